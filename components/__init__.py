@@ -1,16 +1,17 @@
 """The library: media, mixing, settling, sewers, control and ready-made plants."""
 
-from components.boundary import Influent, Sink
 from components.control import PID, Actuator, Formula, Gain, OnOff, Sensor, Timer
-from components.fractionation import Fractionation
+from components.influent.fractionation import Fractionation
+from components.influent.sources import Influent, Sink
+from components.influent.weather import Storm
 from components.media.asm1 import ASM1
+from components.media.interfaces.translator import ASM1ToWATS, Translator, WATSToASM1
 from components.media.linear import LinearMedium
 from components.media.simple import Solids, Tracer
-from components.media.translator import ASM1ToWATS, Translator, WATSToASM1
 from components.media.wats import WATS
-from components.mixing.compartments import Compartments
-from components.mixing.splitter import Splitter
-from components.mixing.tank import Tank
+from components.reactors.compartments import Compartments
+from components.reactors.splitter import Splitter
+from components.reactors.tank import Tank
 from components.settling.column import BatchColumn
 from components.settling.compression import ExponentialStress, LogStress, PowerStress, StressLaw
 from components.settling.settler import Settler
@@ -21,7 +22,6 @@ from components.sewer.outfall import Outfall
 from components.sewer.overflow import StormOverflow, Weir
 from components.sewer.pipe import SewerPipe
 from components.sewer.sections import Egg, Rectangular, Trapezoidal
-from components.weather import Storm
 
 __all__ = [
     "ASM1",

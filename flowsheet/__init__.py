@@ -1,5 +1,6 @@
 """An equation-based modelling language for flowsheets, and its solvers."""
 
+from flowsheet.codegen.native import native
 from flowsheet.declare.component import Component
 from flowsheet.declare.equations import Eq, Holdup, Limit, der
 from flowsheet.declare.fields import Concentrations, Grid, Input, Option, Parameter, State, Variable
@@ -9,22 +10,21 @@ from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Inlet, Outlet
 from flowsheet.declare.signals import Signal, periodic, steps
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, SimulationError
-from flowsheet.files.matrix import read_medium
-from flowsheet.files.series import read_series
-from flowsheet.files.state import read_state
+from flowsheet.io.matrices.matrix import read_medium
+from flowsheet.io.state import read_state
+from flowsheet.io.tables.series import read_series
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
-from flowsheet.results.result import Result, SteadyState
-from flowsheet.solve.native import native
+from flowsheet.result import Result, SteadyState
 from flowsheet.stepping import Stepper
-from flowsheet.studies.calibrate import calibrate
-from flowsheet.studies.experiment import Experiment
+from flowsheet.studies.calibration.calibrate import calibrate
+from flowsheet.studies.calibration.experiment import Experiment
 from flowsheet.studies.identifiability.matching import match_transfer_function, transfer_function
 from flowsheet.studies.identifiability.verdict import identifiability, rank_sensors
-from flowsheet.studies.optimize import optimize
-from flowsheet.studies.optimum import InfeasibleError
-from flowsheet.studies.sensitivity import plot_sensitivity, sensitivity
-from flowsheet.studies.sweep import sweep
+from flowsheet.studies.optimization.optimize import optimize
+from flowsheet.studies.optimization.optimum import InfeasibleError
+from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
+from flowsheet.studies.sweep.sweep import sweep
 from flowsheet.studies.unknowns import Schedule
 from flowsheet.units import magnitude
 

@@ -12,20 +12,20 @@ from flowsheet.assemble.system import System
 from flowsheet.declare.signals import days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
-from flowsheet.files.state import read_state
+from flowsheet.io.state import read_state
 from flowsheet.report import page
 from flowsheet.report.layout import lay_out
 from flowsheet.report.plots import plot_diagram
+from flowsheet.result import Result, SteadyState
 from flowsheet.results import archive
 from flowsheet.results.balance import integrals
 from flowsheet.results.linear import Linear, linearized
-from flowsheet.results.result import Result, SteadyState
 from flowsheet.results.solution import Solution
-from flowsheet.solve.inputs import Inputs, resolve, warn_beyond_data
-from flowsheet.solve.integrators import RESOLUTION
-from flowsheet.solve.run import Trajectory, integrate
-from flowsheet.solve.start import initial
-from flowsheet.solve.steady import settle
+from flowsheet.scenario.inputs import Inputs, resolve, warn_beyond_data
+from flowsheet.solve.initialize.start import initial
+from flowsheet.solve.integrate.base import RESOLUTION
+from flowsheet.solve.integrate.driver import Trajectory, integrate
+from flowsheet.solve.steady.search import settle
 from flowsheet.stepping import Stepper
 
 MOST_OUTPUTS = 1_000_000_000

@@ -13,14 +13,14 @@ from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Signal
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, warn
-from flowsheet.results.result import Result, SteadyState
+from flowsheet.result import Result, SteadyState
 from flowsheet.results.solution import Solution
-from flowsheet.solve.algebraic import consistent
-from flowsheet.solve.inputs import Inputs, resolve, warn_beyond_data
+from flowsheet.scenario.inputs import Inputs, resolve, warn_beyond_data
+from flowsheet.solve.initialize.algebraic import consistent
+from flowsheet.solve.initialize.start import initial
+from flowsheet.solve.integrate.driver import Trajectory, integrate
+from flowsheet.solve.integrate.step_context import Spliced, Stride
 from flowsheet.solve.limits import Limits
-from flowsheet.solve.run import Trajectory, integrate
-from flowsheet.solve.start import initial
-from flowsheet.solve.stride import Spliced, Stride
 from flowsheet.units import magnitude
 
 _INTERVAL = Domain("d", above=0)

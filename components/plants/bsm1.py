@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 import flowsheet as fs
-from components import performance
-from components.boundary import Influent, Sink
+from components.analysis import performance
 from components.control import PID, Actuator, Noise, Sensor
+from components.influent.sources import Influent, Sink
+from components.io.bsm1_influent import DAYS, Source, read_influent
 from components.media.asm1 import ASM1
-from components.mixing.splitter import Splitter
-from components.mixing.tank import Tank
-from components.plants.bsm1_influent import DAYS, Source, read_influent
+from components.reactors.splitter import Splitter
+from components.reactors.tank import Tank
 from components.settling.settler import Settler
 
 __all__ = ["CONCENTRATIONS", "FLOW", "benchmark", "build", "default_control", "evaluate", "read_influent", "run"]

@@ -1,18 +1,18 @@
 """A storm on its way from a town's sewers to the effluent of its plant."""
 
 import flowsheet as fs
-from components.boundary import Influent, Sink
+from components.influent.sources import Influent, Sink
+from components.influent.weather import Storm
 from components.media.asm1 import ASM1
-from components.media.translator import ASM1ToWATS, WATSToASM1
+from components.media.interfaces.translator import ASM1ToWATS, WATSToASM1
 from components.media.wats import WATS
-from components.mixing.splitter import Splitter
-from components.mixing.tank import Tank
 from components.plants.bsm1 import CONCENTRATIONS, FLOW
+from components.reactors.splitter import Splitter
+from components.reactors.tank import Tank
 from components.settling.compression import LogStress
 from components.settling.settler import Settler
 from components.sewer.overflow import StormOverflow
 from components.sewer.pipe import SewerPipe
-from components.weather import Storm
 
 __all__ = ["build"]
 

@@ -1,12 +1,12 @@
 """Settlers and the batch column, and the analysis of settling tests and of a settler's load."""
 
-from components.settling.batch_fit import BatchFit, BatchTest, fit_batch
-from components.settling.curves import initial_velocity, without_induction
-from components.settling.explicit import ColumnRun, simulate_column
-from components.settling.fitting import fit_stress, fit_velocity
-from components.settling.flux_theory import LimitingFlux, StatePoint, flux_curve, limiting_flux, state_point
-from components.settling.grid import check_grid
-from components.settling.profiles import (
+from components.analysis.settling.batch_fit import BatchFit, BatchTest, fit_batch
+from components.analysis.settling.curves import initial_velocity, without_induction
+from components.analysis.settling.explicit import ColumnRun, simulate_column
+from components.analysis.settling.fitting import fit_stress, fit_velocity
+from components.analysis.settling.flux_theory import LimitingFlux, StatePoint, flux_curve, limiting_flux, state_point
+from components.analysis.settling.grid import check_grid
+from components.analysis.settling.profiles import (
     blanket_height,
     critical_concentration,
     equilibrium_stress,

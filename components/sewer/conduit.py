@@ -6,9 +6,9 @@ from typing import Any
 import casadi as ca
 
 import flowsheet as fs
-from components.sewer.reach import DAY, Flow, Reach, kinematic_wave
-from components.sewer.reconstruction import differences
-from components.sewer.saint_venant import Ends, saint_venant, upwind_fillings
+from components.sewer.numerics.reach import DAY, Flow, Reach, kinematic_wave
+from components.sewer.numerics.reconstruction import differences
+from components.sewer.numerics.saint_venant import Ends, saint_venant, upwind_fillings
 from components.sewer.sections import Circle, Section
 
 CELLS = fs.Grid("cells", "length", "distance")

@@ -10,7 +10,7 @@ from typing import Any
 
 import casadi as ca
 
-from components.sewer.reach import GRAVITY
+from components.sewer.numerics.reach import GRAVITY
 from components.sewer.sections import Wetted
 
 _VISCOSITY = 1e-6

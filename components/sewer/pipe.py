@@ -6,14 +6,14 @@ from typing import Any
 import casadi as ca
 
 import flowsheet as fs
-from components.mixing.aeration import aeration
+from components.reactors.aeration import aeration
 from components.sewer.conduit import CELLS, Conduit
 from components.sewer.dispersion import FORMULAS, Local, local_flow
-from components.sewer.reach import DAY, FILM, Flow
+from components.sewer.numerics.reach import DAY, FILM, Flow
+from components.sewer.numerics.reconstruction import differences
+from components.sewer.numerics.transport import Carrier, fluxes
 from components.sewer.reaeration import oxygen_saturation, transfer_coefficient
-from components.sewer.reconstruction import differences
 from components.sewer.sections import Wetted
-from components.sewer.transport import Carrier, fluxes
 
 
 class _Dispersion(fs.Parameter):

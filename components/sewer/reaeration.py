@@ -3,7 +3,7 @@
 from typing import Any
 
 from components.sewer.dispersion import Local
-from components.sewer.reach import GRAVITY
+from components.sewer.numerics.reach import GRAVITY
 
 
 def transfer_coefficient(flow: Local, surface: Any, temperature: Any) -> Any:

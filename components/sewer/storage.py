@@ -6,7 +6,7 @@ from typing import Any
 import casadi as ca
 
 import flowsheet as fs
-from components.sewer.reach import DAY, GRAVITY
+from components.sewer.numerics.reach import DAY, GRAVITY
 
 _FILM = 1e-4
 """The depth, in m, of a film that never drains. It gives an empty chamber a concentration."""

@@ -15,7 +15,7 @@ from typing import Any
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
-from flowsheet.results.document import value_text
+from flowsheet.report.document import value_text
 
 
 @dataclass(frozen=True)

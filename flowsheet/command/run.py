@@ -10,12 +10,13 @@ from flowsheet.command.plants import Chosen, choose
 from flowsheet.command.schedule import Data, read_inputs, reported_times
 from flowsheet.command.show import aligned
 from flowsheet.errors import FlowsheetError, SimulationError, collected_warnings
-from flowsheet.files import export
-from flowsheet.files.state import read_state
+from flowsheet.io import export
+from flowsheet.io.state import read_state
+from flowsheet.report import document
 from flowsheet.report.digits import figure
-from flowsheet.results import document, table
-from flowsheet.results.presented import Presented
-from flowsheet.solve.inputs import resolve
+from flowsheet.report.presented import Presented
+from flowsheet.results import table
+from flowsheet.scenario.inputs import resolve
 
 _FILES = ("results.csv", "units.csv", "state.json", "report.html", "results.xlsx")
 

@@ -12,7 +12,7 @@ import pandas as pd
 from flowsheet.command.plants import pairs
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, hint, listing
-from flowsheet.files.series import read_series
+from flowsheet.io.tables.series import read_series
 from flowsheet.model import Model
 from flowsheet.results.features import boundary
 

@@ -4,8 +4,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from flowsheet.command.plants import choose, description, ready_made
-from flowsheet.results.document import parameter_rows, value_text
-from flowsheet.solve.inputs import resolve
+from flowsheet.report.document import parameter_rows, value_text
+from flowsheet.scenario.inputs import resolve
 
 
 def aligned(rows: Sequence[Sequence[str]], right: int | None = None) -> str:

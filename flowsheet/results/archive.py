@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.errors import FlowsheetError, listing
-from flowsheet.files.export import Destination
-from flowsheet.files.state import read_archive, write_archive
+from flowsheet.io.export import Destination
+from flowsheet.io.state import read_archive, write_archive
 from flowsheet.results.solution import Solution
-from flowsheet.solve.evaluate import Evaluator
-from flowsheet.solve.inputs import Inputs, resolve
-from flowsheet.solve.run import Trajectory
+from flowsheet.scenario.inputs import Inputs, resolve
+from flowsheet.solve.integrate.driver import Trajectory
 
 _VECTORS = {"x": "state_names", "z": "algebraic_names", "p": "parameter_names"}
 

@@ -10,11 +10,11 @@ import pandas as pd
 from flowsheet.assemble.catalog import Mixture
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import Ledger, System
+from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import UnknownNameError, hint
 from flowsheet.results import figures
 from flowsheet.results.solution import Solution
-from flowsheet.solve.evaluate import Evaluator
-from flowsheet.solve.run import Integrals, Trajectory, integrate
+from flowsheet.solve.integrate.driver import Integrals, Trajectory, integrate
 
 TERMS = ["inflow", "outflow", "transfer", "reaction", "gas", "stored"]
 PLANT = "plant"

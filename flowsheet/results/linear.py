@@ -12,8 +12,8 @@ from flowsheet.assemble.system import System
 from flowsheet.declare.values import is_sequence
 from flowsheet.errors import FlowsheetError
 from flowsheet.results.table import scalar_names
-from flowsheet.solve.derivatives import NoDerivativeError, Point, factorised, partials
-from flowsheet.solve.start import state_names
+from flowsheet.solve.initialize.start import state_names
+from flowsheet.solve.sensitivity.point import NoDerivativeError, Point, factorised, partials
 
 MOST_STATES = 10_000
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from flowsheet.assemble.catalog import Selection
 from flowsheet.assemble.system import System, read
+from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import SimulationError, warn
-from flowsheet.solve.evaluate import Evaluator
+from flowsheet.solve.initialize.start import Snapshot, state_names
+from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.limits import Limits
-from flowsheet.solve.run import Trajectory
-from flowsheet.solve.start import Snapshot, state_names
 
 
 class Solution:

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
-from flowsheet.solve.evaluate import Evaluator, Source
+from flowsheet.codegen.evaluate import Evaluator, Source
 
 
 class Limits:

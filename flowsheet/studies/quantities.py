@@ -8,9 +8,9 @@ import numpy as np
 
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import call
 from flowsheet.declare.equations import symbolic
 from flowsheet.errors import FlowsheetError
-from flowsheet.solve.evaluate import call
 
 
 class Reader:

@@ -10,21 +10,21 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
+from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, warn
-from flowsheet.results.result import SteadyState
-from flowsheet.solve.algebraic import consistent
-from flowsheet.solve.derivatives import Directions, NoDerivativeError, digest, of_rest, of_start
-from flowsheet.solve.derivatives_jumps import Switches, leaps
-from flowsheet.solve.derivatives_run import Estimate, Mesh, along
-from flowsheet.solve.derivatives_steps import Variations
-from flowsheet.solve.evaluate import Evaluator
-from flowsheet.solve.inputs import Course, Inputs, resolve
-from flowsheet.solve.run import Integrals, Trajectory, integrate
-from flowsheet.solve.start import left_declared, nominal
-from flowsheet.solve.steady import settle
+from flowsheet.result import SteadyState
+from flowsheet.scenario.inputs import Course, Inputs, resolve
+from flowsheet.solve.initialize.algebraic import consistent
+from flowsheet.solve.initialize.start import left_declared, nominal
+from flowsheet.solve.integrate.driver import Integrals, Trajectory, integrate
+from flowsheet.solve.sensitivity.jumps import Switches, leaps
+from flowsheet.solve.sensitivity.point import Directions, NoDerivativeError, digest, of_rest, of_start
+from flowsheet.solve.sensitivity.steps import Variations
+from flowsheet.solve.sensitivity.trajectory import Estimate, Mesh, along
+from flowsheet.solve.steady.search import settle
+from flowsheet.studies.config import Setting
 from flowsheet.studies.differences import differences
 from flowsheet.studies.quantities import Quantities
-from flowsheet.studies.setting import Setting
 from flowsheet.studies.unknowns import Unknown, by_name, laid_over, value_at_piece
 
 _BUSY = 300

@@ -13,7 +13,7 @@ from flowsheet.declare.signals import Sampled, Signal, days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.results.table import scalar_names
-from flowsheet.solve.inputs import Inputs, resolve
+from flowsheet.scenario.inputs import Inputs, resolve
 from flowsheet.units import magnitude
 
 MOST_PIECES = 2000

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from flowsheet.codegen.evaluate import Linearisation
 from flowsheet.declare.signals import steps
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, SimulationError
-from flowsheet.solve.evaluate import Linearisation
 from flowsheet.studies.identifiability.question import Question
-from flowsheet.studies.sensitivity import sensitivity
+from flowsheet.studies.sensitivity.local import sensitivity
 
 RESOLUTION = 1e-6
 """An effect counts as a mixture of the others if they reproduce it to this share."""

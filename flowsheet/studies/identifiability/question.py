@@ -6,9 +6,9 @@ import numpy as np
 
 from flowsheet.errors import FlowsheetError
 from flowsheet.results.table import scalar_names
-from flowsheet.solve.inputs import Inputs
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.limits import Limits
-from flowsheet.solve.start import initial
 from flowsheet.studies.response import Setting
 from flowsheet.studies.unknowns import Unknown, listed, named, refuse_repeats
 

@@ -8,9 +8,9 @@ from scipy import linalg, signal, stats
 
 import flowsheet as fs
 from components import Compartments
+from components.analysis.tracer.readings import read_test
+from components.analysis.tracer.search import Space
 from components.mixing import fit_tracer, state_space, tracer_model
-from components.mixing.readings import read_test
-from components.mixing.search import Space
 
 TIMES = np.arange(-20, 280) / 140 + 1e-3
 

@@ -6,7 +6,7 @@ import pytest
 import flowsheet as fs
 from components import ASM1, Influent, LinearMedium, SewerPipe, Tracer
 from components.sewer import spreading
-from components.sewer.reconstruction import weno
+from components.sewer.numerics.reconstruction import weno
 
 DAY, LENGTH, SPEED, HUISMAN = 86400, 2015, 0.81975, 0.13058
 SECONDS = np.arange(0, 6000, 15.0)

@@ -11,7 +11,7 @@ import pytest
 
 import flowsheet as fs
 from components import Tank, Tracer
-from flowsheet.files.export import replacing
+from flowsheet.io.export import replacing
 
 
 def test_each_column_has_its_unit_and_reads_back_by_its_name(result):
@@ -59,7 +59,7 @@ def test_text_stays_text_in_tables(name, tmp_path):
 
 
 def test_a_table_too_large_for_a_sheet_is_refused(result, tmp_path, monkeypatch):
-    monkeypatch.setattr("flowsheet.files.export._SHEET_ROWS", 20)
+    monkeypatch.setattr("flowsheet.io.export._SHEET_ROWS", 20)
     with pytest.raises(fs.FlowsheetError, match="do not fit a sheet"):
         result.to_excel(tmp_path / "a.xlsx")
     assert not list(tmp_path.iterdir())

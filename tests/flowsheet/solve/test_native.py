@@ -10,7 +10,8 @@ from scipy.linalg import expm
 
 import flowsheet as fs
 from components import ASM1, Influent, Sink, Tank
-from flowsheet.solve import dynamics, native
+from flowsheet.codegen import native
+from flowsheet.solve.integrate import dynamics
 
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 

@@ -1,0 +1,1 @@
+"""Calculations on units and their results. No unit imports these."""

@@ -1,0 +1,327 @@
+"""The overall fit: the laws of one sludge from several settling tests."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import flowsheet as fs
+from components.analysis.settling.curves import initial_velocity, without_induction
+from components.analysis.settling.explicit import Stepper, simulate_column
+from components.analysis.settling.fitting import constants, estimable, log_range, nearest_velocity, of_kind
+from components.analysis.settling.profiles import blanket_height, front_of
+from components.arguments import names_of, positive
+from components.settling.column import BatchColumn
+from components.settling.compression import LogStress, StressLaw
+from components.settling.measured import curve_of, profiles_of
+from components.settling.velocity import PowerLaw, VelocityLaw
+
+_LAWS = ("velocity", "compression")
+_REACH = 30.0
+"""The factor by which an estimate may differ from its first guess. Far stiffer sludge would take for ever to run."""
+_COARSE = 50
+_STEP = 1e-3
+_LONGEST = 4.0
+_METRE = 50_000.0
+"""Where curves and profiles are fitted together, a miss of 1 cm counts as one of 500 g/m3."""
+
+
+@dataclass(frozen=True, eq=False)
+class BatchTest:
+    """One settling test, which starts at time 0 from `initial` solids in a column of `height`.
+
+    `data` is a blanket curve or a table of profiles. `known` holds parameters of the laws that are not estimated for
+    this test, such as `{"solids_density": 1762, "critical": series}`.
+    """
+
+    data: pd.Series | pd.DataFrame
+    initial: float | str
+    height: float | str
+    known: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class BatchFit:
+    """The laws that fit some settling tests, ready for `Settler(velocity=, compression=)`.
+
+    `values`, `standard_errors` and `correlation` are by parameter; one that was estimated for each test is named
+    `beta[0]` and so on, and stands in the laws as the geometric mean. For each test in turn, `columns` has its fitted
+    column, `measured` the data that were used, and `simulated` their counterpart.
+    """
+
+    velocity: VelocityLaw
+    compression: StressLaw
+    values: pd.Series
+    standard_errors: pd.Series
+    correlation: pd.DataFrame
+    columns: list[BatchColumn]
+    measured: list[Any]
+    simulated: list[Any]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the measured and the fitted blanket curves, and return the axes."""
+        import matplotlib.pyplot as plt
+
+        ax = ax or plt.subplots(layout="constrained")[1]
+        for column, data in zip(self.columns, self.measured, strict=True):
+            if isinstance(data, pd.DataFrame):
+                filled = data.interpolate(axis=1, limit_direction="both").dropna()
+                data = blanket_height(filled, threshold=column.initial / 2, height=column.height)
+            curve = simulate_column(column, np.linspace(0, data.index[-1], 121)).blanket_height
+            [line] = ax.plot(curve.index * 1440, curve, label=f"{column.initial / 1000:.3g} g/L")
+            ax.plot(data.index * 1440, data, ".", color=line.get_color())
+        ax.set(xlabel="Time (min)", ylabel="Blanket height (m)", ylim=(0, None))
+        ax.legend(title="Initial solids")
+        return ax
+
+
+def fit_batch(
+    tests: Sequence[BatchTest],
+    *,
+    velocity: VelocityLaw | None = None,
+    compression: StressLaw | None = None,
+    fit: Sequence[str] | None = None,
+    separate: Sequence[str] = (),
+    layers: int = 200,
+) -> BatchFit:
+    """Estimate the laws of a sludge by least squares on several tests at once: Eq. 8 of De Clercq et al.
+
+    Take three tests or more, at quite different solids, each until the blanket has nearly stopped. `velocity` and
+    `compression` give the forms, `PowerLaw()` and `LogStress()` by default, and all that is not estimated. `fit`
+    names what is; by default the laws' own parameters and `critical`. Those in `separate` get a value for each test.
+    An induction period is taken out of each blanket curve. First guesses come from the data.
+    """
+    if not isinstance(tests, list | tuple) or not tests or not all(isinstance(test, BatchTest) for test in tests):
+        raise fs.FlowsheetError("tests must be a list such as [BatchTest(curve, initial='3.2 g/L', height=1), ...].")
+    laws = {"velocity": of_kind(velocity, PowerLaw(), VelocityLaw)}
+    laws["compression"] = of_kind(compression, LogStress(), StressLaw)
+    layers = BatchColumn(layers=layers).layers
+    prepared = [_Test(test, laws) for test in tests]
+    own = [_locate(name, laws) for name in names_of(separate, "separate")]
+    if fit is None:
+        names = [(kind, name) for kind in _LAWS for name in estimable(laws[kind])]
+    else:
+        names = [_locate(name, laws) for name in names_of(fit, "fit")]
+    names = [key for key in dict.fromkeys(names + own) if any(key not in test.known for test in prepared)]
+    if not names:
+        raise fs.FlowsheetError("There is nothing to estimate. Name some parameters in fit=.")
+    problem = _Problem(prepared, _guess(prepared, laws, names), names, own)
+
+    # The search begins on a coarse grid, at the best of several compression concentrations.
+    critical = np.array([key == ("compression", "critical") for key, _ in problem.unknowns], dtype=float)
+    starts = [np.clip(critical * np.log(factor), *problem.bounds) for factor in (1.0, 0.6, 0.8, 1.2)]
+    coarse, fine = Stepper(min(layers, _COARSE)), Stepper(layers)
+    start = min(starts, key=lambda logs: np.sum(problem.residuals(logs, coarse) ** 2))
+    return problem.report(fine, problem.refine(problem.solve(start, coarse), coarse, fine))
+
+
+def _locate(name: str, laws: dict[str, Any]) -> tuple[str, str]:
+    keys = [(kind, key) for kind in _LAWS for key, item in laws[kind].fields.items() if isinstance(item, fs.Parameter)]
+    found = [key for key in keys if name in (key[1], ".".join(key))]
+    if len(found) != 1:
+        choices = ", ".join(".".join(key) for key in found or keys)
+        raise fs.FlowsheetError(f"{name!r} is not one parameter of the laws. Choose from {choices}.")
+    return found[0]
+
+
+class _Test:
+    """A checked test, with its blanket curve whatever was measured."""
+
+    def __init__(self, test: BatchTest, laws: dict[str, Any]) -> None:
+        self.initial, self.height = positive(test.initial, "g/m3", "initial"), positive(test.height, "m", "height")
+        if not isinstance(test.known, Mapping):
+            raise fs.FlowsheetError(f"known must be a dict such as {{'solids_density': 1762}}, not {test.known!r}.")
+        self.known = {_locate(name, laws): value for name, value in test.known.items()}
+        self.data: Any
+        name = f"The test at {self.initial:g} g/m3"
+        if self.initial < 50:
+            raise fs.FlowsheetError(f"{name} is too dilute to form a blanket. Plain numbers are g/m3; write '3 g/L'.")
+        if isinstance(test.data, pd.DataFrame):
+            table = profiles_of(test.data, self.height, gaps=True)
+            self.data = pd.DataFrame(table.solids, table.times, pd.Index(table.depths, name="depth"))
+            filled = self.data.interpolate(axis=1, limit_direction="both").dropna()
+            if (
+                not 0.5
+                < (share := profiles_of(filled, self.height).above[:, -1].mean() / self.initial / self.height)
+                < 2
+            ):
+                raise fs.FlowsheetError(f"{name} has profiles with {share:.3g} times its solids. Give them in g/m3.")
+            self.curve = blanket_height(filled, threshold=self.initial / 2, height=self.height)
+        else:
+            self.curve = curve_of(test.data)
+        if self.curve.empty or self.curve.index[0] < 0 or self.curve.index[-1] > _LONGEST:
+            raise fs.FlowsheetError(
+                f"{name} needs readings between 0 and {_LONGEST:g} d. Plain times are days: divide minutes by 1440."
+            )
+        if not self.curve.between(0, 1.1 * self.height).all():
+            raise fs.FlowsheetError(f"{name} has a blanket outside its column of {self.height:g} m. Give it in m.")
+        # The height at the start is known exactly, and is what an induction period is measured against.
+        self.curve = pd.concat([pd.Series([self.height], [0.0]), self.curve[self.curve.index > 0]])
+        if isinstance(test.data, pd.Series):
+            self.data = without_induction(self.curve).iloc[1:]
+        self.times = pd.Index(np.union1d([0.0], self.data.index))
+        self.measured = self.data.to_numpy()
+
+    def simulate(self, grid: Stepper, column: BatchColumn) -> np.ndarray:
+        run, rows = grid.run(column, self.times)[0], slice(-len(self.data), None)
+        if self.measured.ndim == 1:
+            return front_of(run, self.initial / 2)[rows]
+        return np.array([np.interp(self.data.columns, run.depths, row) for row in run.solids[rows]])
+
+    def misfit(self, grid: Stepper, column: BatchColumn) -> np.ndarray:
+        misses = (self.simulate(grid, column) - self.measured)[np.isfinite(self.measured)]
+        return misses if self.measured.ndim == 1 else misses / _METRE
+
+
+def _guess(tests: list[_Test], laws: dict[str, Any], names: list[tuple[str, str]]) -> dict[str, Any]:
+    velocity, compression = laws["velocity"], laws["compression"]
+    for kind, name in names:
+        estimable(laws[kind], [name])
+    hindrance = [name for kind, name in names if kind == "velocity"]
+    usable = [test for test in tests if len(test.curve) >= 3]
+    if hindrance and usable:
+        solids, speeds = [test.initial for test in usable], [initial_velocity(test.curve) for test in usable]
+        apart = 1 + int((np.diff(np.log(sorted(solids))) > 0.1).sum())
+        velocity = nearest_velocity(np.array(solids), np.array(speeds), velocity, hindrance[:apart])
+    if ("compression", "critical") in names:
+        thickest = max(test.initial * test.height / max(test.curve.iloc[-1], 0.02 * test.height) for test in tests)
+        compression = compression.replace(critical=max(0.7 * thickest, 200))
+    return {"velocity": velocity, "compression": compression}
+
+
+class _Problem:
+    """The unknowns are logarithms of factors on the first guesses, each for all tests or for one."""
+
+    def __init__(self, tests: list[_Test], laws: dict[str, Any], names: list[Any], own: list[Any]) -> None:
+        self.tests, self.laws = tests, laws
+        self.unknowns: list[tuple[tuple[str, str], int | None]] = []
+        for key in names:
+            open_in = [place for place, test in enumerate(tests) if key not in test.known]
+            self.unknowns += [(key, place) for place in open_in] if key in own else [(key, None)]
+        self.guesses = np.array([getattr(laws[kind], name) for (kind, name), _ in self.unknowns])
+        self.bounds = np.transpose([log_range(laws[kind], name, _REACH) for (kind, name), _ in self.unknowns])
+        self.seen: dict[tuple[int, Stepper, bytes], np.ndarray] = {}
+        self.points = sum(int(np.isfinite(test.measured).sum()) for test in tests)
+        if self.points <= len(self.unknowns):
+            raise fs.FlowsheetError(f"{self.points} readings cannot tell {len(self.unknowns)} parameters. Give more.")
+
+    def _with(self, values: Mapping[tuple[str, str], Any]) -> dict[str, Any]:
+        return {
+            kind: law.replace(**{name: value for (owner, name), value in values.items() if owner == kind})
+            for kind, law in self.laws.items()
+        }
+
+    def column(self, place: int, logs: np.ndarray, grid: Stepper) -> BatchColumn:
+        pairs, test = zip(self.unknowns, self.guesses * np.exp(logs), strict=True), self.tests[place]
+        values = {key: value for (key, owner), value in pairs if owner in (None, place)} | test.known
+        layers = len(grid.solids)
+        return BatchColumn(test.height, layers, test.initial, flux="engquist-osher", **self._with(values))
+
+    def residuals(self, logs: np.ndarray, grid: Stepper) -> np.ndarray:
+        """A test is run again only if one of its own parameters has moved."""
+        parts = []
+        for place, test in enumerate(self.tests):
+            key = place, grid, logs[[owner in (None, place) for _, owner in self.unknowns]].tobytes()
+            known = self.seen.pop(key, None)
+            self.seen[key] = test.misfit(grid, self.column(place, logs, grid)) if known is None else known
+            parts.append(self.seen[key])
+            if len(self.seen) > 8 * len(self.tests):
+                del self.seen[next(iter(self.seen))]
+        return np.concatenate(parts)
+
+    def solve(self, start: np.ndarray, grid: Stepper, offset: Any = 0.0) -> Any:
+        """Least squares on one grid, to whose results `offset` is added."""
+        from scipy.optimize import least_squares
+
+        # The search's first step is as long as its start is far from zero, so the start is put at a fair distance.
+        shift = start - 0.3 / np.sqrt(len(start))
+
+        def residuals(x: np.ndarray) -> np.ndarray:
+            return self.residuals(np.clip(x + shift, *self.bounds), grid) + offset
+
+        def jacobian(x: np.ndarray) -> np.ndarray:
+            steps, here = np.where(x + shift + _STEP < self.bounds[1], _STEP, -_STEP), residuals(x)
+            return np.transpose([residuals(x + move) - here for move in np.diag(steps)]) / steps
+
+        bounds = self.bounds - shift + [[-1e-9], [1e-9]]
+        options: dict[str, Any] = {"ftol": 0.1 / self.points, "xtol": 2e-3, "gtol": None, "max_nfev": 60}
+        found = least_squares(residuals, start - shift, jacobian, bounds, **options)
+        found.x = np.clip(found.x + shift, *self.bounds)
+        return found
+
+    def refine(self, found: Any, coarse: Stepper, fine: Stepper) -> Any:
+        """Carry a fit over to the fine grid, where a run costs about 50 times as much.
+
+        The blankets of two grids differ by a little that hardly depends on the parameters. So the search stays on the
+        coarse grid, corrected by that difference. Profiles differ by more, and finish with a search on the fine grid.
+        """
+        misses = self.residuals(found.x, fine)
+        for _ in range(8):
+            trial = self.solve(found.x, coarse, misses - self.residuals(found.x, coarse))
+            fewer = self.residuals(trial.x, fine)
+            gain, moved = 1 - (fewer @ fewer) / max(misses @ misses, 1e-300), np.abs(trial.x - found.x).max()
+            if gain > 0:
+                found, misses = trial, fewer
+            if gain < 0.5 / self.points or moved < 0.01:
+                break
+        found.cost = misses @ misses / 2
+        return found if all(test.measured.ndim == 1 for test in self.tests) else self.solve(found.x, fine)
+
+    def report(self, grid: Stepper, found: Any) -> BatchFit:
+        bare = [name for law in self.laws.values() for name in constants(law)]
+        labels = [
+            (name if bare.count(name) == 1 else f"{kind}.{name}") + ("" if owner is None else f"[{owner}]")
+            for (kind, name), owner in self.unknowns
+        ]
+        values = pd.Series(self.guesses * np.exp(found.x), labels)
+        _, sizes, directions = np.linalg.svd(found.jac, full_matrices=False)
+        scaled = directions.T / np.maximum(sizes, 1e-9 * sizes[0] + 1e-30)
+        covariance = scaled @ scaled.T
+        spread = np.sqrt(np.diag(covariance))
+        relative = spread * np.sqrt(2 * found.cost / (self.points - len(labels)))
+        self._warn(found, labels, relative)
+        keys = [key for key, _ in self.unknowns]
+        means = {key: found.x[[other == key for other in keys]].mean() for key in keys}
+        laws = self._with({key: self.guesses[keys.index(key)] * np.exp(mean) for key, mean in means.items()})
+        laws = {kind: law.replace(**self._agreed(kind, keys)) for kind, law in laws.items()}
+        columns = [self.column(place, found.x, grid) for place in range(len(self.tests))]
+        return BatchFit(
+            laws["velocity"],
+            laws["compression"],
+            values,
+            values.abs() * relative,
+            pd.DataFrame(covariance / np.outer(spread, spread), labels, labels),
+            columns,
+            [test.data for test in self.tests],
+            [
+                type(test.data)(test.simulate(grid, column), *test.data.axes)
+                for test, column in zip(self.tests, columns, strict=True)
+            ],
+        )
+
+    def _agreed(self, kind: str, estimated: list[tuple[str, str]]) -> dict[str, float]:
+        """What the tests were told stands in the fitted law as its mean. A series counts by its last value."""
+        told: dict[str, list[float]] = {}
+        for test in self.tests:
+            law = self._with(test.known)[kind]
+            for name in (key[1] for key in test.known if key[0] == kind and key not in estimated):
+                value = getattr(law, name)
+                last = value.at(test.times[-1]) if isinstance(value, fs.Signal) else value
+                told.setdefault(name, []).append(float(last))
+        return {name: float(np.mean(values)) for name, values in told.items()}
+
+    def _warn(self, found: Any, labels: list[str], relative: np.ndarray) -> None:
+        stuck = np.abs(self.bounds - found.x).min(axis=0) < 0.01
+        if vague := [label for label, bad in zip(labels, stuck | (relative > 1), strict=True) if bad]:
+            message = (
+                f"The tests do not pin down {', '.join(vague)}. The fit may still describe them, but not thicker "
+                "sludge. Run them for longer or at higher solids, or leave one of these out of fit=."
+            )
+        elif found.status == 0:
+            message = "The fit stopped before it had converged. Run it again, from the laws that it found."
+        else:
+            return
+        warnings.warn(message, fs.FlowsheetWarning, stacklevel=4)

@@ -1,0 +1,109 @@
+"""Tables that describe a pipe, or what a run did in a sewer."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+
+import flowsheet as fs
+from components.sewer.dispersion import FORMULAS
+from components.sewer.numerics.reach import DAY
+from components.sewer.numerics.reconstruction import means, weno
+from components.sewer.pipe import SewerPipe
+
+_DRIP = 1e-3
+"""A volume, in m3, too small to count as a spill."""
+
+
+def uniform_flow(pipe: SewerPipe, depths: Any) -> pd.DataFrame:
+    """A pipe in uniform flow, with a row for each depth, in metres and days.
+
+    The columns are `flow`, `velocity`, `area`, `width`, `hydraulic_radius` and `shear_velocity`, and then the
+    dispersion coefficient by each formula.
+    """
+    if not isinstance(pipe, SewerPipe):
+        raise fs.FlowsheetError("uniform_flow takes a SewerPipe, such as SewerPipe(diameter=0.5, slope=0.003).")
+    if isinstance(pipe.slope, str) or pipe.slope <= 0:
+        raise fs.FlowsheetError(f"Uniform flow needs a slope above 0, not {pipe.slope!r}.")
+    reach = pipe._reach()
+    index = pd.Index([fs.magnitude(depth, "m", "depth") for depth in np.array(depths, object, ndmin=1)], name="depth")
+    for depth in index:
+        if not 0 < depth <= reach.shape.height:
+            raise fs.FlowsheetError(f"A depth of {depth:g} m is not within the section, {reach.shape.height:g} m high.")
+    wetted = reach.shape.at_depth(ca.DM(index.to_numpy()))
+    local = pipe._local(wetted, reach.uniform_velocity(wetted, reach.slope))
+    columns = {
+        "flow": DAY * local.U * local.A,
+        "velocity": DAY * local.U,
+        "area": local.A,
+        "width": wetted.width,
+        "hydraulic_radius": local.R,
+        "shear_velocity": DAY * local.shear,
+    } | {name: DAY * formula(local) for name, formula in FORMULAS.items()}
+    return pd.DataFrame({name: column.full().ravel() for name, column in columns.items()}, index)
+
+
+def spreading(result: fs.Result | fs.SteadyState, pipe: Any) -> pd.DataFrame:
+    """How much each species was spread in a pipe, and by what. `pipe` is its name.
+
+    `dispersion` is the mean coefficient, in m2/d, and `number` the dispersion number D / (U L). Its `verdict` is
+    "small" below 0.025 and "large" above 0.2. `grid_dispersion` is the coefficient that would have smoothed the
+    reported profiles as much as the scheme did, and `decided_by` names the larger of the two: "formula" or "grid".
+    """
+    if not isinstance(result, fs.Result | fs.SteadyState):
+        raise fs.FlowsheetError(f"spreading needs a run or a steady state, not a {type(result).__name__}.")
+    if f"{pipe}.wall_area" not in result:
+        raise fs.FlowsheetError(f"The plant has no SewerPipe named {str(pipe)!r}.")
+
+    def read(name: str) -> np.ndarray:
+        return np.atleast_2d(np.asarray(result[f"{pipe}.{name}"], dtype=float))
+
+    length, speed, weights = read("length").flat[0], np.abs(read("velocity")), np.abs(read("filling")) + 1e-30
+    rows = {}
+    for name in result[f"{pipe}.returned"].axes[-1]:
+        carried = speed * read(f"velocity_ratio.{name}").flat[0]
+        own = f".{name}" if f"{pipe}.dispersion_coefficient.{name}" in result else ""
+        dispersion = np.average(read(f"dispersion_coefficient{own}"), weights=weights)
+        grid = _grid_dispersion(read(f"c.{name}"), carried, weights, length / speed.shape[1])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            number = dispersion / (np.average(carried, weights=weights) * length)
+        verdict = "small" if number < 0.025 else "intermediate" if number <= 0.2 else "large"
+        rows[name] = dispersion, number, verdict, grid, "grid" if grid > dispersion else "formula"
+    columns = ["dispersion", "number", "verdict", "grid_dispersion", "decided_by"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="species"), columns)
+
+
+def _grid_dispersion(c: np.ndarray, speed: np.ndarray, weights: np.ndarray, step: float) -> float:
+    """The variance that upwinding destroys, over that which a unit of dispersion would. All are times by cells."""
+    padded = np.pad(c, ((0, 0), (2, 2)), mode="reflect", reflect_type="odd")
+    noise = 1e-3 * np.abs(c).max() + 1e-30
+    steps = np.diff(c)
+    upwind = weno(ca.DM(c.T), ca.DM(np.diff(padded).T), ca.DM(1e-5 * c.T**2 + (1e-6 * noise) ** 2)).full().T
+    central = np.lib.stride_tricks.sliding_window_view(padded, 6, axis=1) @ np.array([1, -8, 37, 37, -8, 1]) / 60
+    destroyed = np.sum(weights[:, 1:] * speed[:, 1:] * (central - upwind) * steps)
+    # A profile that is flat but for the solver's own errors is not spread by anything.
+    return max(step * destroyed / np.sum(weights[:, 1:] * (steps**2 + (0.01 * noise) ** 2)), 0.0)
+
+
+def spills(result: fs.Result, unit: Any) -> pd.Series:
+    """What an overflow, a weir or a basin spilled over a run. `unit` is its name.
+
+    `volume` is in m3, and each species and composite in g. These are the solver's own integrals. `events`,
+    `duration` (d) and `peak` (m3/d) are read off the reported times, and are NaN where those lie too far apart to
+    show the spill.
+    """
+    if not isinstance(result, fs.Result):
+        raise fs.FlowsheetError(f"spills needs a run. At steady state, read {unit}.spill.flow and {unit}.spill.load.")
+    if f"{unit}.spill.flow" not in result:
+        raise fs.FlowsheetError(f"The plant has no StormOverflow, Weir or RetentionBasin named {str(unit)!r}.")
+    stream = result[f"{unit}.spill"]
+    totals = result.integral([f"{unit}.spill.flow", *(f"{unit}.spill.load.{name}" for name in stream.columns[1:])])
+    flow = stream["flow"].to_numpy()
+    running = (flow > max(1e-6 * flow.max(), 1e-6)).astype(float)
+    volume, (duration, shown) = totals.iloc[0], np.diff(result.times) @ means(np.column_stack([running, flow]))
+    course = {"events": np.sum(np.diff(running, prepend=0) > 0), "duration": duration, "peak": flow.max()}
+    if abs(shown - volume) > max(shown, volume) / 2 + _DRIP:
+        course = dict.fromkeys(course, np.nan)
+    figures = {"volume": volume, **course}
+    return pd.Series(figures | dict(zip(stream.columns[1:], totals.iloc[1:], strict=True)), name=str(unit), dtype=float)

@@ -1,0 +1,1 @@
+"""What a tracer test tells about a basin. `components.mixing` exports the public names."""

@@ -1,0 +1,107 @@
+"""From an empirical transfer function to volumes and flows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+import flowsheet as fs
+from components.analysis.tracer.statespace import StateSpace
+from components.analysis.tracer.transport import Sensor, output_at, place_of, tracer_model, unknowns
+from components.arguments import positive
+from components.reactors.compartments import Compartments
+
+
+@dataclass(frozen=True, eq=False)
+class Realisation:
+    """The parameters at which a structure has some transfer function.
+
+    `verdict` is "feasible" if a solution is physical. Otherwise it is "negative" if a real one has a negative volume
+    or flow, "complex" if none is real, "none" if there is no solution, and "unidentifiable" if there are endless ones.
+    """
+
+    verdict: str
+    reason: str
+    gain: float
+    """The static gain that was divided out: that of the sensor, or the share of the tracer that is recovered."""
+    solutions: pd.DataFrame
+    """Every solution, the feasible ones first."""
+    components: list[Compartments] = field(default_factory=list)
+    """A unit for each feasible solution."""
+
+    def __repr__(self) -> str:
+        table = self.solutions.map(lambda number: f"{number if number.imag else number.real:.5g}").to_string()
+        return f"{self.verdict}: {self.reason} The gain is {self.gain:.4g}." + f"\n{table}" * bool(len(self.solutions))
+
+
+def from_transfer_function(
+    structure: Compartments,
+    numerator: Any,
+    denominator: Any,
+    *,
+    flow: float | str,
+    sensor: Sensor = "outlet",
+    fixed: Sequence[str] | Mapping[str, Any] = (),
+    time_unit: str = "d",
+    sample_time: float | str | None = None,
+    rtol: float = 1e-6,
+    time_limit: float = 20.0,
+) -> Realisation:
+    """Every set of volumes and flows at which `structure` has a transfer function from the inlet to `sensor`.
+
+    The coefficients go by falling power of s, which is per `time_unit`. With `sample_time` they go by falling power
+    of z, and the input is taken to be held between samples. The structure's own values count only where `fixed` names
+    them; `fixed` may also be a dict of values. Coefficients that the structure cannot set must agree within `rtol`.
+    """
+    structure, free = unknowns(structure, fixed)
+    output = output_at(place_of(sensor, len(structure.volumes)))
+    top, bottom = _polynomials(numerator, denominator)
+    unit = positive(f"1 {time_unit}", "d", "time_unit")
+    rest = 0.0 if sample_time is None else 1.0
+    if not (np.polyval(top, rest) and np.polyval(bottom, rest)):
+        raise fs.FlowsheetError(
+            "The static gain is zero or infinite, while a basin lets all tracer out. "
+            "Check the coefficients' order, and give sample_time if they are in z."
+        )
+    gain = float(np.polyval(top, rest) / np.polyval(bottom, rest))
+    if sample_time is not None:
+        step = positive(sample_time, time_unit, "sample_time")
+        poles = np.roots(bottom)
+        if (odd := poles[(poles.imag == 0) & (poles.real <= 0)]).size:
+            reason = f"The pole at z = {odd[0].real:.4g}, a delay or an alternation, has no match in continuous time."
+            return Realisation("none", reason, gain, pd.DataFrame(columns=free))
+        top, bottom = _continuous(top, bottom)
+        unit *= step
+    top, bottom = (part * unit ** np.arange(len(part))[::-1] for part in (top / gain, bottom))
+    model, names = tracer_model(structure, flow), [f"mix.{name}" for name in free]
+    match = fs.match_transfer_function(model, names, "feed.C", output, top, bottom, rtol=rtol, time_limit=time_limit)
+    units = [structure.replace(**dict(zip(free, row, strict=True))) for row in match.feasible.to_numpy()]
+    reason = match.reason.replace("mix: ", "").replace("mix.", "")
+    return Realisation(match.verdict, reason, gain, match.solutions.set_axis(free, axis=1), units)
+
+
+def _polynomials(numerator: Any, denominator: Any) -> tuple[np.ndarray, np.ndarray]:
+    top, bottom = (
+        np.trim_zeros(np.array([fs.magnitude(number, "-", "A coefficient") for number in np.ravel(part)]), "f")
+        for part in (numerator, denominator)
+    )
+    if not 0 < len(top) <= len(bottom) or not np.isfinite([*top, *bottom]).all():
+        raise fs.FlowsheetError(
+            "Give finite coefficients by falling power, as in [0.5], [1, 0.5], the numerator's no more in number."
+        )
+    return top / bottom[0], bottom / bottom[0]
+
+
+def _continuous(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Undo a zero-order hold, with time counted in samples: one sample is the exponential of [[A, B], [0, 0]]."""
+    order = len(bottom) - 1
+    if not order:
+        return top, bottom
+    top = np.pad(top, (len(bottom) - len(top), 0))
+    sample = linalg.block_diag(linalg.companion(bottom), np.eye(1))
+    sample[0, -1] = 1.0
+    rates = linalg.logm(sample).real
+    return StateSpace(rates[:-1, :-1], rates[:-1, -1], top[1:] - top[0] * bottom[1:], top[0]).transfer_function()

@@ -1,0 +1,89 @@
+"""How long water stays in a basin."""
+
+import math
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+import flowsheet as fs
+from components.analysis.tracer.statespace import StateSpace, days
+from components.analysis.tracer.transport import state_space
+from components.arguments import positive
+from components.reactors.compartments import Compartments
+
+
+class ResidenceTime:
+    """The residence-time distribution of some compartments at a steady `flow`, in days.
+
+    `volume` is that of the basin as built, if it is more than the compartments'.
+    """
+
+    def __init__(self, mix: Compartments, flow: float | str, *, volume: float | str | None = None) -> None:
+        self._system, self.flow = state_space(mix, flow), positive(flow, "m3/d", "flow")
+        self.volume = sum(mix.volumes) if volume is None else positive(volume, "m3", "volume")
+        # Compartments that no water reaches would make the balances singular.
+        paths = nx.DiGraph([(0, 0), *(arc for arc, rate in mix.flows(self.flow).items() if rate > 0)])
+        (A, B, C, D), wet = self._system, np.array(sorted(nx.descendants(paths, 0)), dtype=int) - 1
+        self._active = StateSpace(A[np.ix_(wet, wet)], B[wet], C[:, wet], D)
+
+    def density(self, times: Any) -> pd.Series:
+        """E(t), in 1/d. The share that takes a `bypass` leaves at time 0, and is not in it."""
+        return pd.Series(self._system.impulse(times)[:, 0], pd.Index(days(times), name="time"), name="E")
+
+    def cumulative(self, times: Any) -> pd.Series:
+        """F(t): the share of the water that has left by each time."""
+        return pd.Series(self._system.step(times)[:, 0], pd.Index(days(times), name="time"), name="F")
+
+    def quantile(self, share: float) -> float:
+        """The time by which a share of the water has left: 0.1 gives t10."""
+        from scipy.optimize import brentq
+
+        if not 0 <= (share := fs.magnitude(share, "-", "share")) < 1:
+            raise fs.FlowsheetError(f"share is {share}, but must be at least 0 and below 1.")
+        if share <= self.bypass:
+            return 0.0
+        latest = self.mean / (1 - share)  # By Markov's inequality.
+        return float(brentq(lambda time: self._system.step(time)[0, 0] - share, 0, latest, xtol=1e-14 * latest))
+
+    def moment(self, order: int) -> float:
+        """The mean of the residence time to a whole power."""
+        A, states, C, D = self._active
+        for _ in range((order := fs.Option(1, min=0, max=100).accept(order, "order")) + 1):
+            states = np.linalg.solve(-A, states)
+        return float(math.factorial(order) * (C @ states)[0, 0] + D[0, 0] * (order == 0))
+
+    @property
+    def bypass(self) -> float:
+        """The share that leaves at once."""
+        return float(self._system.D[0, 0])
+
+    @property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @property
+    def variance(self) -> float:
+        return self.moment(2) - self.mean**2
+
+    @property
+    def tanks(self) -> float:
+        """How many equal tanks in series would spread the water as much."""
+        return self.mean**2 / self.variance if self.variance else math.nan
+
+    @property
+    def active_volume(self) -> float:
+        """The volume that the water reaches at all, in m3: the flow times the mean. Slow dead zones are part of it."""
+        return self.flow * self.mean
+
+    @property
+    def active_share(self) -> float:
+        """The active volume as a share of `volume`."""
+        return self.active_volume / self.volume
+
+    def __repr__(self) -> str:
+        return (
+            f"<ResidenceTime: mean {self.mean:.4g} d, spread of {self.tanks:.3g} tanks in series, "
+            f"{self.active_volume:.5g} of {self.volume:.5g} m3 active>"
+        )

@@ -1,0 +1,131 @@
+"""Least squares for one structure, over just those values that leave no flow negative."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from components.analysis.tracer.readings import TracerTest
+from components.analysis.tracer.statespace import StateSpace
+from components.analysis.tracer.transport import system_at
+from components.reactors.compartments import Compartments
+
+_TRIALS_A_START = 12
+_LEAST_VOLUME, _MOST_VOLUME, _MOST_FLOW = -9.0, 3.0, 12.0
+"""The range of the coordinates, which are logarithms or logits."""
+
+
+class Space:
+    """Coordinates for a structure's `free` parameters, in which every point is feasible.
+
+    Each flow is linear in the parameters that are not volumes. Eliminating these from the last to the first (Fourier
+    and Motzkin) gives each an interval, once those before it are chosen, and a coordinate picks a point in it.
+    """
+
+    def __init__(self, structure: Compartments, free: list[str], test: TracerTest) -> None:
+        self.structure, self.free, self.flow, self.places = structure, free, test.flow, test.places
+        self.sizes = [name for name in free if structure.fields[name].unit == "m3"]  # type: ignore[attr-defined]
+        self.shares = [name for name in free if name not in self.sizes]
+        # A volume's coordinate is 0 where the volumes together hold what passes during a third of the test.
+        self.scale = test.flow * test.ages.max() / 3 / (1 if "volume" in free else len(structure.volumes))
+        self.known = structure._numbers()
+
+        def flows(**values: float) -> np.ndarray:
+            base = self.known | dict.fromkeys(self.sizes, self.scale) | dict.fromkeys(self.shares, 0.0)
+            return np.array(list(structure._flows(base | values, test.flow).values())) / test.flow
+
+        slopes = np.array([flows(**{name: 1.0}) - flows() for name in self.shares]).reshape(-1, len(flows())).T
+        self.units = 1 / np.where(slopes.any(axis=0), np.abs(slopes).max(axis=0), 1.0)
+        rows = np.column_stack([flows(), slopes * self.units])
+        rows = np.vstack([rows, np.eye(1 + len(self.shares))[1:]])
+        self.limits: list[tuple[np.ndarray, np.ndarray]] = []
+        for _ in self.shares:
+            rows = _tightest(rows)
+            lower, upper = (rows[side, :-1] / -rows[side, -1:] for side in (rows[:, -1] > 0, rows[:, -1] < 0))
+            self.limits.insert(0, (lower, upper))
+            gaps = (upper[:, None] - lower[None, :]).reshape(-1, lower.shape[1])
+            rows = np.vstack([rows[rows[:, -1] == 0, :-1], gaps])
+        counts = [len(self.sizes), len(self.shares)]
+        self.bounds = np.repeat([_LEAST_VOLUME, -_MOST_FLOW], counts), np.repeat([_MOST_VOLUME, _MOST_FLOW], counts)
+
+    def values(self, point: np.ndarray) -> dict[str, float]:
+        """All parameters, by name."""
+        grown, chosen = np.exp(point).tolist(), [1.0]
+        for factor, (lower, upper) in zip(grown[len(self.sizes) :], self.limits, strict=True):
+            least = (lower @ chosen).max()
+            chosen.append(least + (((upper @ chosen).min() - least) / (1 + 1 / factor) if len(upper) else factor))
+        numbers = [self.scale * factor for factor in grown[: len(self.sizes)]] + (chosen[1:] * self.units).tolist()
+        return self.known | dict(zip(self.sizes + self.shares, numbers, strict=True))
+
+    def system(self, values: dict[str, float]) -> StateSpace:
+        return system_at(self.structure, values, self.flow, self.places)
+
+
+def _tightest(rows: np.ndarray) -> np.ndarray:
+    """Of the inequalities `row @ [1, shares] >= 0` that differ in their constant alone, the strictest."""
+    rows = np.round(rows, 12) + 0.0
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    return rows[np.unique(rows[:, 1:], axis=0, return_index=True)[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """A point of a space, and its weighted sum of squares."""
+
+    space: Space
+    point: np.ndarray
+    cost: float
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.space.values(self.point)
+
+    @property
+    def system(self) -> StateSpace:
+        return self.space.system(self.values)
+
+
+def search(space: Space, test: TracerTest, starts: int, seed: int, guesses: list[np.ndarray]) -> Optimum:
+    """The best optimum from the `guesses`, and from `starts` random points, each the best of a few."""
+    from scipy.optimize import least_squares
+
+    spread = np.ptp(test.values * test.weights)
+
+    def misses(point: np.ndarray) -> np.ndarray:
+        return ((test.curve(space.system(space.values(point))) - test.values) * test.weights).ravel() / spread
+
+    generator, points = np.random.default_rng(seed), list(guesses)
+    for _ in range(starts):
+        trials = generator.uniform(-2.5, 2.0, (_TRIALS_A_START, len(space.free)))
+        trials[:, : len(space.sizes)] += generator.uniform(-1.5, 0, (_TRIALS_A_START, 1))
+        points.append(min(trials, key=lambda point: float(np.sum(misses(point) ** 2))))
+    # A start needs only to find its valley. The last run, from the best, goes to the bottom.
+    options: dict[str, Any] = {"bounds": space.bounds, "gtol": 1e-15}
+    if len(points) > 1:
+        runs = [least_squares(misses, point, ftol=1e-3, max_nfev=25, **options) for point in points]
+        points = [min(runs, key=lambda run: run.cost).x]
+    best = least_squares(misses, points[0], ftol=1e-6, max_nfev=80, **options)
+    return Optimum(space, best.x, 2 * best.cost * spread**2)
+
+
+def standard_errors(optimum: Optimum, test: TracerTest) -> dict[str, float]:
+    """Of the free parameters and of their "total" volume, from the slopes at the optimum. Infinite where it is flat."""
+    space, values = optimum.space, optimum.values
+    shape = test.shape(optimum.system)
+    factor, columns, totals = test.levels(shape)[0], [], []
+    for name in space.free:
+        step = 1e-4 * values[name] if name in space.sizes else 1e-4 * max(values[name], 1e-2)
+        ahead, behind = (values | {name: values[name] + sign * step} for sign in (1, -1))
+        columns.append(factor * (test.shape(space.system(ahead)) - test.shape(space.system(behind))) / (2 * step))
+        totals.append((sum(space.structure._sizes(ahead)) - sum(space.structure._sizes(behind))) / (2 * step))
+    columns += [shape] * (test.recovery is None)
+    columns += [np.ones_like(shape) * sensor for sensor in np.eye(len(test.places)) if test.background is None]
+    slopes = np.column_stack([(column * test.weights).ravel() for column in columns])
+    lengths = np.where(slopes.any(axis=0), np.linalg.norm(slopes, axis=0), 1.0)
+    _, singular, directions = np.linalg.svd(slopes / lengths, full_matrices=False)
+    wanted = np.pad(np.vstack([np.eye(len(totals)), totals]), ((0, 0), (0, test.nuisances))) / lengths
+    parts, flat = wanted @ directions.T, singular < 1e-6
+    noise = np.sqrt(optimum.cost / max(test.count - len(columns), 1))
+    errors = noise * np.linalg.norm(parts[:, ~flat] / singular[~flat], axis=1)
+    errors[np.linalg.norm(parts[:, flat], axis=1) > 1e-3 * np.linalg.norm(parts, axis=1)] = np.inf
+    return dict(zip([*space.free, "total"], errors.tolist(), strict=True))

@@ -1,0 +1,95 @@
+"""Compartments as a linear system: how an inert tracer gets from the inlet to a sensor."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+import flowsheet as fs
+from components.analysis.tracer.statespace import StateSpace
+from components.arguments import positive
+from components.influent.sources import Influent, Sink
+from components.media.simple import Tracer
+from components.reactors.compartments import Compartments
+
+Sensor = int | str
+"""A compartment, as 1 or "c1", or "outlet"."""
+
+
+def checked(mix: Any) -> Compartments:
+    if not isinstance(mix, Compartments):
+        raise fs.FlowsheetError(
+            f"This takes Compartments, such as Compartments.catenary([600, 400], 1.5), not {mix!r}. "
+            "For a unit in a plant, pass plant.component(name)."
+        )
+    return mix
+
+
+def place_of(sensor: Sensor, count: float = math.inf) -> int:
+    """The number of a sensor's compartment, or 0 for the outlet."""
+    if isinstance(sensor, str) and sensor == "outlet":
+        return 0
+    number = int(sensor[1:]) if isinstance(sensor, str) and sensor[:1] == "c" and sensor[1:].isdecimal() else sensor
+    if not isinstance(number, Integral) or not 1 <= int(number) <= count:
+        span = "from 1" + (f" to {count}" if math.isfinite(count) else "")
+        raise fs.FlowsheetError(f"A sensor is at 'outlet' or in a compartment, numbered {span}, not at {sensor!r}.")
+    return int(number)
+
+
+def unknowns(mix: Compartments, fixed: Sequence[str] | Mapping[str, Any]) -> tuple[Compartments, list[str]]:
+    """The structure with the `fixed` values in it, and the names of its other parameters."""
+    names = [fixed] if isinstance(fixed, str) else list(fixed)
+    if wrong := [name for name in names if name not in checked(mix)._numbers()]:
+        raise fs.FlowsheetError(f"{wrong[0]!r} cannot be fixed. The parameters are {', '.join(mix._numbers())}.")
+    # A channel's length acts only together with its dispersion, and anyone can measure it.
+    free = [name for name in checked(mix)._numbers() if name not in (*names, "length")]
+    if not free:
+        raise fs.FlowsheetError("Every parameter is fixed, so there is nothing to find. Leave one out of fixed.")
+    return mix.replace(**fixed) if isinstance(fixed, Mapping) else mix, free
+
+
+def system_at(mix: Compartments, values: Mapping[str, float], flow: float, places: Sequence[int]) -> StateSpace:
+    """The system for any values of the parameters, unchecked, with an output for each place."""
+    volumes = np.array(mix._sizes(values))
+    arriving = np.zeros((len(volumes) + 1, len(volumes) + 1))
+    for (start, end), rate in mix._flows(values, flow).items():
+        arriving[end, start] = rate
+    rates = (arriving - np.diag(arriving.sum(axis=1)))[1:] / volumes[:, None]
+    seen = np.eye(len(arriving))
+    seen[0] = arriving[0] / flow
+    return StateSpace(rates[:, 1:], rates[:, :1], seen[places, 1:], seen[places, :1])
+
+
+def state_space(mix: Compartments, flow: float | str, *, sensor: Sensor | Sequence[Sensor] = "outlet") -> StateSpace:
+    """From the inlet to one sensor or several, at a steady flow. The states are `c1`, `c2` and so on."""
+    sensors: Any = sensor if isinstance(sensor, list | tuple) else [sensor]
+    places = [place_of(each, len(checked(mix).volumes)) for each in sensors]
+    return system_at(mix, mix._numbers(), positive(flow, "m3/d", "flow"), places)
+
+
+def tracer_model(mix: Compartments, flow: float | str) -> fs.Model:
+    """A plant of `feed`, `mix` and `drain` that carries the tracer `C`, compiled for any study."""
+    plant = fs.Flowsheet(medium=Tracer())
+    feed = plant.add("feed", Influent(flow=positive(flow, "m3/d", "flow")))
+    plant.connect(feed, plant.add("mix", checked(mix).replace(c=0.0)), plant.add("drain", Sink()))
+    return plant.compile()
+
+
+def output_at(place: int) -> str:
+    """A sensor's name in `tracer_model`."""
+    return f"mix.c{place}.C" if place else "mix.outlet.C"
+
+
+def transfer_function(mix: Compartments, *, sensor: Sensor = "outlet", time_limit: float = 20.0) -> Any:
+    """From the inlet to a sensor, as a sympy expression in `s`, the flow `Q` and the parameters `V1`, `k12` and so on.
+
+    For numbers, use `state_space(mix, flow).transfer_function()`.
+    """
+    import sympy
+
+    output = output_at(place_of(sensor, len(checked(mix).volumes)))
+    short = {f"mix.{name}": name for name in mix._numbers()} | {"feed.flow": "Q"}
+    exact = fs.transfer_function(tracer_model(mix, 1.0), "feed.C", output, symbols=list(short), time_limit=time_limit)
+    return exact.xreplace({sympy.Symbol(name): sympy.Symbol(own) for name, own in short.items()})

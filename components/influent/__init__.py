@@ -1,0 +1,1 @@
+"""Where water enters and leaves a plant: sources, generated weather and fractionation."""

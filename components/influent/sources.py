@@ -1,0 +1,55 @@
+"""Where water enters and leaves a plant."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import flowsheet as fs
+from components.influent.fractionation import Fractionation, holds_totals
+from components.influent.weather import FLOW_PATTERN, STRENGTH_PATTERN, Storm, generate, split_sources
+
+
+class Influent(fs.Component):
+    """A source of water, constant or following time series. Species that are not given are zero.
+
+    COD, TKN, TN and TSS may stand in place of species, in `concentrations` and in a table given for a run. The
+    `fractionation` splits them.
+    """
+
+    flow = fs.Input(0.0, "m3/d", "Flow", min=0)
+    concentrations = fs.Input(0.0, None, "Concentration of each species", min=0, per_species=True)
+    fractionation = fs.Option(Fractionation(), "The shares by which measured totals become species", kind=Fractionation)
+    outlet = fs.Outlet()
+
+    @classmethod
+    def diurnal(
+        cls,
+        flow: float | str,
+        concentrations: Mapping[str, Any] | None = None,
+        *,
+        storms: Storm | Iterable[Storm] = (),
+        flow_pattern: Sequence[float] | None = FLOW_PATTERN,
+        strength_pattern: Sequence[float] | None = STRENGTH_PATTERN,
+    ) -> Self:
+        """Sewage with a daily rhythm that never ends, and `storms` that add runoff to it.
+
+        `flow` is the dry-weather mean and `concentrations` are means weighted by flow. A steady state rests at
+        these. The patterns are factors on them that divide the day evenly from midnight, in any scale; None is flat.
+        """
+        return cls(*generate(flow, concentrations, storms, flow_pattern, strength_pattern))
+
+    def prepare(self) -> None:
+        if holds_totals(self.concentrations, self.medium):
+            self.concentrations = split_sources(self.concentrations, lambda c: self.fractionation.split(c, self.medium))
+
+    def table_reader(self) -> Fractionation:
+        return self.fractionation.replace()
+
+    def equations(self) -> Iterator[fs.Eq]:
+        yield fs.Eq(self.outlet.flow, self.flow)
+        yield fs.Eq(self.outlet.c, self.concentrations)
+
+
+class Sink(fs.Component):
+    """Takes whatever arrives, of any medium."""
+
+    inlet = fs.Inlet(any_medium=True)

@@ -1,0 +1,1 @@
+"""Readers of the field's own file formats. No unit imports these."""

@@ -1,0 +1,1 @@
+"""Units that turn the species of one medium into those of another."""

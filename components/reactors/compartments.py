@@ -1,0 +1,290 @@
+"""A basin as a network of ideally mixed volumes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+import flowsheet as fs
+from components.reactors.aeration import aeration, needs_oxygen
+from components.reactors.network import MOST_COMPARTMENTS, WHOLE, Arc, Network, balance, describe, name_of, read_arcs
+
+_ROUNDING = 1e-9
+
+
+class Compartments(fs.Component):
+    """A basin of ideally mixed volumes, joined by flows that are fixed shares of the inflow.
+
+    `volumes` become the parameters `V1`, `V2` and so on, with the concentrations `c1`, `c2`; a volume given as "V1"
+    stays equal to that one. `flows` is a dict by arc, or a networkx DiGraph whose edges have a `k`; 0 stands for the
+    inlet and the outlet. The share on the arc (1, 2) is the parameter `k12`, or a result where it is None and so
+    follows from the volume balance. Without `flows`, the volumes lie in series. `catenary`, `circular`, `mammillary`,
+    `parallel`, `bypass`, `series` and `convection_diffusion` build the usual layouts.
+
+    `kla` aerates each compartment that has no `kla1`, `kla2` of its own; a list gives each its own. `c` gives all of
+    them one start. Solids move with the water. After Keesman and Stigter, "On compartmental modelling of mixing
+    phenomena".
+    """
+
+    kla = fs.Input(0.0, "1/d", "Oxygen transfer coefficient, in compartments without their own", min=0)
+    saturation = fs.Input(8.0, "g/m3", "Oxygen concentration at saturation", min=0)
+    volume = fs.Variable("m3", "Volume of all compartments")
+    c = fs.Variable(None, "Mean concentration, weighted by volume", per_species=True)
+    oxygen_transfer = fs.Variable("g/d", "Oxygen taken up from the air")
+    inlet, outlet = fs.Inlet(), fs.Outlet()
+
+    _network: Network
+
+    def __init__(self, volumes: Any = (1000.0,), flows: Any = None, **values: Any) -> None:
+        volumes = _volumes(volumes)
+        count = len(volumes)
+        arcs = read_arcs(_chain(count) if flows is None else flows, count)
+        network, free = balance(arcs, count)
+        self._sized_by: list[str] = []
+        for number, volume in enumerate(volumes, 1):
+            name, doc = f"V{number}", f"Volume of compartment {number}"
+            if isinstance(volume, str) and volume in self._sized_by:
+                self.declare(name, fs.Variable("m3", f"{doc}, which equals {volume}"))
+                self._sized_by.append(volume)
+            else:
+                self.declare(name, fs.Parameter(None, "m3", doc, above=0), volume)
+                self._sized_by.append(name)
+        for arc in [*free, *(arc for arc in network.forms if arc not in free)]:
+            doc = f"{describe(arc).removeprefix('the ').capitalize()}, as a share of the inflow"
+            if arc in free:
+                self.declare(name_of(arc), fs.Parameter(None, "-", doc, min=0), arcs[arc])
+            else:
+                self.declare(name_of(arc), fs.Variable("-", doc))
+        for arc, share in network.shares(self._numbers()).items():
+            if arcs[arc] is not None and not abs(fs.magnitude(arcs[arc], "-", name_of(arc)) - share) <= _ROUNDING:
+                raise fs.FlowsheetError(
+                    f"The volumes do not balance: {describe(arc)} is given as {arcs[arc]}, but the other arcs make "
+                    f"it {network.formula(arc)} = {share:.10g}. Correct them, or give None to have it derived."
+                )
+        self._build(network, values)
+
+    def _build(self, network: Network, values: dict[str, Any]) -> None:
+        self._network = network
+        for number in range(1, network.count + 1):
+            doc = f"Oxygen transfer coefficient in compartment {number}"
+            self.declare(f"kla{number}", fs.Input(None, "1/d", doc, min=0, optional=True))
+            self.declare(f"c{number}", fs.Concentrations(f"Concentration in compartment {number}"))
+        super().__init__(**self._by_compartment(values))
+
+    def _by_compartment(self, values: dict[str, Any]) -> dict[str, Any]:
+        """The values, with a start `c` and a list of `kla` handed to each compartment."""
+        count, values = self._network.count, dict(values)
+        lists = {"c": [values.pop("c")] * count} if "c" in values else {}
+        if isinstance(values.get("kla"), list | tuple | np.ndarray):
+            lists["kla"], values["kla"] = list(values["kla"]), 0.0
+            if len(lists["kla"]) != count:
+                raise fs.FlowsheetError(f"kla needs one value, or {count}: one for each compartment.")
+        return {f"{name}{n}": item for name, items in lists.items() for n, item in enumerate(items, 1)} | values
+
+    def replace(self, **values: Any) -> Self:
+        return super().replace(**self._by_compartment(values))
+
+    @staticmethod
+    def catenary(volumes: Any, k: Any = 1.0, **values: Any) -> "Compartments":
+        """Volumes in series with backflow. `k` gives `k12`, `k23` and so on: k flows forward, and k - 1 back."""
+        count = len(_volumes(volumes))
+        forward = [(number, number + 1) for number in range(1, count)]
+        return Compartments(volumes, _chain(count) | _back(forward) | _spread(k, forward), **values)
+
+    @staticmethod
+    def circular(volumes: Any, k: Any, *, outlet: int | None = None, **values: Any) -> "Compartments":
+        """A ring, as in an oxidation ditch, fed into the first volume and drained from `outlet`, by default the last.
+
+        `k` is `k12`, the flow past the inlet. Beyond the outlet, k - 1 goes on round the ring.
+        """
+        count = len(_volumes(volumes, least=2))
+        ring = dict.fromkeys([(0, 1), *((n, n % count + 1) for n in range(1, count + 1))])
+        last = count if outlet is None else fs.Option(1, min=1, max=count).accept(outlet, "outlet")
+        return Compartments(volumes, ring | {(last, 0): None} | _spread(k, [(1, 2)]), **values)
+
+    @staticmethod
+    def mammillary(volumes: Any, k: Any, **values: Any) -> "Compartments":
+        """A first volume that the water passes, with dead zones. `k` gives their exchanges `k12`, `k13` and so on."""
+        outward = [(1, number) for number in range(2, len(_volumes(volumes)) + 1)]
+        return Compartments(volumes, _chain(1) | _back(outward) | _spread(k, outward), **values)
+
+    @staticmethod
+    def parallel(volumes: Any, split: Any, k: Any = None, **values: Any) -> "Compartments":
+        """Volumes side by side. `split` gives the shares of the inflow, `k01` and so on, of all but the last.
+
+        `k` gives the flows between neighbours, if there are any: `k12`, `k21`, `k23`, `k32` and so on.
+        """
+        numbers = range(1, len(_volumes(volumes, least=2)) + 1)
+        flows = dict.fromkeys(arc for n in numbers for arc in ((0, n), (n, 0)))
+        flows |= _spread(split, [(0, n) for n in numbers[:-1]], "split")
+        if k is not None:
+            flows |= _spread(k, [arc for n in numbers[:-1] for arc in ((n, n + 1), (n + 1, n))])
+        return Compartments(volumes, flows, **values)
+
+    @staticmethod
+    def bypass(volumes: Any, k: Any, **values: Any) -> "Compartments":
+        """One volume, or several in series, with a short circuit: the share `k00` goes straight to the outlet."""
+        return Compartments(volumes, _chain(len(_volumes(volumes))) | _spread(k, [(0, 0)]), **values)
+
+    @staticmethod
+    def series(volume: Any, cells: int, *, backflow: Any = 0.0, **values: Any) -> "Compartments":
+        """Equal cells in series. The parameters are the whole `volume`, and `backflow` as a share of the inflow."""
+        return EqualCells(volume, cells, backflow=backflow, **values)
+
+    @staticmethod
+    def convection_diffusion(volume: Any, cells: int, *, length: Any, dispersion: Any, **values: Any) -> "Compartments":
+        """A channel with closed ends, in equal upwind cells. The parameters are `volume`, `length` and `dispersion`.
+
+        The dispersion, in m2/d, does not change with the flow. The cells add half their length times the velocity.
+        """
+        return DispersedCells(volume, cells, length=length, dispersion=dispersion, **values)
+
+    @property
+    def volumes(self) -> list[Any]:
+        """The volume of each compartment, in m3."""
+        return self._sizes(self._numbers())
+
+    def flows(self, inflow: float | str = 1.0) -> dict[Arc, float]:
+        """The flow on each arc, in m3/d, at some inflow. By default these are the shares of the inflow."""
+        return self._flows(self._numbers(), fs.magnitude(inflow, "m3/d", "inflow"))
+
+    def _numbers(self) -> dict[str, Any]:
+        """The parameters of the mixing, by name."""
+        return {name: getattr(self, name) for name, field in self.fields.items() if type(field) is fs.Parameter}
+
+    def _sizes(self, values: Mapping[str, Any]) -> list[Any]:
+        return [values[name] for name in self._sized_by]
+
+    def _flows(self, values: Mapping[str, Any], inflow: Any) -> dict[Arc, Any]:
+        return {arc: share * inflow for arc, share in self._network.shares(values).items()}
+
+    def _own_kla(self) -> list[Any]:
+        return [getattr(self, f"kla{number}") for number in range(1, self._network.count + 1)]
+
+    def _contents(self) -> Iterator[tuple[Any, Any, Any]]:
+        """Each compartment's volume, concentrations and kla."""
+        for number, (volume, kla) in enumerate(zip(self.volumes, self._own_kla(), strict=True), 1):
+            yield volume, getattr(self, f"c{number}"), self.kla if kla is None else kla
+
+    def check(self) -> None:
+        for arc, share in self._network.shares(self._numbers()).items():
+            if share < -_ROUNDING:
+                raise fs.FlowsheetError(f"Compartments: {self._negative(arc, f'{share:.6g}')}. {self._mend(arc)}")
+        shared = isinstance(self.fields["kla"], fs.Input) and not (np.isscalar(self.kla) and self.kla == 0)
+        if shared and all(kla is not None for kla in self._own_kla()):
+            raise fs.FlowsheetError("kla has no effect, as each compartment has its own. Set kla1, kla2 and so on.")
+
+    def _negative(self, arc: Arc, value: str) -> str:
+        return f"{describe(arc)} is negative ({name_of(arc)} = {self._network.formula(arc)} = {value})"
+
+    def _mend(self, arc: Arc) -> str:
+        ways = [f"{'raise' if sign > 0 else 'lower'} {name}" for name, sign in self._network.forms[arc].items() if name]
+        return f"To mend it, {' or '.join(ways) or 'turn the arc round'}."
+
+    def prepare(self) -> None:
+        if all(kla is not None for kla in self._own_kla()):
+            self.check()
+            self.declare("kla", fs.Variable("1/d", "Mean oxygen transfer coefficient, weighted by volume"))
+
+    def equations(self) -> Iterator[fs.Eq | fs.Limit]:
+        values, contents = self._numbers(), list(self._contents())
+        c = [self.inlet.c, *(c for _, c, _ in contents)]
+        carried: list[Any] = [0] * len(c)
+        for (start, end), flow in self._flows(values, self.inlet.flow).items():
+            carried[end] += flow * (c[start] - c[end])
+        oxygen = 0
+        for (volume, here, kla), brought in zip(contents, carried[1:], strict=True):
+            air = aeration(self.medium, here, kla, self.saturation)
+            oxygen += volume * sum(air.elements())
+            yield fs.Eq(fs.der(here), brought / volume + self.medium.rates(here) + air)
+
+        shares, total = self._network.shares(values), sum(self.volumes)
+        yield fs.Eq(self.outlet.flow, self.inlet.flow)
+        yield fs.Eq(self.outlet.c, sum(share * c[start] for (start, end), share in shares.items() if end == 0))
+        yield fs.Eq(self.oxygen_transfer, oxygen)
+        yield fs.Eq(self.c, sum(volume / total * here for volume, here, _ in contents))
+        mean_kla = sum(volume / total * kla for volume, _, kla in contents)
+        yield from needs_oxygen(self.medium, mean_kla)
+        sizes = {f"V{number}": volume for number, volume in enumerate(self.volumes, 1)}
+        for name, value in ({"volume": total, "kla": mean_kla} | sizes).items():
+            if isinstance(self.fields.get(name), fs.Variable):
+                yield fs.Eq(getattr(self, name), value)
+        for arc, share in shares.items():
+            if isinstance(self.fields.get(name_of(arc)), fs.Variable):
+                yield fs.Eq(getattr(self, name_of(arc)), share)
+                if self._network.forms[arc].keys() - {WHOLE}:
+                    yield fs.Limit(share, min=0, message=self._negative(arc, "{value}"), advice=self._mend(arc))
+
+    def holdup(self) -> Iterator[fs.Holdup]:
+        for volume, c, kla in self._contents():
+            yield fs.Holdup(volume, c, transfer=volume * aeration(self.medium, c, kla, self.saturation))
+
+
+class EqualCells(Compartments):
+    """Equal, ideally mixed cells in series, between which a share of the inflow flows back."""
+
+    volume = fs.Parameter(1000.0, "m3", "Volume of all cells", above=0)
+    backflow = fs.Parameter(0.0, "-", "Flow from each cell to the one before, as a share of the inflow", min=0)
+
+    def __init__(self, volume: Any, cells: int, **values: Any) -> None:
+        count = fs.Option(1, min=1, max=MOST_COMPARTMENTS).accept(cells, "cells")
+        self._build(balance(_chain(count), count)[0], {"volume": volume} | values)
+
+    def _sizes(self, values: Mapping[str, Any]) -> list[Any]:
+        return [values["volume"] / self._network.count] * self._network.count
+
+    def _exchange(self, values: Mapping[str, Any], inflow: Any) -> Any:
+        return values["backflow"] * inflow
+
+    def _flows(self, values: Mapping[str, Any], inflow: Any) -> dict[Arc, Any]:
+        flows, exchange = super()._flows(values, inflow), self._exchange(values, inflow)
+        for number in range(1, self._network.count):
+            flows |= {(number, number + 1): inflow + exchange, (number + 1, number): exchange}
+        return flows
+
+    def _changed(self) -> Iterator[str]:
+        yield f"cells={self._network.count}"
+        yield from super()._changed()
+
+
+class DispersedCells(EqualCells):
+    """The convection-diffusion equation between closed ends, in equal upwind cells."""
+
+    backflow = None  # No such field here.
+    length = fs.Parameter(None, "m", "Length of the flow path", above=0)
+    dispersion = fs.Parameter(None, "m2/d", "Longitudinal dispersion coefficient", min=0)
+
+    def _exchange(self, values: Mapping[str, Any], inflow: Any) -> Any:
+        return values["dispersion"] * values["volume"] * self._network.count / values["length"] ** 2
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or np.ndim(getattr(given, "magnitude", given)) == 1
+
+
+def _volumes(volumes: Any, least: int = 1) -> list[Any]:
+    listed = list(volumes) if _is_list(volumes) else [volumes]
+    if not least <= len(listed) <= MOST_COMPARTMENTS or any(volume is None for volume in listed):
+        raise fs.FlowsheetError(f"volumes must list from {least} to {MOST_COMPARTMENTS} volumes, such as [600, 400].")
+    return listed
+
+
+def _chain(count: int) -> dict[Arc, Any]:
+    return dict.fromkeys((number, (number + 1) % (count + 1)) for number in range(count + 1))
+
+
+def _back(arcs: Sequence[Arc]) -> dict[Arc, Any]:
+    return dict.fromkeys((end, start) for start, end in arcs)
+
+
+def _spread(shares: Any, arcs: Sequence[Arc], name: str = "k") -> dict[Arc, Any]:
+    """A share for each arc, from one for all, a list, or a dict by name or by arc."""
+    names = [name_of(arc) for arc in arcs]
+    if isinstance(shares, Mapping):
+        named = {name_of(key) if key in arcs else key: share for key, share in shares.items()}
+        listed = [named.get(key) for key in names] if len(named) == len(names) else [None]
+    else:
+        listed = list(shares) if _is_list(shares) else [shares] * len(arcs)
+    if len(listed) != len(arcs) or any(share is None for share in listed):
+        raise fs.FlowsheetError(f"{name} needs one share for all, or one each for {', '.join(names) or 'no arc'}.")
+    return dict(zip(arcs, listed, strict=True))

@@ -1,0 +1,1 @@
+"""The discretisation of flow and transport along a resolved pipe."""

@@ -1,0 +1,1 @@
+"""Media from process matrices in files."""

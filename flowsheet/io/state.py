@@ -1,0 +1,138 @@
+"""State files, which are JSON, and result files, which are NumPy archives. Neither can hold code."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowsheet.errors import FlowsheetError
+from flowsheet.io import limits
+from flowsheet.io.export import Destination, replacing
+from flowsheet.solve.initialize.start import Snapshot
+
+VERSION = 1
+_STATE, _RESULT = "flowsheet-state", "flowsheet-result"
+_MOST_BYTES = 16_000_000_000
+
+
+def _state_fields(state: Snapshot) -> dict[str, Any]:
+    return {"time": state.time, "states": dict(state.states), "guesses": dict(state.guesses)}
+
+
+def write_state(path: Destination, state: Snapshot) -> None:
+    """Write every state by name, to the last digit."""
+    with replacing(path) as file:
+        json.dump({"format": _STATE, "version": VERSION} | _state_fields(state), file, indent=1, allow_nan=False)
+        file.write("\n")
+
+
+def read_state(path: Destination) -> Snapshot:
+    """Read a state file, or the last state of a result file, for use as `start=`.
+
+    It has the `time` at which it was saved, in days, and the `states` by name.
+    """
+    content = _read(path, 2)
+    fields = read_archive(path, arrays=False)[0] if content == b"PK" else _parsed(path, _read(path), _STATE)
+    time = _number(path, "time", fields.get("time"))
+    return Snapshot(
+        time, _numbers(path, "states", fields.get("states")), _numbers(path, "guesses", fields.get("guesses", {}))
+    )
+
+
+def write_archive(
+    path: Destination, state: Snapshot, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> None:
+    """Write a result file: some arrays, and `about.json`, which names their columns and holds the last state."""
+    fields = {"format": _RESULT, "version": VERSION} | _state_fields(state) | dict(about)
+    with replacing(path, "wb") as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("about.json", json.dumps(fields, indent=1), zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.asarray(array, dtype=float), allow_pickle=False)
+
+
+def read_archive(path: Destination, arrays: bool = True) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The contents of a result file."""
+    if _read(path, 2) != b"PK":
+        raise FlowsheetError(f"{path} is not a result file. Write one with result.save; a state file goes to start=.")
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            limits.check_size(str(path), sum(member.file_size for member in archive.infolist()), _MOST_BYTES, "bytes")
+            about, found = _parsed(path, archive.read("about.json"), _RESULT), {}
+            for name in (name for name in archive.namelist() if arrays and name.endswith(".npy")):
+                with archive.open(name) as member:
+                    found[name.removesuffix(".npy")] = np.lib.format.read_array(member).astype(
+                        float, casting="safe", copy=False
+                    )
+                    member.read()  # The checksum is compared only at the end.
+            return about, found
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        KeyError,
+        ValueError,
+        TypeError,
+        SyntaxError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        MemoryError,
+    ):
+        raise FlowsheetError(f"{path} is damaged, or is no result file of flowsheet. Save it again.") from None
+
+
+def _read(path: Destination, count: int = -1) -> bytes:
+    if not isinstance(path, str | Path) and not hasattr(path, "__fspath__"):
+        raise FlowsheetError(f"Give the path of a saved file, not a {type(path).__name__}.")
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if count < 0:
+                limits.check_size(str(path), Path(file.name).stat().st_size, limits.FILE_BYTES, "bytes")
+            return file.read(count)
+    except OSError as error:
+        cure = "Name a saved file, such as out/state.json."
+        raise FlowsheetError(f"Cannot read {path}: {error.strerror or error}. {cure}") from None
+
+
+def _parsed(path: Destination, content: bytes, kind: str) -> dict[str, Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(fields := dict(pairs)) < len(pairs):
+            twice = Counter(name for name, _ in pairs).most_common(1)[0][0]
+            raise FlowsheetError(f"{path} gives {twice} twice. Keep one.")
+        return fields
+
+    other = f"{path} is not a {kind.removeprefix('flowsheet-')} file of flowsheet"
+    try:
+        fields = json.loads(content, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise FlowsheetError(
+            f"{other}, or is damaged at line {error.lineno}, column {error.colno}: {error.msg}."
+        ) from None
+    except (ValueError, RecursionError):
+        raise FlowsheetError(f"{other}: it is not JSON in Unicode. If it was edited, save it as UTF-8.") from None
+    if not isinstance(fields, dict) or fields.get("format") != kind:
+        raise FlowsheetError(f'{other}: it lacks "format": "{kind}".')
+    if fields.get("version") != VERSION:
+        raise FlowsheetError(
+            f"{path} has the format version {fields.get('version')!r}, and this flowsheet reads version {VERSION}. "
+            "Upgrade flowsheet, or save the file again."
+        )
+    return fields
+
+
+def _number(path: Destination, name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e308 or math.isnan(value):
+        raise FlowsheetError(f"{path}: {name} must be a finite number, not {json.dumps(value)[:40]}.")
+    return float(value)
+
+
+def _numbers(path: Destination, name: str, values: Any) -> dict[str, float]:
+    if not isinstance(values, dict):
+        raise FlowsheetError(f'{path} is damaged: "{name}" must hold numbers by name.')
+    return {key: _number(path, key, value) for key, value in values.items()}

@@ -1,0 +1,1 @@
+"""Time series from text files, workbooks and MATLAB files."""

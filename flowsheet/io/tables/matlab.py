@@ -1,0 +1,55 @@
+"""Columns from MATLAB files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowsheet.errors import FlowsheetError, hint, listing
+from flowsheet.io import limits
+
+
+def read_matlab(path: Path, name: str | None) -> tuple[list[str] | None, list[np.ndarray]]:
+    """The names, if there are any, and the columns: of one matrix, or of vectors that are equally long."""
+    variables = _load(path)
+    if name is not None:
+        if name not in variables:
+            raise FlowsheetError(f"{path} has no variable {name!r}. {hint(name, variables)}")
+        variables = {name: variables[name]}
+    if len(variables) == 1 and isinstance(fields := next(iter(variables.values())), dict):
+        variables = fields
+    arrays = {
+        key: value.astype(float)
+        for key, value in variables.items()
+        if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size > 1
+    }
+    shapes = {value.shape for value in arrays.values()}
+    if len(arrays) > 1 and len(shapes) == 1 and len(shapes.pop()) == 1:
+        return list(arrays), list(arrays.values())
+    if len(arrays) != 1 or (matrix := next(iter(arrays.values()))).ndim != 2:
+        raise FlowsheetError(
+            f"{path} holds {listing(variables) or 'nothing'}. Expected one matrix of real numbers, or vectors of equal "
+            "length. Choose a variable with sheet= (--sheet)."
+        )
+    # Simulink's To File block stores each signal as a row.
+    lying = matrix.shape[0] < matrix.shape[1] and bool(np.all(matrix[0, 1:] > matrix[0, :-1]))
+    if lying and np.all(matrix[1:, 0] > matrix[:-1, 0]):
+        lying = matrix.shape[1] > 10 * matrix.shape[0]
+    limits.check_size(path, matrix.shape[0 if lying else 1], limits.COLUMNS, "columns")
+    return None, list(matrix if lying else matrix.T)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    try:
+        cells = sum(int(np.prod(shape, dtype=float)) for _, shape, _ in whosmat(str(path), appendmat=False))
+        limits.check_size(path, cells, limits.CELLS, "cells")
+        variables = loadmat(str(path), appendmat=False, simplify_cells=True)
+    except FlowsheetError:
+        raise
+    except Exception as error:  # scipy raises whatever its binary parser meets.
+        raise FlowsheetError(
+            f"{path} is damaged, or is a MATLAB file of version 7.3 ({error}). Save it with save(..., '-v7')."
+        ) from None
+    return {key: value for key, value in variables.items() if not key.startswith("__")}

@@ -1,0 +1,167 @@
+"""Numbers from columns of text: the decimal mark, thousands marks, gaps, and text that does not belong."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from flowsheet.errors import FlowsheetError, listing
+from flowsheet.io.spelling import is_flow
+from flowsheet.io.tables.cells import quoted
+from flowsheet.io.tables.table import Column, Table
+
+_GAPS = ("nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "-", "--", "---", "–", "—")
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_AMBIGUOUS = re.compile(rf"^{_EITHER}$", re.MULTILINE | re.ASCII)
+_NUMERAL = re.compile(r"^[<>~≈≤≥]? ?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?: ?%| ?[a-zµ]+\d?/\w+)?$", re.MULTILINE)
+_SETTLE = "Say which mark is the decimal one with decimal='.' or decimal=',' (--decimal), or correct the cell."
+
+
+def _form(mark: str) -> str:
+    grouped = "|".join(rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+" for thousands in (_OTHER[mark], " ", "'"))
+    return rf"[-+]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?|(?:{grouped})(?:[{mark}]\d+)?)"
+
+
+_INVALID = {mark: re.compile(rf"^(?!{_form(mark)}$).+", re.MULTILINE | re.ASCII) for mark in _OTHER}
+_PROOF = {mark: re.compile(rf"^(?=.*[.,])(?!{_EITHER}$){_form(mark)}$", re.MULTILINE | re.ASCII) for mark in _OTHER}
+_SIMPLE = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in _OTHER}
+
+
+def blank_gaps(column: Column, missing: Sequence[str]) -> None:
+    """Empty the cells that mark a gap."""
+    if isinstance(column.content, np.ndarray):
+        codes = [float(word) for word in missing if not _INVALID["."].match(word) and _is_float(word)]
+        column.content = np.where(np.isin(column.content, codes), np.nan, column.content)
+    elif missing or "-\n" in column.content + "\n" or column.content.translate(_SIMPLE["."]).strip(","):
+        words = [re.escape(word) + (r"(?:[.,]0*)?" if word[-1:].isdigit() else "") for word in (*_GAPS, *missing)]
+        column.content = re.sub(rf"(?im)^(?:{'|'.join(words)})$", "", column.content)
+
+
+def holds_numbers(column: Column) -> bool:
+    """Whether a column is one of numbers, however damaged, and not one of remarks or an empty one."""
+    if isinstance(column.content, np.ndarray):
+        return not np.isnan(column.content).all()
+    if column.holds_dates() or not _NUMERAL.search(column.content):
+        return False
+    if column.unit or is_flow(column.name) or not column.content.translate(_SIMPLE["."]).strip(","):
+        return True
+    return 3 * len(_NUMERAL.findall(column.content)) >= len(re.findall(".+", column.content))
+
+
+def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> dict[Column, np.ndarray]:
+    """The values of these columns, with NaN for each gap."""
+    texts = {column: column.content for column in columns if isinstance(column.content, str)}
+    proofs = {column: _proven_marks(text) for column, text in texts.items()}
+    proven = {marks[0] for marks in proofs.values() if marks}
+    values, undecided = {}, []
+    for column in columns:
+        if column not in texts:
+            values[column] = np.asarray(column.content)
+        else:
+            text = texts[column]
+            # A column's own cells decide first, then the rest of the file, and then a comma between the cells.
+            mark = decimal or next(iter(proofs[column] or (proven if len(proven) == 1 else ())), None)
+            if mark is None and (table.separator != "," or "," in text):
+                undecided.append(column)
+            values[column] = _parse(table, column, text, mark or ".")
+        if (infinite := np.isinf(values[column])).any():
+            raise table.fault(int(infinite.argmax()), column, "the number is infinite. Correct it, or empty the cell.")
+    if decimal is None:
+        for column, text in texts.items():
+            if ("." in text or "," in text) and (first := _AMBIGUOUS.search(text)):
+                doubt = _ambiguity(table, column, text.count("\n", 0, first.start()), first[0])
+                if column in undecided:
+                    raise doubt
+                if not proofs[column] and "," not in proven:
+                    _check_flow(table, column, texts, doubt)
+                _check_magnitudes(table, column, text, values[column], bool(proofs[column]))
+    return values
+
+
+def _is_float(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _proven_marks(text: str) -> list[str]:
+    """The decimal marks that some cell proves, the more frequent first."""
+    if "." not in text and "," not in text:
+        return []
+    marks = [mark for mark in _OTHER if _may_prove(text, mark) and _PROOF[mark].search(text)]
+    return sorted(marks, key=lambda mark: -len(_PROOF[mark].findall(text))) if len(marks) > 1 else marks
+
+
+def _may_prove(text: str, mark: str) -> bool:
+    """A quick test that spares most columns a search: the mark occurs, or the other one occurs twice in a cell."""
+    return mark in text or re.search(rf"[{_OTHER[mark]}]\d\d\d[{_OTHER[mark]}]", text) is not None
+
+
+def _parse(table: Table, column: Column, text: str, mark: str) -> np.ndarray:
+    if not text.translate(_SIMPLE[mark]):
+        try:
+            return _floats(text.replace(",", "."))
+        except ValueError:
+            pass
+    if wrong := _INVALID[mark].search(text):
+        indices = [i for i, cell in enumerate(text.split("\n")) if _INVALID[mark].match(cell)]
+        if not _INVALID[_OTHER[mark]].match(wrong[0]):
+            problem = f"does not fit the decimal {_NAMES[mark]} that this file is read with. Correct the cell."
+        elif re.fullmatch(r"[-+]?[\d.,]+", wrong[0]):
+            problem = "is not a number. A spreadsheet may have mixed up its thousands and decimal marks, in the "
+            problem += "column's other cells too. Export the data again."
+        else:
+            problem = "is not a number. Correct it, have it read as a gap with missing= (--missing), or leave the "
+            problem += "column out with columns= (--columns)."
+        more = f" The same holds for row {listing(table.rows[indices[1:]])}." if indices[1:] else ""
+        raise table.fault(indices[0], column, f"{quoted(wrong[0])} {problem}{more}")
+    return _floats(text.translate(str.maketrans(mark, ".", f"{_OTHER[mark]} '")))
+
+
+def _floats(text: str) -> np.ndarray:
+    """Convert a stretch at a time, to keep few strings alive."""
+    parts, start = [], 0
+    while start <= len(text):
+        end = text.find("\n", start + 1_000_000)
+        end = len(text) if end < 0 else end
+        cells = text[start:end].split("\n")
+        parts.append(np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float))
+        start = end + 1
+    return np.concatenate(parts)
+
+
+def _ambiguity(table: Table, column: Column, index: int, cell: str) -> FlowsheetError:
+    readings = (
+        f"{re.sub('[.,]', '', cell)} with a thousands mark, or {float(cell.replace(',', '.')):g} with a decimal one"
+    )
+    return table.fault(index, column, f"{quoted(cell)} may be {readings}. {_SETTLE}")
+
+
+def _check_flow(table: Table, column: Column, texts: dict[Column, str], doubt: FlowsheetError) -> None:
+    """Daily flows that all look like 21.477 may be what a spreadsheet left of 21477, whatever the other columns say."""
+    if not is_flow(column.name) or column.unit not in (None, "m3/d") or "," in texts[column]:
+        return
+    others = [text for other, text in texts.items() if other is not column]
+    if not any(re.search(r"\.\d{3}", text) for text in others):
+        raise doubt
+    if not any(re.search(r"\.\d{3}", text) and not re.search(r"\.(?!\d{3}(?!\d))", text) for text in others):
+        table.notes.append(f"{doubt} It was read with a decimal point.")
+
+
+def _check_magnitudes(table: Table, column: Column, text: str, values: np.ndarray, proven: bool) -> None:
+    """Refuse a cell such as 1,234 if the reading not chosen would fit the column's plain cells better."""
+    if proven and ("," not in text or "." not in text):
+        return
+    cells = text.split("\n")
+    unsure = np.array([_AMBIGUOUS.match(cell) is not None for cell in cells])
+    sizes = np.abs(values)
+    sure = sizes[~unsure & (sizes > 0)]
+    if sure.size:
+        grouped = sizes >= 1000
+        wrong = np.where(grouped, sizes > 30 * sure.max(), (sizes < sure.min() / 30) & (not proven)) & unsure
+        if wrong.any():
+            raise _ambiguity(table, column, int(wrong.argmax()), cells[wrong.argmax()])

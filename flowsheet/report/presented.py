@@ -1,0 +1,85 @@
+"""The ways in which a run or a steady state is shown and handed on."""
+
+from collections.abc import Iterable
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from flowsheet.errors import warn
+from flowsheet.io import export
+from flowsheet.io.export import Destination
+from flowsheet.io.state import VERSION, write_state
+from flowsheet.report import document, views
+from flowsheet.report.plots import plot_charts
+from flowsheet.results import figures, table
+from flowsheet.results.balance import audited, means
+from flowsheet.results.solution import Solution
+from flowsheet.units import magnitude
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Presented(Solution):
+    """Plots, tables and files. Each is useful with no names given."""
+
+    def plot(self, *names: Any, ax: "Axes | None" = None) -> "Figure":
+        """Plot some names or, without any, what the plant features.
+
+        Names of one unit of measure share a chart, unless they are put in separate lists. A dict gives labels. A
+        profile is a map of position by time.
+        """
+        return plot_charts(views.named_charts(self, names), ax)
+
+    def plot_profile(self, name: Any = None, *, times: Any = None, ax: "Axes | None" = None) -> "Figure":
+        """Plot a profile along its positions, at the reported times nearest to `times`, or at a few telling ones."""
+        if times is not None:
+            several = isinstance(times, Iterable) and not isinstance(times, str)
+            times = [magnitude(time, "d", "A time") for time in (times if several else [times])]
+        return plot_charts([views.profile_chart(self, name, times)], ax)
+
+    def key_figures(self) -> pd.DataFrame:
+        """The `value` and `unit` of each key figure that the plant names, or else of its mean flows."""
+        return figures.key_figures(self, means(self._system, audited(self)))
+
+    def report(self, path: Destination, *, title: str = "Simulation report") -> None:
+        """Write one HTML file with the flowsheet, key figures, charts, streams, balances and parameters."""
+        text, _, cautions = document.report(self, document.Circumstances(str(title)))
+        with export.replacing(path) as file:
+            file.write(text)
+        for caution in cautions:
+            warn(caution)
+
+    def to_frame(self, names: Iterable[Any] | None = None) -> pd.DataFrame:
+        """A row for each time and a column for each scalar, with their units in `attrs["units"]`.
+
+        Without `names`, it has every stream, state, variable and varying input.
+        """
+        return table.to_frame(self, names)
+
+    def to_csv(self, path: Destination, names: Iterable[Any] | None = None, *, units: bool = True) -> None:
+        """Write `to_frame` as CSV. With `units`, a heading reads `tank.outlet.flow [m3/d]`."""
+        export.write_csv(path, self.to_frame(names), units)
+
+    def to_excel(self, path: Destination, names: Iterable[Any] | None = None) -> None:
+        """Write `to_frame` as an xlsx workbook, with sheets that describe its columns and give the parameters."""
+        frame = self.to_frame(names)
+        parameters = [
+            [name, used if isinstance(used, float) else document.value_text(used), unit, doc]
+            for name, _, used, unit, doc in document.parameter_rows(self._system, self._trajectory.inputs)
+        ]
+        sheets: dict[str, Any] = {
+            "columns": table.legend(frame),
+            "parameters": [["name", "value", "unit", "description"], *parameters],
+            "about": [["written by", f"flowsheet {metadata.version('flowsheet')}"], ["format version", VERSION]],
+        }
+        export.write_workbook(path, frame, sheets)
+
+    def save_state(self, path: Destination) -> None:
+        """Write the last state as JSON, for `start=` or the command's `--start`."""
+        write_state(path, self._snapshot())
+
+    def _repr_html_(self) -> str | None:
+        return document.notebook_view(self)

@@ -1,0 +1,1 @@
+"""Start values of the states, and algebraic unknowns that are consistent with them."""

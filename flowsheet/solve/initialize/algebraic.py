@@ -1,0 +1,177 @@
+"""Values of the algebraic unknowns that fit given states."""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from flowsheet.assemble.structure import match, pattern, sorted_blocks
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Bound, Linearisation, call
+from flowsheet.errors import SimulationError, listing
+from flowsheet.scenario.inputs import resolve
+
+_OTHER_GUESSES = (1.0, 0.1, 10.0, 1e-3, 1e3, 0.0, -1.0, -0.1, -10.0, 1e-7, 1e6, -1e3)
+_MOST_PROBED = 500
+
+
+def consistent(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Solve the algebraic equations, beginning at `z`, or say which of them has no solution."""
+    if not len(z):
+        return z
+    symbols = system.symbols
+    equations = system.cached("algebraic", lambda: Linearisation(system, symbols.alg, symbols.z))
+    search = _Search(lambda z: equations.values(time, x, z, p), lambda z: equations.jacobian(time, x, z, p), system)
+    z, everything = np.clip(z, search.lower, search.upper), np.arange(len(z))
+    with np.errstate(all="ignore"):
+        if (found := search.newton(z, everything, everything, search.signed)) is not None:
+            return found
+        for rows, columns in system.cached("algebraic blocks", lambda: _blocks(system)):
+            if (found := search.block(z, rows, columns)) is None:
+                sources = listing(dict.fromkeys(system.algebraic_sources[row] for row in rows), 3)
+                raise SimulationError(
+                    f"No value of {listing(system.algebraic_names[column] for column in columns)} solves its equation "
+                    f"({sources}) at t = {time:.6g} d. If there is one, give the Variable a nearer guess=.",
+                    time,
+                )
+            z = found
+    return z
+
+
+def dislodged(
+    system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, margin: np.ndarray
+) -> np.ndarray:
+    """The states, each moved by its `margin` in the direction of its rate.
+
+    IDAS cannot leave a point where an algebraic equation has a double root, as q^2 = h has in an empty basin.
+    """
+    symbols = system.symbols
+    rates = system.cached("rates", lambda: ca.Function("rates", symbols.inputs, [ca.densify(symbols.ode)]))
+    moved = x + margin * np.sign(np.nan_to_num(call(rates, time, x, z, p)[0]))
+    try:
+        consistent(system, time, moved, z, p)
+    except SimulationError:
+        return x
+    return moved
+
+
+def never_zero(system: System) -> np.ndarray:
+    """Which algebraic unknowns cannot be zero whatever the states and inputs, as [H+] in a charge balance cannot.
+
+    At zero, one of their equations has a pole, or is left with a constant term. They keep their sign, or the
+    solvers would slip through zero to another root.
+    """
+    return system.cached("never zero", lambda: _probed(system))
+
+
+def _probed(system: System) -> np.ndarray:
+    symbols, found = system.symbols, np.zeros(len(system.algebraics), dtype=bool)
+    if not 0 < len(found) <= _MOST_PROBED:
+        return found
+    residual = Bound(ca.Function("residual", symbols.inputs, [ca.densify(symbols.alg)]))
+    fixed = [entry.indices.ravel() for entry in system.catalog.entries.values() if entry.kind == "parameter"]
+    free, random = ~np.isin(system.givens, np.concatenate([[], *fixed])), np.random.default_rng(0)
+    p = resolve(system, None).constants
+    points = [[size * random.uniform(1, 2, v.numel()) for v in symbols.inputs] for size in (1.0, 1e4, -1e2, 1e-3)]
+
+    def at(column: int | None, t: np.ndarray, x: np.ndarray, z: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        return residual(t, x, np.where(np.arange(len(z)) == column, 0.0, z), np.where(free, inputs, p))[0].copy()
+
+    usual = at(None, *points[0])
+    for column in range(len(found)):
+        first, *others = (at(column, *point) for point in points)
+        constant = (first != 0) & (first == np.array(others)).all(axis=0)
+        found[column] = (np.isfinite(usual) & (first != usual) & (np.isinf(first) | constant)).any()
+    return found
+
+
+def _blocks(system: System) -> list[tuple[np.ndarray, np.ndarray]]:
+    incidence = pattern(system.symbols.alg, system.symbols.z)
+    columns = match(incidence)
+    if (columns < 0).any():
+        return [(np.arange(len(columns)), np.arange(len(columns)))]
+    return [(rows, columns[rows]) for rows in sorted_blocks(sparse.csr_array(incidence[:, columns]))]
+
+
+class _Search:
+    def __init__(self, residual: Callable[..., np.ndarray], jacobian: Callable[..., Any], system: System) -> None:
+        self.residual, self.jacobian = residual, jacobian
+        self.lower, self.upper = system.guesses[:, 1], system.guesses[:, 2]
+        self.signed = never_zero(system)
+
+    def block(self, z: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
+        """Newton's method from the present values, then within a bracket, then from other guesses."""
+        found = self.newton(z, rows, columns, self.signed)
+        if found is None and len(rows) == 1:
+            found = self.bracket(z, rows[0], columns[0])
+        if found is None and self.signed[columns].any():
+            found = self.newton(z, rows, columns)
+        # Unequal values, since equal ones often make a Jacobian singular.
+        spread = 1 + 0.5 * np.random.default_rng(0).random(len(columns))
+        for guess in _OTHER_GUESSES:
+            if found is None:
+                trial = z.copy()
+                trial[columns] = guess * spread
+                found = self.newton(np.clip(trial, self.lower, self.upper), rows, columns)
+        return found
+
+    def newton(self, z: np.ndarray, rows: np.ndarray, columns: np.ndarray, signed: Any = False) -> np.ndarray | None:
+        """Damped steps, in which the `signed` unknowns do not pass zero."""
+        residual = self.residual(z)[rows]
+        for _ in range(100):
+            if not residual.any():
+                return z
+            matrix = self.jacobian(z)
+            matrix = matrix if len(rows) == len(z) == len(columns) and len(z) == 1 else matrix[rows][:, columns]
+            if not (np.isfinite(residual).all() and np.isfinite(matrix.data).all()):
+                return None
+            try:
+                solve = linalg.splu(sparse.csc_array(matrix)).solve
+            except RuntimeError:
+                return None
+            step = -solve(residual)
+            scale = np.abs(z[columns]) + np.abs(step) + 1e-6 * np.abs(z[columns]).max() + 1e-300
+            size = np.abs(step / scale).max()
+            for damping in 0.5 ** np.arange(40):
+                trial = z.copy()
+                trial[columns] += damping * step
+                trial = np.clip(trial, self.lower, self.upper)
+                if size < 1e-11 or np.abs(step).max() < 1e-30:
+                    return trial
+                if (signed & (trial * z < 0)).any():
+                    continue
+                residual = self.residual(trial)[rows]
+                # Judged by the next step, not the residual, so that the equations' units do not matter.
+                if np.abs(solve(residual) / scale).max() <= (1 - damping / 4) * size:
+                    break
+            else:
+                return z if size < 1e-7 else None
+            z = trial
+        return None
+
+    def bracket(self, z: np.ndarray, row: int, column: int) -> np.ndarray | None:
+        """The root nearest the guess, among the changes of sign over many decades."""
+        from scipy.optimize import brentq
+
+        def at(value: float) -> np.ndarray:
+            return np.where(np.arange(len(z)) == column, value, z)
+
+        def residual(value: float) -> float:
+            return float(self.residual(at(value))[row])
+
+        decades = np.logspace(-15, 12, 109)
+        grid = np.unique(np.clip(np.concatenate([-decades, [0], decades]), self.lower[column], self.upper[column]))
+        values = np.array([residual(value) for value in grid])
+        changes = np.flatnonzero(values[:-1] * values[1:] <= 0)
+        flipped = self.signed[column] & (grid * z[column] < 0)
+        for left in sorted(changes, key=lambda left: (flipped[left], abs(grid[left] - z[column]), -grid[left])):
+            try:
+                root = brentq(residual, grid[left], grid[left + 1], xtol=1e-300, maxiter=500, disp=False)
+            except ValueError:
+                continue
+            if abs(residual(root)) <= 1e-8 * np.abs(values[left : left + 2]).max():  # Or else a pole, or a jump.
+                return at(root)
+        return None

@@ -1,0 +1,141 @@
+"""Where a run begins, and how finely each state is resolved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import call
+from flowsheet.errors import FlowsheetError, listing
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.solve.initialize.algebraic import consistent, never_zero
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Every state of a plant at one time, by name, and its algebraic unknowns as `guesses`."""
+
+    time: float
+    states: Mapping[str, float]
+    guesses: Mapping[str, float] = field(default_factory=dict)
+
+
+def state_names(system: System) -> list[str]:
+    """The name of each element of x."""
+    return system.cached("state names", lambda: system.names("x"))
+
+
+def initial(system: System, start: Any, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """The states and consistent algebraic unknowns, from a snapshot, a dict by name, or None."""
+    p = inputs.at(np.array([time]))[0]
+    x, z = np.full(len(system.states), np.nan), system.guesses[:, 0].copy()
+    if isinstance(start, Snapshot):
+        x, z = _fitted(system, start, z)
+    elif isinstance(start, Mapping):
+        _assign(system, start, x, z)
+    elif start is not None:
+        raise FlowsheetError(
+            f"start must be a steady state, a result, a saved state or a dict by name, not a {type(start).__name__}."
+        )
+    if (free := np.isnan(x)).any():
+        x, z = _declared(system, time, np.where(free, 0.0, x), z, p, free)
+    return x, consistent(system, time, x, z, p)
+
+
+def left_declared(system: System, start: Mapping[Any, Any]) -> np.ndarray:
+    """Which states a dict of start values leaves to begin as declared."""
+    x = np.full(len(system.states), np.nan)
+    _assign(system, start, x, system.guesses[:, 0].copy())
+    return np.isnan(x)
+
+
+def _fitted(system: System, start: Snapshot, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    names = state_names(system)
+    missing = [name for name in names if name not in start.states]
+    if missing or len(start.states) != len(names):
+        own = set(names)
+        extra = [name for name in start.states if name not in own]
+        differences = [f"it lacks {listing(missing, 4)}"] * bool(missing)
+        differences += [f"the plant has no {listing(extra, 4)}"] * bool(extra)
+        raise FlowsheetError(
+            f"The start state does not fit this plant: {', and '.join(differences)}. "
+            "Start from this plant's own steady state, or give the states that carry over as a dict."
+        )
+    guesses = [start.guesses.get(name, guess) for name, guess in zip(system.algebraic_names, z, strict=True)]
+    return np.array([start.states[name] for name in names], dtype=float), np.array(guesses, dtype=float)
+
+
+def _assign(system: System, start: Mapping[Any, Any], x: np.ndarray, z: np.ndarray) -> None:
+    for name, value in start.items():
+        if isinstance(value, Mapping) and system.catalog.find(name) is None:
+            _assign(system, {f"{name}.{key}": item for key, item in value.items()}, x, z)
+            continue
+        kind = system.catalog.select(name).entry.kind
+        if kind in ("parameter", "input"):
+            raise FlowsheetError(f"{name} is not a state. Give it in parameters=, not in start=.")
+        for place, number in system.catalog.spread(name, value):
+            vector, slot = (
+                (x, system.slots("x", place)) if system.slots("x", place) >= 0 else (z, system.slots("z", place))
+            )
+            if slot < 0:
+                unit = system.catalog.canonical(name).rpartition(".")[0].partition(".")[0]
+                own = [e.name for e in system.catalog.entries.values() if e.kind in ("state", "concentration")]
+                near = [state for state in own if state.startswith(f"{unit}.")] or own
+                raise FlowsheetError(f"{name} follows from the states, so it has no start. Set {listing(near, 4)}.")
+            vector[slot] = number
+
+
+def _declared(
+    system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A start value may read the inlet, and so the start of the unit upstream. Repeat until none moves."""
+    symbols = system.symbols
+    function = system.cached("start", lambda: ca.Function("start", symbols.inputs, [ca.densify(symbols.start)]))
+    needs_z = bool(len(z)) and system.cached("start needs z", lambda: ca.depends_on(symbols.start, symbols.z))
+    for _ in range(4 * len(system.graph) + 50):  # Flow goes down a sewer, levels come back, and mass follows.
+        before, x = x, np.where(free, call(function, time, x, z, p)[0], x)
+        if needs_z and np.isfinite(x).all():
+            z = consistent(system, time, x, z, p)
+        if np.allclose(x, before, rtol=1e-13, atol=0):
+            break
+    if not np.isfinite(x).all():
+        name = system.catalog.describe(int(system.states[np.argmin(np.isfinite(x))]))
+        raise FlowsheetError(f"The declared start of {name} is not finite. Check its parameters, or give start=.")
+    return x, z
+
+
+def nominal(
+    system: System, inputs: Inputs, x: np.ndarray, z: np.ndarray, peaks: np.ndarray | None = None
+) -> np.ndarray:
+    """For each element of x and z, the size below which errors count as absolute, not relative.
+
+    That is the declared size if there is one. Otherwise it is at most 1, and less for a field or a species whose
+    start values and inputs are all smaller, so that a trace pollutant is as accurate as any other.
+    """
+    pools, declared, factors = system.cached("nominal", lambda: _pools(system))
+    p = np.abs(inputs.constants)
+    p[list(inputs.signals)] = 0.0 if peaks is None else peaks
+    sizes = np.zeros(pools.max(initial=0) + 1)
+    np.maximum.at(sizes, pools, np.concatenate([np.abs(x) / factors[: len(x)], np.abs(z), p]))
+    found = sizes[pools[: len(x) + len(z)]]
+    return factors * np.where(np.isnan(declared), np.where(found > 1e-14, np.minimum(found, 1.0), 1e-3), declared)
+
+
+def _pools(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    count = system.symbols.values.numel()
+    pools, declared, factors = np.zeros(count, dtype=int), np.full(count, np.nan), np.ones(count)
+    known: dict[Any, int] = {None: 0}
+    for entry in system.catalog.entries.values():
+        if entry.mixture is not None and entry.domain.unit is None:
+            pools[entry.indices] = [known.setdefault(("species", name), len(known)) for name in entry.mixture.species]
+            declared[entry.indices] = [np.nan if size is None else size for size in entry.mixture.nominal]
+            factors[entry.indices] = entry.nominal or 1.0
+        else:
+            pools[entry.indices], declared[entry.indices] = known.setdefault(entry, len(known)), entry.nominal or np.nan
+    signed = system.algebraics[never_zero(system)]  # These may span many decades, and need no absolute tolerance.
+    declared[signed[np.isnan(declared[signed])]] = 1e-20
+    unknowns = np.concatenate([system.states, system.algebraics])
+    return np.concatenate([pools[unknowns], pools[system.givens]]), declared[unknowns], factors[unknowns]

@@ -1,0 +1,1 @@
+"""Integration over time: the driver, and one module for each method."""

@@ -1,0 +1,53 @@
+"""Why the solver stopped, in the plant's own names."""
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Linearisation, call
+from flowsheet.units import show
+
+
+@np.errstate(all="ignore")
+def explain(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, nominal: np.ndarray) -> str:
+    """Name what is not finite at the last good point or just beyond it, or else what moves fastest there."""
+    symbols, catalog = system.symbols, system.catalog
+    outputs = [ca.densify(output) for output in (symbols.ode, symbols.alg, symbols.values)]
+    function = system.cached("diagnosis", lambda: ca.Function("diagnosis", symbols.inputs, outputs))
+    rates, _, table = call(function, time, x, z, p)
+    speeds = np.abs(np.nan_to_num(rates)) / (np.abs(x) + nominal[: len(x)])
+    when = f"at t = {time:.6g} d"
+
+    for step in [0.0, *np.logspace(-12, -3, 10)]:
+        ahead = x + step * np.nan_to_num(rates)
+        ode, alg, values = call(function, time + step, ahead, z, p)
+        if step * speeds.max(initial=0) > 1:
+            break
+        if not (np.isfinite(ode).all() and np.isfinite(alg).all()):
+            entries = [
+                e for e in catalog.entries.values() if e.kind == "variable" and not np.isfinite(values[e.indices]).all()
+            ]
+            if not np.isfinite(ode).all():
+                subject = f"The rate of {catalog.describe(int(system.states[np.argmin(np.isfinite(ode))]))}"
+            else:
+                subject = f"The equation for {system.algebraic_names[int(np.argmin(np.isfinite(alg)))]}"
+            also = f", nor is {entries[0].name}" if entries else ""
+            return (
+                f"{subject} is not finite {when}{also}. Look for a division by zero, or a root or logarithm of a "
+                "negative number, in that unit or upstream of it."
+            )
+
+    suspects = []
+    if len(z):
+        equations = system.cached("algebraic", lambda: Linearisation(system, symbols.alg, symbols.z))
+        weakest = int(np.argmin(abs(equations.jacobian(time, x, z, p)).sum(axis=0) * (np.abs(z) + nominal[len(x) :])))
+        suspects.append(f"the equation for {system.algebraic_names[weakest]} ({z[weakest]:.6g}) may have no solution")
+    if len(x):
+        place = int(system.states[fastest := int(np.argmax(speeds))])
+        name = catalog.describe(place)
+        value = show(table[place], catalog.select(name).domain.unit)
+        suspects.insert(0, f"{name} changes fastest ({value}, by {rates[fastest]:.3g} per day)")
+    return (
+        f"The solver cannot go on {when}, where {', and '.join(suspects)}. Check that unit's inputs for values that "
+        "run away, and its equations for a switch that flips back and forth."
+    )

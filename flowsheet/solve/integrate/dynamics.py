@@ -1,0 +1,158 @@
+"""A system in the form that integrators call: the right-hand side and its sparse Jacobian."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import call
+from flowsheet.codegen.kernels import Kernel, by_cell, cut, derivative, gathered, hoisted, merged
+from flowsheet.solve.initialize.algebraic import never_zero
+
+_SMALL = 6000
+"""Up to this many operations, a plant is one flat function, which is quickest to call."""
+_NAMES = ["t", "x", "z", "p", "u"]
+
+
+class Dynamics:
+    """The DAE of a system in which the elements `varying` of p follow straight pieces.
+
+    Its time is a clock that starts at zero, so one integrator serves any stretch. `u` holds the time at which the
+    clock starts, its pace, the clock's reading at the knot, and the piece's values and slopes. `p` holds what
+    `constants` works out once for a run. `guides` are extra states, and `integrands` may read `rtol`.
+    """
+
+    def __init__(self, system: System, varying: np.ndarray, integrands: Any, guides: Any, rtol: Any) -> None:
+        s = system.symbols
+        guides = ca.SX.zeros(1) if not guides.numel() and not s.x.numel() else guides  # Integrators need a state.
+        self.states, self.guides, self.algebraics = s.x.numel(), guides.numel(), s.z.numel()
+        self.integrals, self._varying = integrands.numel(), varying
+        self.signed = never_zero(system)
+        symbols, equations = ca.vertcat(s.t, s.x, s.z, s.p, rtol), ca.vertcat(s.ode, guides, s.alg)
+        self._moving = 1 + self.states + self.algebraics
+        constant = np.arange(symbols.numel()) >= self._moving
+        constant[self._moving + varying] = False
+
+        groups, self._cell_of = _by_unit(system, equations.numel())
+        flat = ca.n_nodes(equations)
+        self.small = flat <= _SMALL
+        kernels = [] if self.small else merged(cut(equations, symbols, groups), constant)
+        if self.small or sum(kernel.work for kernel in kernels) > 3 * flat:
+            kernels = list(cut(equations, symbols, [np.arange(equations.numel())]))
+        self.reads_time = any((kernel.inputs == 0).any() for kernel in kernels)
+
+        # The vector that kernels read: t, x, z, the varying elements of p, then all that is constant in a run.
+        place = np.arange(symbols.numel())
+        place[self._moving + varying] = self._moving + np.arange(len(varying))
+        self._size, before, after = symbols.numel(), [], []
+        for kernel in [*kernels, *cut(integrands, symbols, [np.arange(self.integrals)])]:
+            first, second = hoisted(kernel, constant, self._size)
+            self._size += first.outputs.size
+            before.append(first)
+            after.append(second)
+        shift = symbols.numel() - self._moving - len(varying)
+        place = np.concatenate([place, np.arange(symbols.numel(), self._size) - shift])
+        *self._kernels, self._integrands = (Kernel(k.function, place[k.inputs], k.outputs) for k in after)
+        given = ca.MX.sym("given", symbols.numel() - self._moving)
+        self._hoist = ca.Function("hoist", [given], [gathered(before, ca.vertcat(ca.MX.zeros(self._moving), given))])
+        self.work = sum(kernel.work for kernel in self._kernels)
+        """The operations in one evaluation."""
+        self.integrand_work = self._integrands.work
+
+    def constants(self, p: np.ndarray, rtol: float) -> np.ndarray:
+        """The integrator's own parameters for a run."""
+        return call(self._hoist, np.append(p, rtol))[0]
+
+    def _arguments(self, order: np.ndarray | None) -> tuple[list[Any], Any]:
+        sizes = [1, self.states + self.guides, self.algebraics, self._hoist.nnz_out(0), 3 + 2 * len(self._varying)]
+        arguments = clock, x, z, p, u = [ca.MX.sym(name, size) for name, size in zip(_NAMES, sizes, strict=True)]
+        start, pace, knot, values, slopes = ca.vertsplit(u, [0, 1, 2, 3, 3 + len(self._varying), sizes[-1]])
+        x = x if order is None else x[np.argsort(order).tolist()]
+        return arguments, ca.vertcat(start + pace * clock, x[: self.states, :], z, values + slopes * (clock - knot), p)
+
+    def _function(self, name: str, arguments: list[Any], outputs: dict[str, Any]) -> Any:
+        # Each new integrator asks for the sparsity of the Jacobian, only to test its rank. Native code would answer
+        # "dense", in quadratic time and memory. So all but the block that the test needs is declared empty.
+        options = {"is_diff_in": [key == "z" for key in _NAMES], "is_diff_out": [key == "alg" for key in outputs]}
+        function = ca.Function(name, arguments, list(outputs.values()), _NAMES, list(outputs), options)
+        return function.expand(name, options) if self.small and self.integrand_work <= 10 * _SMALL else function
+
+    @cached_property
+    def _cells(self) -> list[Kernel]:
+        if self.small:
+            return self._kernels
+        return merged(part for kernel in self._kernels for part in by_cell(kernel, self._cell_of))
+
+    def function(self, name: str, outputs: str, order: np.ndarray | None = None, compact: bool = False) -> Any:
+        """A function of t, x, z, p and u to those named of "ode alg quad", with the states in `order`.
+
+        A `compact` one has the least code, for the compiler. It gives the same digits with somewhat more work.
+        """
+        arguments, vector = self._arguments(order)
+        equations, split = gathered(self._cells if compact else self._kernels, vector), self.states + self.guides
+        ode = equations[:split, :] if order is None else equations[order.tolist()]
+        known = {"ode": ode, "alg": equations[split:, :], "quad": gathered([self._integrands], vector)}
+        return self._function(name, arguments, {key: known[key] for key in outputs.split()})
+
+    @cached_property
+    def _slopes(self) -> tuple[list[Kernel], np.ndarray, np.ndarray]:
+        column_of = np.full(self._size, -1)
+        column_of[1 : self._moving] = np.arange(self._moving - 1)
+        column_of[1 + self.states : self._moving] += self.guides
+        kernels, rows, columns = zip(*(derivative(kernel, column_of) for kernel in self._cells), strict=True)
+        return list(kernels), np.concatenate(rows), np.concatenate(columns)
+
+    @property
+    def jacobian_work(self) -> int:
+        return sum(kernel.work for kernel in self._slopes[0])
+
+    def ordering(self) -> np.ndarray:
+        """An order of the states in which factorising the Jacobian fills in little."""
+        _, rows, columns = self._slopes
+        count = self.states + self.guides
+        inside = (rows < count) & (columns < count) & (columns >= 0)
+        layout = ca.Sparsity.triplet(count, count, rows[inside].tolist(), columns[inside].tolist())
+        return np.array((layout + layout.T + ca.Sparsity.diag(count)).amd())
+
+    def jacobian(self, name: str, order: np.ndarray) -> Any:
+        """The four blocks of the Jacobian of ode and alg by x and z, with the states in `order`."""
+        arguments, vector = self._arguments(order)
+        kernels, rows, columns = self._slopes
+        values = ca.vertcat(ca.MX(0, 1), *(kernel(vector) for kernel in kernels if kernel.outputs.size))
+        if not self.small or any(_takes_roots(kernel.function) for kernel in self._kernels):
+            # A root has no finite slope at zero, as when a basin is empty. Zero serves the solvers there.
+            values = ca.if_else(ca.fabs(values) < ca.inf, values, 0)
+        count, total = len(order), len(order) + self.algebraics
+        rank = np.concatenate([np.argsort(order), np.arange(count, total), [-1]])
+        rows, columns, blocks = rank[rows], rank[columns], {}
+        for by, (left, right) in (("x", (0, count)), ("z", (count, total))):
+            for of, (top, bottom) in (("ode", (0, count)), ("alg", (count, total))):
+                inside = np.flatnonzero((rows >= top) & (rows < bottom) & (columns >= left) & (columns < right))
+                inside = inside[np.lexsort((rows[inside], columns[inside]))]
+                starts = np.searchsorted(columns[inside], np.arange(left, right + 1))
+                layout = ca.Sparsity(bottom - top, right - left, starts.tolist(), (rows[inside] - top).tolist())
+                block = ca.sparsity_cast(values[inside.tolist()], layout) if len(inside) else ca.MX(layout)
+                blocks[f"jac_{of}_{by}"] = block
+        return self._function(name, arguments, blocks)
+
+
+def _takes_roots(function: Any) -> bool:
+    operations = {function.instruction_id(index) for index in range(function.n_instructions())}
+    return not operations.isdisjoint((ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_HYPOT, ca.OP_ACOS, ca.OP_ASIN))
+
+
+def _by_unit(system: System, count: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """The rows of each unit's states, then all other rows; and the cell that each row belongs to."""
+    rows, cell_of = defaultdict(list), np.zeros(count, dtype=int)
+    for entry in system.catalog.entries.values():
+        if entry.kind in ("state", "concentration") and entry.indices.size:
+            unit, slots = entry.name, system.slots("x", entry.indices)
+            while unit and unit not in system.graph:
+                unit = unit.rpartition(".")[0]
+            rows[unit].append(slots.T.ravel())
+            cell_of[slots] = np.arange(len(slots))[:, None]
+    groups = [np.concatenate(parts) for parts in rows.values()]
+    return [*groups, np.arange(len(system.states), count)], cell_of

@@ -1,0 +1,1 @@
+"""Derivatives of steady states and of runs by parameters, inputs and start values."""

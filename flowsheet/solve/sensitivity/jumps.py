@@ -1,0 +1,140 @@
+"""Whether the equations jump along a run.
+
+Where a switch makes a rate jump, moving the switch moves the states, and the linearised equations know nothing of it.
+Nor do they of a continuous switch that is over between two of their samples.
+"""
+
+from functools import partial
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Evaluator, call
+from flowsheet.scenario.inputs import Course
+from flowsheet.solve.integrate.driver import Trajectory
+
+_SWITCHES = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL}
+_SAMPLE = 32
+
+
+class Switches:
+    """The comparisons and roundings in the equations and some `integrands` that read x, z, or the `slots` of p."""
+
+    def __init__(self, system: System, slots: np.ndarray, integrands: Any) -> None:
+        s = system.symbols
+        rates = ca.densify(ca.vertcat(s.ode, s.alg, integrands))
+        function = ca.Function("rates", [ca.vertcat(*s.inputs)], [rates])
+        self._rates, nodes, found = function.map(_SAMPLE), function.instructions_sx(), []
+        operations = [function.instruction_id(k) for k in range(function.n_instructions())]
+        for index, operation in enumerate(op for op in operations if op not in (ca.OP_INPUT, ca.OP_OUTPUT)):
+            if operation in _SWITCHES:
+                found.append(nodes[index])
+            elif operation == ca.OP_FMOD:
+                found.append(ca.floor(nodes[index].dep(0) / nodes[index].dep(1)))
+            elif operation == ca.OP_COPYSIGN:
+                found.append(nodes[index].dep(1) < 0)
+        moved = ca.vertcat(s.x, s.z, rows_of(s.p, np.unique(slots[slots >= 0])))
+        unknowns = s.x.numel() + s.z.numel()
+        self._moved = 1 + np.concatenate([np.arange(unknowns), unknowns + np.unique(slots[slots >= 0])])
+        switches = ca.vertcat(ca.SX(0, 1), *found)
+        reading = ca.which_depends(switches, moved, 1, True) if found and moved.numel() else []
+        switches = rows_of(switches, np.flatnonzero(reading))
+        self._along = Evaluator(system, switches)
+        self._at = ca.Function("switches", [ca.vertcat(*s.inputs)], [ca.densify(switches)]).map(_SAMPLE)
+
+    def jump(self, run: Trajectory, course: Course, rows: np.ndarray) -> bool:
+        """Whether some switch that flips between these rows of a run makes a rate jump. Most only make it bend."""
+        if not self._along.size:
+            return False
+        flips = []
+        batch = max(2, 1_000_000 // self._along.size)
+        for first in range(0, len(rows) - 1, batch):
+            some = rows[first : first + batch + 1]
+            changed = np.diff(self._along(run.times[some], run.x[some], run.z[some], course), axis=0) != 0
+            flips.append(np.argwhere(changed) + np.array([first, 0]))
+        step, switch = np.concatenate(flips).T
+        if not len(step):
+            return False
+        # The first flip of each switch is tried, and a sample of the rest.
+        tried = np.union1d(np.unique(switch, return_index=True)[1], np.linspace(0, len(step) - 1, _SAMPLE).round())
+        step, switch = step[tried.astype(int)], switch[tried.astype(int)]
+
+        points = partial(_points, run, course)
+        usual = np.abs(_each(self._rates, points(rows[:: len(rows) // _SAMPLE + 1]))).max(axis=0)
+        for first in range(0, len(step), _SAMPLE):
+            batch = slice(first, first + _SAMPLE)
+            if self._jumps(points(rows[step[batch]]), points(rows[step[batch] + 1]), switch[batch], usual):
+                return True
+        return False
+
+    def _jumps(self, before: np.ndarray, after: np.ndarray, switch: np.ndarray, usual: np.ndarray) -> bool:
+        """Close in on each flip. The change of a rate that only bends shrinks with the gap."""
+
+        def change() -> np.ndarray:
+            return np.abs(_each(self._rates, after) - _each(self._rates, before))
+
+        each = np.arange(len(switch))
+        wide, state = change(), _each(self._at, before)[each, switch]
+        for _ in range(14):
+            middle = (before + after) / 2
+            same = (_each(self._at, middle)[each, switch] == state)[:, None]
+            before, after = np.where(same, middle, before), np.where(same, after, middle)
+        narrow = change()
+        return bool(((narrow > 0.02 * wide.max(axis=0)) & (narrow > 1e-3 * usual + 1e-9)).any())
+
+    def steep(self, run: Trajectory, course: Course, rows: np.ndarray, nominal: np.ndarray) -> bool:
+        """Whether a state turns a corner between these rows, as its rate changes within a small part of the way."""
+        times, x = run.times[rows], run.x[rows]
+        slopes = np.diff(x, axis=0) / np.diff(times)[:, None]
+        turns = np.abs(slopes[2:] - slopes[:-2])
+        if not turns.size:
+            return False
+        turns /= np.abs(slopes).max(axis=0) + 1e-2 * (np.abs(x).max(axis=0) + nominal) / np.ptp(times)
+        state, sharpest = turns.argmax(axis=1), turns.max(axis=1)
+        sharpest[_crossing(times, course.jumps, 3)] = 0
+        step = np.argsort(-sharpest)[:_SAMPLE]
+        if not len(step := step[sharpest[step] > 0.02]):
+            return False
+
+        def rates(points: np.ndarray) -> np.ndarray:
+            return _each(self._rates, points)[np.arange(len(step)), state[step]]
+
+        before, after = _points(run, course, rows[step + 1]), _points(run, course, rows[step + 2])
+        wide, reach = np.abs(rates(after) - rates(before)), np.abs(after - before)
+        for _ in range(5):
+            middle = (before + after) / 2
+            later = (np.abs(rates(after) - rates(middle)) > np.abs(rates(middle) - rates(before)))[:, None]
+            before, after = np.where(later, middle, before), np.where(later, after, middle)
+        turned = np.abs(slopes[step + 2, state[step]] - slopes[step, state[step]])
+        sudden = np.abs(rates(after) - rates(before)) > 0.5 * np.maximum(wide, turned)
+        # A switch on the clock alone stays where it is, and does no harm.
+        shift = np.zeros_like(before)
+        shift[:, self._moved] = (reach + 1e-2 * np.abs(before))[:, self._moved] * (2 + np.cos(self._moved))
+        moves = np.abs(rates(before + shift) - rates(before - shift)) > 0.5 * wide
+        return bool((sudden & moves).any())
+
+
+def leaps(run: Trajectory, course: Course, nominal: np.ndarray) -> bool:
+    """Whether a state flips from one time of a run to the next, as a latch does, with no input to set the time."""
+    changes = np.abs(np.diff(run.x, axis=0))
+    step, state = np.nonzero(changes > 0.5 * np.abs(run.x).max(axis=0) + 1e-2 * nominal)
+    around = np.maximum(changes[np.maximum(step - 2, 0), state], changes[np.minimum(step + 2, len(changes) - 1), state])
+    return bool(((around < 0.05 * changes[step, state]) & ~_crossing(run.times, course.knots, 1)[step]).any())
+
+
+def _crossing(times: np.ndarray, moments: np.ndarray, width: int) -> np.ndarray:
+    """For each time, whether one of the moments lies there or within the next `width` intervals."""
+    passed = np.searchsorted(moments, times - 1e-10 * np.abs(times).max())
+    return passed[width:] > passed[:-width]
+
+
+def _points(run: Trajectory, course: Course, rows: np.ndarray) -> np.ndarray:
+    return np.column_stack([run.times[rows], run.x[rows], run.z[rows], course.at(run.times[rows])])
+
+
+def _each(function: Any, points: np.ndarray) -> np.ndarray:
+    """A function that takes `_SAMPLE` points, at up to so many."""
+    return call(function, np.resize(points, (_SAMPLE, points.shape[1])))[0].reshape(_SAMPLE, -1)[: len(points)]

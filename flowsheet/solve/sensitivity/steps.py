@@ -1,0 +1,203 @@
+"""Steps through the linearised equations of a run, forwards or backwards.
+
+The equations are linear once the run is known, so one factorisation serves every direction, and the adjoint is the
+transpose of the same steps. The method is Alexander's two-stage SDIRK: of second order, L-stable, and with no stage
+at the beginning of a step, where an input may just have jumped.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Bound, call
+from flowsheet.codegen.native import Hastened
+from flowsheet.solve.integrate.base import quietly
+from flowsheet.solve.sensitivity.point import NoDerivativeError, by_directions
+
+STAGE = 1 - math.sqrt(0.5)
+"""Where in a step the first stage lies. The second lies at its end."""
+_REACH = (1 - STAGE) / STAGE
+_BATCH = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The lengths of some steps, and for each the rows of `samples` at its two stages."""
+
+    lengths: np.ndarray
+    stages: np.ndarray
+    samples: Callable[[np.ndarray], np.ndarray]
+    """For some rows: t, x, z, p and the weights of the directions, side by side."""
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        batch = max(1, _BATCH // self.samples(self.stages[0]).size)
+        for first in range(0, len(self.lengths), batch):
+            some = slice(first, first + batch)
+            yield from np.column_stack([self.lengths[some], *map(self.samples, self.stages[some].T)])
+
+    def reversed(self) -> "Steps":
+        return Steps(self.lengths[::-1], self.stages[::-1], self.samples)
+
+
+class Variations:
+    """How the states, some `integrands` and some `outputs` vary with the elements `slots` of p."""
+
+    def __init__(self, system: System, slots: np.ndarray, integrands: Any, outputs: Any) -> None:
+        s = system.symbols
+        self.states, self.directions = s.x.numel(), len(slots)
+        self.integrals, self.outputs = integrands.numel(), outputs.numel()
+        self._algebraics, weights = s.z.numel(), ca.SX.sym("weight", len(slots))
+        sample, unknowns = ca.vertcat(*s.inputs, weights), ca.vertcat(s.x, s.z)
+        self._width = sample.numel()
+
+        def linearised(*columns: Any) -> Any:
+            parts = [(ca.jacobian(c, unknowns), by_directions(system, c, slots) @ ca.diag(weights)) for c in columns]
+            return ca.Function("linearised", [sample], [part for pair in parts for part in pair])
+
+        self._moving = linearised(ca.vertcat(s.ode, s.alg), integrands)
+        self._reading = linearised(s.alg, outputs)
+
+    def _stages(self) -> tuple[Any, list[tuple[Any, ...]]]:
+        """One step's data, and for each stage its matrix, its forcing, and its share of the integrals."""
+        data, stages = ca.MX.sym("step", 1 + 2 * self._width), []
+        length, *samples = ca.vertsplit(data, [0, 1, 1 + self._width, data.numel()])
+        mass = ca.sparsify(ca.diag(ca.vertcat(ca.DM.ones(self.states), ca.DM.zeros(self._algebraics))))
+        rows = ca.diag(ca.vertcat(STAGE * length * ca.DM.ones(self.states), ca.DM.ones(self._algebraics)))
+        for sample, share in zip(samples, (1 - STAGE, STAGE), strict=True):
+            jacobian, forcing, by_y, by_p = self._moving(sample)
+            stages.append((mass - rows @ jacobian, rows @ forcing, share * length * by_y, share * length * by_p))
+        return data, stages
+
+    def _padded(self, states: Any) -> Any:
+        return ca.vertcat(states, ca.MX.zeros(self._algebraics, states.size2()))
+
+    @cached_property
+    def _forward(self) -> Hastened:
+        data, stages = self._stages()
+        before = ca.MX.sym("tangent", self.states, self.directions)
+        base, gained = before, ca.MX.zeros(self.integrals, self.directions)
+        for matrix, forcing, by_y, by_p in stages:
+            stage = _solve(matrix, self._padded(base) + forcing)
+            base, gained = before + _REACH * (stage[: self.states, :] - before), gained + by_y @ stage + by_p
+        step = ca.Function("forward", [data, before], [ca.densify(stage[: self.states, :]), ca.densify(gained)])
+        return Hastened(step)
+
+    @cached_property
+    def _backward(self) -> Hastened:
+        data, stages = self._stages()
+        after = ca.MX.sym("adjoint", self.states, self.integrals + self.outputs)
+        picks = ca.DM.eye(after.size2())[: self.integrals, :]
+        base, gained, found = after, ca.MX.zeros(self.directions, after.size2()), []
+        for matrix, forcing, by_y, by_p in reversed(stages):
+            stage = _solve(matrix.T, self._padded(base) + by_y.T @ picks)
+            found.append(stage[: self.states, :])
+            base, gained = _REACH * found[0], gained + forcing.T @ stage + by_p.T @ picks
+        before = found[1] + (1 - _REACH) * found[0]
+        step = ca.Function("backward", [data, after], [ca.densify(before), ca.densify(gained)])
+        return Hastened(step)
+
+    @cached_property
+    def _read(self) -> Any:
+        sample, tangent = ca.MX.sym("sample", self._width), ca.MX.sym("tangent", self.states, self.directions)
+        (alg_y, alg_p, by_y, by_p), n = self._reading(sample), self.states
+        slaved = _solve(alg_y[:, n:], -(alg_y[:, :n] @ tangent + alg_p))
+        return ca.Function("read", [sample, tangent], [ca.densify(by_y @ ca.vertcat(tangent, slaved) + by_p)])
+
+    @cached_property
+    def _seed(self) -> Any:
+        sample = ca.MX.sym("sample", self._width)
+        (alg_y, alg_p, by_y, by_p), n = self._reading(sample), self.states
+        slaved = _solve(alg_y[:, n:].T, -by_y[:, n:].T)
+        seeds = [by_y[:, :n].T + alg_y[:, :n].T @ slaved, by_p.T + alg_p.T @ slaved]
+        return ca.Function("seed", [sample], [ca.densify(seed) for seed in seeds])
+
+    def read(self, sample: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+        """Outputs by directions at one point, from states by directions."""
+        with _sweeping():
+            return _finite(call(self._read, sample, tangent.T)[0].reshape(self.directions, self.outputs).T)
+
+    def forward(
+        self, steps: Steps, start: np.ndarray, reports: np.ndarray, rows: np.ndarray, mix: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The derivatives of the outputs and of the integrals, and the course of one `mix` of the directions.
+
+        The outputs are read after `reports` steps, at the `rows` of the samples.
+        """
+        (data, tangent), (after, gained), advance = _bound(self._forward.function)
+        (sample, seen), (reading,), read = _bound(self._read)
+        tangent[:] = start.T
+        outputs, total = np.empty((len(reports), self.directions, self.outputs)), np.zeros_like(gained)
+        course, due, ahead = np.empty((len(steps.lengths) + 1, self.states)), [*reports.tolist(), -1], iter(steps)
+        points = (point for at in range(0, len(rows), 256) for point in steps.samples(rows[at : at + 256]))
+        report = 0
+        with _sweeping(self._forward):
+            for count in range(len(course)):
+                if count:
+                    data[:] = next(ahead)
+                    advance()
+                    tangent[:] = after
+                    total += gained
+                np.dot(mix, tangent, out=course[count])
+                while due[report] == count:
+                    sample[:], seen[:] = next(points), tangent
+                    read()
+                    outputs[report], report = reading, report + 1
+        return _finite(outputs.transpose(0, 2, 1)), _finite(total.T), course
+
+    def backward(self, steps: Steps, start: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `forward`, for outputs at the end alone, at a cost that does not grow with the directions."""
+        (data, adjoint), (before, gained), retreat = _bound(self._backward.function)
+        total, course = np.zeros_like(gained), np.empty((len(steps.lengths) + 1, self.states))
+        with _sweeping(self._backward):
+            by_x, by_p = call(self._seed, steps.samples(np.array([row])))
+            adjoint[self.integrals :] = by_x.reshape(self.outputs, self.states)
+            total[self.integrals :] = by_p.reshape(self.outputs, self.directions)
+            course[0] = adjoint.sum(axis=0)
+            for count, step in enumerate(steps.reversed(), 1):
+                data[:] = step
+                retreat()
+                adjoint[:] = before
+                total += gained
+                course[count] = adjoint.sum(axis=0)
+            total = _finite(total + adjoint @ start)
+        return total[None, self.integrals :], total[: self.integrals], course[::-1]
+
+
+@contextlib.contextmanager
+def _sweeping(step: Hastened | None = None) -> Iterator[None]:
+    """Count the time toward compiling the step. A matrix that cannot be factorised has no derivative."""
+    began = time.perf_counter()
+    try:
+        with quietly(), np.errstate(all="ignore"):
+            yield
+    except RuntimeError:
+        raise NoDerivativeError from None
+    if step is not None:
+        step.spent(time.perf_counter() - began)
+
+
+def _solve(matrix: Any, right: Any) -> Any:
+    # The test for singularity is absolute, and would trip on small units.
+    return ca.solve(matrix, ca.densify(right), "qr", {"eps": 0.0}) if right.numel() else right
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise NoDerivativeError
+    return values
+
+
+def _bound(function: Any) -> tuple[list[np.ndarray], list[np.ndarray], Bound]:
+    """Arrays that a function reads and writes in place, each the transpose of its matrix, and its trigger."""
+    bound = Bound(function)
+    inputs = [array.reshape(function.size_in(index)[::-1]) for index, array in enumerate(bound.inputs)]
+    outputs = [array.reshape(function.size_out(index)[::-1]) for index, array in enumerate(bound.outputs)]
+    return inputs, outputs, bound

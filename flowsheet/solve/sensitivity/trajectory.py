@@ -1,0 +1,128 @@
+"""Derivatives along a run, on a mesh that is refined until whole steps and half steps agree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowsheet.scenario.inputs import Course
+from flowsheet.solve.integrate.driver import Trajectory
+from flowsheet.solve.sensitivity.point import Directions
+from flowsheet.solve.sensitivity.steps import STAGE, Steps, Variations
+
+_FEWEST, _MOST = 150, 100_000
+_MOST_VALUES = 8_000_000
+"""The most steps, multiplied by states. The run is kept at five times in each step: 320 MB."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The ends of the steps. They include the `reports`, and the `jumps` of the inputs."""
+
+    nodes: np.ndarray
+    reports: np.ndarray
+    jumps: np.ndarray
+
+    @staticmethod
+    def first(reports: np.ndarray, knots: np.ndarray, jumps: np.ndarray) -> "Mesh":
+        """A mesh that is fine enough for most runs."""
+        start, span = reports[0], reports[-1] - reports[0]
+        length = span / np.clip(4 * len(knots), _FEWEST, 20_000)
+        graded = length * 0.6 ** np.arange(-1.0, 12)  # Derivatives begin with a fast transient, and adjoints end so.
+        nodes = np.unique(np.concatenate([reports, knots, jumps, start + graded, reports[-1] - graded]))
+        nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-10 * (span + abs(start))]
+        return Mesh(nodes, reports, jumps).divided(np.ceil(np.diff(nodes) / length - 0.01))
+
+    def divided(self, counts: np.ndarray) -> "Mesh":
+        """The mesh with each step cut into equal parts."""
+        counts = np.maximum(counts, 1).astype(int)
+        shares = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        nodes = np.repeat(self.nodes[:-1], counts) + shares * np.repeat(np.diff(self.nodes) / counts, counts)
+        return Mesh(np.append(nodes, self.nodes[-1]), self.reports, self.jumps)
+
+    def refined(self, factor: float, bends: np.ndarray, states: int) -> "Mesh | None":
+        """About `factor` times the steps, most of them where the `bends` are large. None if there is no room."""
+        factor = min(factor, min(_MOST, _MOST_VALUES / max(states, 1)) / len(bends))
+        if factor < 1.5:
+            return None
+        need = np.sqrt(bends) + 1e-30
+        counts = np.clip(np.ceil(factor * (0.3 + 0.7 * need / need.mean()) - 0.3), 1, 200)
+        counts[np.diff(self.nodes) < 1e-8 * np.abs(self.nodes).max()] = 1
+        return self.divided(counts) if counts.max() > 1 else None
+
+    def nearest(self, times: np.ndarray) -> np.ndarray:
+        """The node of each time."""
+        return np.searchsorted((self.nodes[1:] + self.nodes[:-1]) / 2, times)
+
+    @cached_property
+    def stages(self) -> np.ndarray:
+        """For each step, the times of the stages of its first half, of its second half, and of the whole."""
+        begin, end, length = self.nodes[:-1], self.nodes[1:].copy(), np.diff(self.nodes)
+        ahead = self.nearest(self.jumps) - 1
+        end[ahead[ahead >= 0]] -= 1e-5 * length[ahead[ahead >= 0]]  # A step ends on the near side of a jump.
+        inner = [begin + share * length for share in (STAGE / 2, 0.5, 0.5 + STAGE / 2, STAGE)]
+        return np.column_stack([*inner[:3], end, inner[3], end])
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Where the run must be known."""
+        return np.union1d(self.stages, self.reports)
+
+    @property
+    def halves(self) -> np.ndarray:
+        """Where the ends of the half steps lie among `times`."""
+        return np.searchsorted(self.times, np.append(self.times[0], self.stages[:, [1, 3]]))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Derivatives by directions, of the outputs at each report and of the integrals, and how far each may be off."""
+
+    outputs: np.ndarray
+    integrals: np.ndarray
+    output_errors: np.ndarray
+    integral_errors: np.ndarray
+    bends: np.ndarray
+    """For each step, how far the run or its derivative strays from a straight line, as a share of its peak."""
+
+
+def along(
+    variations: Variations,
+    directions: Directions,
+    mesh: Mesh,
+    run: Trajectory,
+    course: Course,
+    start: np.ndarray,
+    sizes: np.ndarray,
+    adjoint: bool,
+) -> Estimate:
+    """Differentiate a run that is known at the mesh's times, from `start`, the derivative of its first state.
+
+    `sizes` are typical changes along the directions. With `adjoint`, the outputs are read at the end alone.
+    """
+
+    def samples(rows: np.ndarray) -> np.ndarray:
+        times = run.times[rows]
+        return np.column_stack([times, run.x[rows], run.z[rows], course.at(times), directions.weights(times)])
+
+    rows, lengths = np.searchsorted(run.times, mesh.stages), np.diff(mesh.nodes)
+    reported, mix = np.searchsorted(run.times, mesh.reports), sizes * np.random.default_rng(0).uniform(1, 2, len(sizes))
+    found = []
+    for parts, stages in ((1, rows[:, 4:]), (2, rows[:, :4].reshape(-1, 2))):
+        steps = Steps(np.repeat(lengths / parts, parts), stages, samples)
+        if adjoint:
+            found.append(variations.backward(steps, start, reported[-1]))
+        else:
+            found.append(variations.forward(steps, start, parts * mesh.nearest(mesh.reports), reported, mix))
+    whole, half = found
+    # The method is of second order, so the halves are off by a third of the difference.
+    outputs, integrals = ((half[part] - whole[part]) / 3 for part in (0, 1))
+    bends = np.maximum(_bends(half[2]), _bends(run.x[np.append(0, rows[:, [1, 3]])]))
+    return Estimate(half[0] + outputs, half[1] + integrals, np.abs(outputs), np.abs(integrals), bends)
+
+
+def _bends(course: np.ndarray) -> np.ndarray:
+    """From values at the ends and the middles of the steps."""
+    peaks = np.abs(course).max(axis=0)
+    strays = np.abs(course[1::2] - (course[:-1:2] + course[2::2]) / 2)
+    return np.nan_to_num(strays / (peaks + 1e-7 * peaks.max(initial=0) + 1e-300)).max(axis=1, initial=0)

@@ -1,0 +1,185 @@
+"""Measurements, and the conditions under which they were made."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+
+from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Evaluator
+from flowsheet.declare.signals import days
+from flowsheet.declare.values import Domain
+from flowsheet.errors import FlowsheetError, hint
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.units import convert, magnitude
+
+Column = tuple[str, float | None]
+"""A result's name and, within a profile, a position."""
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One set of measurements among several in `fs.calibrate`, whose arguments these are too.
+
+    `parameters` are laid over the common ones, and the others replace them. `fit` is estimated for this one alone.
+    """
+
+    data: Any
+    _: KW_ONLY
+    model: Any = None
+    parameters: Mapping[Any, Any] | None = None
+    start: Any = None
+    start_time: float | str | None = None
+    sigma: Any = None
+    weights: Any = None
+    fit: Any = None
+
+
+def measurements(system: System, data: Any, sigma: Any, weights: Any) -> pd.DataFrame:
+    """A row for each measured value: `name`, `position`, `time`, `measured`, `sigma` and `weight`.
+
+    What does not apply is NaN: the position of a scalar, the time at steady state, a sigma that is not known.
+    """
+    columns, tables = list(_columns(data, "data")), []
+    spreads = {label: _spread(given, label, columns) for label, given in (("sigma", sigma), ("weights", weights))}
+    for (name, position), series, given_unit in columns:
+        selection = system.catalog.select(name)
+        unit = selection.domain.unit
+        if selection.labels is not None or selection.profile != (position is not None):
+            raise FlowsheetError(
+                f"A column of the data is one value, or the name of a profile with a position. {name} is "
+                + ("no profile." if selection.scalar else f"several: write ({name!r}, 1.5), or name one species.")
+            )
+        measured = _numbers(series, unit, name)
+        table = pd.DataFrame({"name": name, "position": np.nan if position is None else position}, range(len(series)))
+        table["time"] = _times(series, name)
+        table["measured"] = convert(measured, given_unit, unit) if given_unit and unit else measured
+        for label, column, default in (("sigma", "sigma", np.nan), ("weights", "weight", 1.0)):
+            spread = spreads[label].get((name, position), spreads[label].get((name, None), default))
+            table[column] = _aligned(spread, series, unit if label == "sigma" else "-", f"{label} of {name}")
+            known = table[column].to_numpy()[~np.isnan(measured)]
+            if spread is not default:
+                (Domain(None, above=0) if label == "sigma" else Domain(None, min=0)).check(known, f"{label} of {name}")
+        tables.append(table[table["measured"].notna() & (table["weight"] > 0)])
+    if not sum(map(len, tables)):
+        raise FlowsheetError("The data hold no value to fit: all are gaps, or have no weight.")
+    table = pd.concat(tables, ignore_index=True)
+    if 0 < table["time"].isna().sum() < len(table):
+        raise FlowsheetError("The data mix steady values with series. Give each kind as its own fs.Experiment.")
+    return table
+
+
+def _columns(data: Any, argument: str, outer: str | None = None) -> Iterator[tuple[Column, pd.Series, str | None]]:
+    """Each column, its values, and the unit that a file gave it. A steady value has the index None."""
+    if isinstance(data, pd.DataFrame) and "time" in data.columns and isinstance(data.index, pd.RangeIndex):
+        data = data.set_index("time")
+    units = data.attrs.get("units", {}) if isinstance(data, pd.DataFrame | pd.Series) else {}
+    if isinstance(data, pd.Series) and not all(isinstance(key, str | tuple) for key in data.index):
+        if data.name is None:
+            raise FlowsheetError(f"{argument} is a Series without a name. Name it after the result that it measures.")
+        data = {data.name: data}
+    if not isinstance(data, pd.DataFrame | pd.Series | Mapping):
+        raise FlowsheetError(
+            f"{argument} must be a DataFrame over time with columns named as results, or steady values by name; "
+            f"not a {type(data).__name__}."
+        )
+    for key, values in data.items():
+        name, position = (outer, key) if outer else key if isinstance(key, tuple) and len(key) == 2 else (key, None)
+        if isinstance(values, pd.DataFrame):
+            yield from _columns(values, argument, str(name))
+            continue
+        place = None if position is None or position == "" else magnitude(position, "m", f"A position in {name}")
+        unit = units.get(key)
+        if isinstance(values, pd.Series):
+            yield (str(name), place), values, unit or values.attrs.get("units", {}).get(values.name)
+        else:
+            yield (str(name), place), pd.Series([values], [None], dtype=object), unit
+
+
+def _spread(given: Any, argument: str, columns: list[tuple[Column, pd.Series, Any]]) -> dict[Column, Any]:
+    """A sigma or a weight for each column: one for all, one by name, or a table like the data."""
+    names = list(dict.fromkeys(name for (name, _), *_ in columns))
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series | pd.DataFrame):
+        return {(name, None): given for name in names}
+    found = {key: v.iloc[0] if _steady(v) else v for key, v, _ in _columns(given, argument)}
+    for name, _ in found:
+        if name not in names:
+            raise FlowsheetError(f"{argument} names {name}, which is not in the data. {hint(name, names)}")
+    return found
+
+
+def _steady(series: pd.Series) -> bool:
+    return len(series) == 1 and series.index[0] is None
+
+
+def _aligned(spread: Any, series: pd.Series, unit: str | None, name: str) -> Any:
+    if not isinstance(spread, pd.Series):
+        return magnitude(spread, unit, name)
+    if not spread.index.equals(series.index):
+        raise FlowsheetError(f"The {name} needs the same times as its data.")
+    return _numbers(spread, unit, name)
+
+
+def _numbers(series: pd.Series, unit: str | None, name: str) -> np.ndarray:
+    if series.dtype.kind in "fiu":
+        numbers = series.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        numbers = np.array([np.nan if pd.isna(v) else magnitude(v, unit, f"A value of {name}") for v in series])
+    if np.isinf(numbers).any():
+        raise FlowsheetError(f"{name} holds an infinite value. Make it a gap, NaN.")
+    return numbers
+
+
+def _times(series: pd.Series, name: str) -> Any:
+    """In days. They may repeat, and come in any order."""
+    if _steady(series) or series.empty:
+        return np.nan
+    codes, distinct = pd.factorize(series.index, sort=True, use_na_sentinel=False)
+    if distinct.dtype.kind in "fiumM":
+        return days(distinct, f"The data for {name}")[codes]
+    return np.array([days([time], f"The data for {name}")[0] for time in distinct])[codes]
+
+
+def predictions(system: System, table: pd.DataFrame, inputs: Inputs, varied: list[int]) -> tuple[Any, np.ndarray]:
+    """The symbolic column of all that was measured, and the row in it of each measurement.
+
+    `varied` are the elements of p that the fit moves, which may stretch the grid of a profile.
+    """
+    columns: list[Any] = []
+    rows = np.empty(len(table), dtype=int)
+    for name, part in table.groupby("name", sort=False):
+        values, first = system.expression(name), sum(column.numel() for column in columns)
+        if part["position"].isna().all():
+            rows[part.index], column = first, values
+        else:
+            positions, codes = np.unique(part["position"], return_inverse=True)
+            rows[part.index], column = first + codes, _between(system, str(name), values, positions, inputs, varied)
+        columns.append(column)
+    return ca.vertcat(*columns), rows
+
+
+def _between(system: System, name: str, values: Any, wanted: np.ndarray, inputs: Inputs, varied: list[int]) -> Any:
+    """A profile at any positions: straight between its cells, and level in the half cells at its ends."""
+    places, count = system.catalog.select(name).entry.positions, values.numel()
+    grid = ca.SX(ca.DM(range(count))) if places is None else system.at(places)
+    point = np.zeros((1, len(system.states))), np.zeros((1, len(system.algebraics)))
+    known = Evaluator(system, grid)(np.zeros(1), *point, inputs)[0]
+    if count == 1:
+        return ca.repmat(values, len(wanted), 1)
+    reach = 0.5001 * (known[1] - known[0])
+    if (outside := (wanted < known[0] - reach) | (wanted > known[-1] + reach)).any():
+        raise FlowsheetError(
+            f"The data have {name} at {wanted[outside][0]:g}, but its cells lie from {known[0]:g} to {known[-1]:g}. "
+            "Give positions in m, counted as in the result's columns."
+        )
+    if ca.depends_on(grid, rows_of(system.symbols.p, varied)):
+        cells = [(position - grid[:-1]) / ca.diff(grid) for position in wanted]
+        return values[0] + ca.fmin(ca.fmax(ca.horzcat(*cells), 0), 1).T @ ca.diff(values)
+    shares = np.column_stack([np.interp(wanted, known, unit) for unit in np.eye(count)])
+    return ca.sparsify(ca.DM(shares)) @ values

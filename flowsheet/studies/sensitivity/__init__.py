@@ -1,0 +1,1 @@
+"""How strongly results depend on parameters."""
