@@ -47,7 +47,7 @@ def stored_plant():
     plant.connect("trunk", basin, plant.add("tank", Tank(volume=50)), settler, plant.add("effluent", Sink()))
     plant.connect(basin.spill, plant.add("river", Outfall()))
     plant.connect(settler.underflow, plant.add("sludge", Sink()))
-    plant.connect(basin.depth, plant.add("control", PID(setpoint=1, gain=1, integral_time=1)).measurement)
+    plant.connect(basin.depth, plant.add("control", PID(setpoint=1, gain=1, integral_time=1)))
     return plant
 
 
