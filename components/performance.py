@@ -1,6 +1,7 @@
 """How well a plant does, and at what cost."""
 
 from components.analysis.performance import (
+    POLLUTION_WEIGHTS,
     aeration_energy,
     count_above,
     effluent_quality,
@@ -16,6 +17,7 @@ from components.analysis.performance import (
 )
 
 __all__ = [
+    "POLLUTION_WEIGHTS",
     "aeration_energy",
     "count_above",
     "effluent_quality",

@@ -21,11 +21,13 @@ from flowsheet.results import archive
 from flowsheet.results.balance import integrals
 from flowsheet.results.linear import Linear, linearized
 from flowsheet.results.solution import Solution
-from flowsheet.scenario.inputs import Inputs, resolve, warn_beyond_data
+from flowsheet.scenario.inputs import Inputs, warn_beyond_data
+from flowsheet.scenario.overrides import resolve
 from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.integrate.base import RESOLUTION
-from flowsheet.solve.integrate.driver import Trajectory, integrate
-from flowsheet.solve.steady.search import settle
+from flowsheet.solve.integrate.driver import Trajectory
+from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.stepping import Stepper
 
 MOST_OUTPUTS = 1_000_000_000
@@ -112,7 +114,9 @@ class Model:
         moment = Domain("d").number(time, "time")
         inputs = resolve(self._system, parameters).resting(moment)
         x, z = self._initial(start, moment, inputs)
-        steady = SteadyState(self._system, settle(self._system, moment, x, z, inputs, isinstance(start, SteadyState)))
+        steady = SteadyState(
+            self._system, solve_steady_state(self._system, moment, x, z, inputs, isinstance(start, SteadyState))
+        )
         steady._give_warnings(steady=True)
         return steady
 
@@ -199,7 +203,7 @@ class Model:
         system = self._system
         return (
             f"<Model of {len(system.graph)} units: {len(system.states)} states, "
-            f"{len(system.algebraics)} algebraic unknowns, {len(system.givens)} parameters>"
+            f"{len(system.algebraics)} algebraic unknowns, {len(system.parameter_indices)} parameters>"
         )
 
 

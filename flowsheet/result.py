@@ -12,7 +12,8 @@ from flowsheet.results import archive
 from flowsheet.results.balance import audited, inventory, mass_balance
 from flowsheet.results.solution import Solution
 from flowsheet.results.table import scalar_names
-from flowsheet.solve.integrate.driver import Integrals, integrate
+from flowsheet.solve.integrate.driver import Integrals
+from flowsheet.solve.integrate.selection import integrate
 
 
 class Result(Presented):

@@ -15,11 +15,13 @@ from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, warn
 from flowsheet.result import Result, SteadyState
 from flowsheet.results.solution import Solution
-from flowsheet.scenario.inputs import Inputs, resolve, warn_beyond_data
-from flowsheet.solve.initialize.algebraic import consistent
+from flowsheet.scenario.inputs import Inputs, warn_beyond_data
+from flowsheet.scenario.overrides import resolve
+from flowsheet.solve.initialize.algebraic import solve_algebraic
 from flowsheet.solve.initialize.start import initial
-from flowsheet.solve.integrate.driver import Trajectory, integrate
-from flowsheet.solve.integrate.step_context import Spliced, Stride
+from flowsheet.solve.integrate.driver import Trajectory
+from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.integrate.step_context import Spliced, StepContext
 from flowsheet.solve.limits import Limits
 from flowsheet.units import magnitude
 
@@ -35,7 +37,7 @@ class Stepper(Solution):
     def __init__(self, system: System, now: Trajectory, method: str, record: bool) -> None:
         super().__init__(system, now)
         self._method, self._record = method, record
-        self._stride = Stride(system, now, self.time, method)
+        self._stride = StepContext(system, now, self.time, method)
         self._scalars: dict[Any, tuple[int, float, float]] = {}
         """The slot and the range of each name that has been given a plain number."""
         self._pace = self.time, 0.0, 0
@@ -77,7 +79,9 @@ class Stepper(Solution):
             z = self._settled(start, x, z, inputs)
         if not stride.serves(inputs, changes, start, end):
             ahead = Trajectory(now.times, now.x, z[None, :], inputs, now.rtol, now.max_step)
-            stride = Stride(system, ahead, start + max(min(200 * pace[1], 2.0), 1.001 * pace[1]), self._method, stride)
+            stride = StepContext(
+                system, ahead, start + max(min(200 * pace[1], 2.0), 1.001 * pace[1]), self._method, stride
+            )
         if (reached := stride.advance(start, end, x, z, inputs)) is None:
             # A whole run knows how to get past a jump or a kink, and what to say where nothing helps.
             run = integrate(system, np.array([start, end]), x, z, inputs, now.rtol, now.max_step, method=self._method)
@@ -122,7 +126,7 @@ class Stepper(Solution):
                 if (found := system.catalog.find(name)) is not None and found.scalar:
                     low, high = found.domain.bounds
                     low = low if found.domain.above is None else math.nextafter(low, math.inf)
-                    self._scalars[name] = int(system.slots("p", found.indices[0])), low, high
+                    self._scalars[name] = int(system.vector_indices("p", found.indices[0])), low, high
         moved = np.flatnonzero((new.constants != old.constants) & ~np.isnan(new.constants)).tolist()
         changes: dict[int, float | Signal] = {slot: float(new.constants[slot]) for slot in moved}
         return new, changes | {slot: s for slot, s in new.signals.items() if s is not old.signals.get(slot)}
@@ -134,7 +138,7 @@ class Stepper(Solution):
         return bool(low <= value <= high) and math.isfinite(value) and slot not in self._trajectory.inputs.signals
 
     def _settled(self, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs) -> np.ndarray:
-        return consistent(self._system, time, x, z, inputs.at(np.array([time]))[0]) if len(z) else z
+        return solve_algebraic(self._system, time, x, z, inputs.at(np.array([time]))[0]) if len(z) else z
 
     def _warn_once(self, start: float) -> None:
         now, (first, last) = self._trajectory, self._stride.covered

@@ -10,7 +10,7 @@ import networkx as nx
 import flowsheet as fs
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["declare", "assemble", "solve", "report", "results", "studies", "command"]
+LAYERS = ["declare", "assemble", "codegen", "solve", "results", "report", "studies", "command"]
 
 
 def imports():
@@ -45,6 +45,23 @@ def test_imports_go_against_the_flow_of_data():
     rank = {f"flowsheet.{layer}": place for place, layer in enumerate(LAYERS)}
     layers = [[rank.get(".".join(name.split(".")[:2])) for name in edge] + [edge] for edge in imports().edges]
     assert [edge for own, other, edge in layers if None not in (own, other) and own < other] == []
+
+
+def within(module, *packages):
+    return any(f"{module}.".startswith(f"{package}.") for package in packages)
+
+
+def test_solvers_see_arrays_and_never_a_file_or_a_page():
+    graph = imports()
+    reached = {other for name in graph if within(name, "flowsheet.solve") for other in nx.descendants(graph, name)}
+    assert [name for name in reached if within(name, "flowsheet.io", "flowsheet.report")] == []
+
+
+def test_a_unit_imports_no_analysis_and_no_reader():
+    users = [f"components.{name}" for name in ("analysis", "io", "plants", "mixing", "performance")]
+    exports = ("components", "components.settling", "components.sewer")
+    edges = [edge for edge in imports().edges if within(edge[1], "components.analysis", "components.io")]
+    assert [edge for edge in edges if not within(edge[0], *users) and edge[0] not in exports] == []
 
 
 def test_importing_loads_nothing_heavy():

@@ -69,13 +69,13 @@ class ASM1(fs.Medium):
     theta_k_h = _theta(3.0, 2.5, "k_h")
     theta_k_a = _theta(0.05, 0.04, "k_a")
 
-    def _warm(self, rate: str) -> Any:
+    def _temperature_corrected(self, rate: str) -> Any:
         return getattr(self, rate) * getattr(self, f"theta_{rate}") ** (self.temperature - 15)
 
     def processes(self, c: Any) -> Iterator[fs.Process]:
         oxic = c.S_O / (self.K_OH + c.S_O)
         anoxic = self.K_OH / (self.K_OH + c.S_O) * (c.S_NO / (self.K_NO + c.S_NO))
-        growth = self._warm("mu_H") * c.S_S / (self.K_S + c.S_S) * c.X_BH
+        growth = self._temperature_corrected("mu_H") * c.S_S / (self.K_S + c.S_S) * c.X_BH
         uptake = {"S_S": -1 / self.Y_H, "X_BH": 1, "S_NH": -self.i_XB}
         respired = (1 - self.Y_H) / self.Y_H
         yield fs.Process(
@@ -89,7 +89,7 @@ class ASM1(fs.Medium):
         )
         yield fs.Process(
             "aerobic growth of autotrophs",
-            self._warm("mu_A") * c.S_NH / (self.K_NH + c.S_NH) * c.S_O / (self.K_OA + c.S_O) * c.X_BA,
+            self._temperature_corrected("mu_A") * c.S_NH / (self.K_NH + c.S_NH) * c.S_O / (self.K_OA + c.S_O) * c.X_BA,
             {
                 "X_BA": 1,
                 "S_O": 1 - 4.57 / self.Y_A,
@@ -99,12 +99,19 @@ class ASM1(fs.Medium):
             },
         )
         remains = {"X_S": 1 - self.f_P, "X_P": self.f_P, "X_ND": self.i_XB - self.f_P * self.i_XP}
-        yield fs.Process("decay of heterotrophs", self._warm("b_H") * c.X_BH, remains | {"X_BH": -1})
-        yield fs.Process("decay of autotrophs", self._warm("b_A") * c.X_BA, remains | {"X_BA": -1})
+        yield fs.Process("decay of heterotrophs", self._temperature_corrected("b_H") * c.X_BH, remains | {"X_BH": -1})
+        yield fs.Process("decay of autotrophs", self._temperature_corrected("b_A") * c.X_BA, remains | {"X_BA": -1})
         yield fs.Process(
-            "ammonification", self._warm("k_a") * c.S_ND * c.X_BH, {"S_ND": -1, "S_NH": 1, "S_ALK": 1 / 14}
+            "ammonification",
+            self._temperature_corrected("k_a") * c.S_ND * c.X_BH,
+            {"S_ND": -1, "S_NH": 1, "S_ALK": 1 / 14},
         )
         # The tiny constant keeps clean water from dividing zero by zero.
-        hydrolysis = self._warm("k_h") * c.X_BH / (self.K_X * c.X_BH + c.X_S + 1e-12) * (oxic + self.eta_h * anoxic)
+        hydrolysis = (
+            self._temperature_corrected("k_h")
+            * c.X_BH
+            / (self.K_X * c.X_BH + c.X_S + 1e-12)
+            * (oxic + self.eta_h * anoxic)
+        )
         yield fs.Process("hydrolysis of organics", hydrolysis * c.X_S, {"X_S": -1, "S_S": 1})
         yield fs.Process("hydrolysis of organic nitrogen", hydrolysis * c.X_ND, {"X_ND": -1, "S_ND": 1})

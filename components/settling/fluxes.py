@@ -65,7 +65,7 @@ def peak(law: VelocityLaw, feed: Any) -> Any:
     return ca.fmin(ca.fmax(crossing, low), high)
 
 
-def fit_for(kind: str, law: VelocityLaw) -> Iterator[fs.Limit]:
+def flux_law_limits(kind: str, law: VelocityLaw) -> Iterator[fs.Limit]:
     """What a flux asks of a law, whatever its parameters become."""
     solids = ca.SX(np.geomspace(50, 50_000, 31 if kind in MONOTONE else 7))
     flux = solids * hindered(law, solids, 3000.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 import flowsheet as fs
 from components.settling.compression import buoyant_weight, effective
-from components.settling.fluxes import compression_flux, fit_for, settling_flux
+from components.settling.fluxes import compression_flux, flux_law_limits, settling_flux
 from components.settling.velocity import hindered
 
 
@@ -35,7 +35,7 @@ class Layered(fs.Component):
         """Yield the blanket's and the laws' equations. Return the net flux at each inner face, and the velocities."""
         thickness, law = height / self.layers, self.compression
         yield fs.Eq(self.blanket_height, height - thickness * _layers_above(self.solids, blanket))
-        yield from fit_for(self.flux, self.velocity)
+        yield from flux_law_limits(self.flux, self.velocity)
         speeds = hindered(self.velocity, solids, feed)
         flux = settling_flux(self.flux, self.velocity, solids, speeds, feed, restrained)
         if law is None:

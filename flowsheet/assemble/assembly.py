@@ -31,18 +31,18 @@ def assemble(plant: Graph) -> System:
         outputs = ca.substitute_inplace([solved], [reduction.definitions], outputs, False)[1]
     values, alg, start = outputs
 
-    states, givens = (np.flatnonzero(structure.roles == role) for role in (Role.STATE, Role.GIVEN))
+    states, parameter_indices = (np.flatnonzero(structure.roles == role) for role in (Role.STATE, Role.GIVEN))
     algebraics = structure.places[reduction.remaining]
     ode = rows_of(values, sorted(flat.state_of, key=flat.state_of.__getitem__))
-    x, z, p = (rows_of(symbols, places) for places in (states, algebraics, givens))
+    x, z, p = (rows_of(symbols, places) for places in (states, algebraics, parameter_indices))
     names, guesses = _algebraics(flat, algebraics)
     return System(
         Symbols(table.time, x, z, p, ode, alg, values, start),
         table.catalog,
         states,
         algebraics,
-        givens,
-        [table.given[place] for place in givens.tolist()],
+        parameter_indices,
+        [table.given[place] for place in parameter_indices.tolist()],
         guesses,
         names,
         [structure.equations[index][1].source for index in structure.equation_of[reduction.rows]],

@@ -17,7 +17,7 @@ _INDEXED = re.compile(r"(.*)\[(-?\d+)\]")
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class MediumInfo:
     """What is kept of a medium. Weights and contents are places in the table, as they may follow parameters."""
 
     name: str
@@ -40,7 +40,7 @@ class Entry:
     doc: str
     indices: np.ndarray
     vector: bool = False
-    mixture: Mixture | None = None
+    mixture: MediumInfo | None = None
     positions: np.ndarray | None = None
     axis: str = "index"
     nominal: float | None = None

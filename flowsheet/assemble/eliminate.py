@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from flowsheet.assemble.structure import Structure, pattern, rows_of
+from flowsheet.assemble.structure import Structure, incidence_matrix, rows_of
 from flowsheet.errors import FlowsheetError
 
 _SUMS = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_ASSIGN}
@@ -146,7 +146,7 @@ class _Eliminator:
         residuals = self._residuals(leftover)
         if chain:
             residuals = ca.substitute_inplace([inner], [rows_of(self.definitions, chain)], [residuals], False)[1][0]
-        vanished = pattern(residuals, torn).sum(axis=0).min() == 0
+        vanished = incidence_matrix(residuals, torn).sum(axis=0).min() == 0
         if not vanished and not linear(residuals, torn, jointly=True).all():
             return chain, tears, leftover
         matrix = ca.jacobian(residuals, torn)

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.catalog import Entry
-from flowsheet.assemble.system import Bound, Ledger, read
-from flowsheet.assemble.table import Role, Table
+from flowsheet.assemble.system import Ledger, LimitConstraint, read
+from flowsheet.assemble.table import Role, SymbolTable
 from flowsheet.assemble.tracing import Differentiator, refuse_nan, tracing
 from flowsheet.assemble.wiring import Wiring
 from flowsheet.declare.component import Component
@@ -39,9 +39,9 @@ class Group:
 class Flat:
     """A flattened plant."""
 
-    table: Table
+    table: SymbolTable
     groups: list[Group] = field(default_factory=list)
-    bounds: list[Bound] = field(default_factory=list)
+    bounds: list[LimitConstraint] = field(default_factory=list)
     ledgers: list[Ledger] = field(default_factory=list)
     state_of: dict[int, int] = field(default_factory=dict)
     """The place of a state, by that of its rate."""
@@ -58,7 +58,7 @@ def flatten(wiring: Wiring) -> Flat:
 
 class _Flattener:
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring, self.table = wiring, Table(wiring.signals)
+        self.wiring, self.table = wiring, SymbolTable(wiring.signals)
         self.table.catalog.aliases = wiring.aliases
         self.flat = Flat(self.table)
         self.streams: dict[str, Stream] = {}
@@ -142,7 +142,7 @@ class _Flattener:
 
     def _bound(self, message: str, advice: str, places: np.ndarray, limit: Any, sign: int, **flags: bool) -> None:
         limits = np.broadcast_to(self.table.append(limit), places.shape)
-        self.flat.bounds.append(Bound(message, advice, places, limits, sign, **flags))
+        self.flat.bounds.append(LimitConstraint(message, advice, places, limits, sign, **flags))
 
     def _limit(self, name: str, limit: Limit) -> None:
         for bound, sign in ((limit.min, 1), (limit.max, -1)):

@@ -13,7 +13,7 @@ from flowsheet.assemble.table import Role
 from flowsheet.errors import FlowsheetError, listing
 
 
-def pattern(outputs: Any, inputs: Any) -> sparse.csr_array:
+def incidence_matrix(outputs: Any, inputs: Any) -> sparse.csr_array:
     """Which outputs depend on which symbols."""
     if not outputs.numel() or not inputs.numel():
         return sparse.csr_array((outputs.numel(), inputs.numel()), dtype=bool)
@@ -27,7 +27,7 @@ def rows_of(column: Any, indices: Any) -> Any:
     return column[np.asarray(indices, dtype=int).tolist(), :] if len(indices) else ca.SX(0, 1)
 
 
-def sorted_blocks(needs: sparse.csr_array) -> list[np.ndarray]:
+def blt_blocks(needs: sparse.csr_array) -> list[np.ndarray]:
     """The strongly connected parts of a graph from each node to those it needs, the needed ones first."""
     count, labels = csgraph.connected_components(needs, connection="strong")
     edges = needs.tocoo()
@@ -88,13 +88,13 @@ class Structure:
         # One unit at a time: CasADi's search over a whole plant grows faster than linearly.
         columns = self._column_of[group.places]
         columns = columns[columns >= 0]
-        local = pattern(side, rows_of(self.unknowns, columns))
+        local = incidence_matrix(side, rows_of(self.unknowns, columns))
         indices = columns[local.indices].astype(np.int32)
         return sparse.csr_array((local.data, indices, local.indptr), shape=(side.numel(), len(self.places)))
 
     def blocks(self) -> list[np.ndarray]:
         """The equations that must be solved together, in an order in which they can be."""
-        return sorted_blocks(sparse.csr_array(self.incidence[:, self.match])) if len(self.match) else []
+        return blt_blocks(sparse.csr_array(self.incidence[:, self.match])) if len(self.match) else []
 
     def names(self, columns: Iterable[int]) -> str:
         """Unknowns, for a message."""
@@ -129,7 +129,7 @@ class Structure:
         surplus, clashing, missing = _defects(self.incidence)
         states = np.flatnonzero(self.roles == Role.STATE)
         residual = rows_of(self.sides[0], surplus) - rows_of(self.sides[1], surplus)
-        tied = states[np.unique(pattern(residual, rows_of(self.symbols, states)).indices)]
+        tied = states[np.unique(incidence_matrix(residual, rows_of(self.symbols, states)).indices)]
         if len(tied) and (self.roles[self.places[missing]] == Role.RATE).any():
             return FlowsheetError(
                 f"The index of the plant is above 1: {listing(self.flat.describe(int(place)) for place in tied[:4])} "

@@ -9,7 +9,7 @@ import casadi as ca
 import networkx as nx
 import numpy as np
 
-from flowsheet.assemble.catalog import Catalog, Mixture, Selection
+from flowsheet.assemble.catalog import Catalog, MediumInfo, Selection
 from flowsheet.declare.signals import Signal
 
 T = TypeVar("T")
@@ -17,7 +17,7 @@ _MOST_CACHED = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class LimitConstraint:
     """A limit on some values: `sign * (value - limit)` must not be negative. Both are places in the table."""
 
     message: str
@@ -36,7 +36,7 @@ class Ledger:
     name: str
     inlets: list[str]
     outlets: list[str]
-    mixture: Mixture | None = None
+    mixture: MediumInfo | None = None
     terms: dict[str, np.ndarray] = field(default_factory=dict)
 
 
@@ -83,9 +83,9 @@ class System:
     symbols: Symbols
     catalog: Catalog
     states: np.ndarray
-    """The places in the table of x, as `algebraics` has those of z, and `givens` those of p."""
+    """The places in the table of x, as `algebraics` has those of z, and `parameter_indices` those of p."""
     algebraics: np.ndarray
-    givens: np.ndarray
+    parameter_indices: np.ndarray
     defaults: list[float | Signal]
     """The declared value of each element of p."""
     guesses: np.ndarray
@@ -93,7 +93,7 @@ class System:
     algebraic_names: list[str]
     algebraic_sources: list[str]
     """Where each row of `alg` was written."""
-    bounds: list[Bound]
+    bounds: list[LimitConstraint]
     ledgers: list[Ledger]
     followers: dict[str, str]
     """The variable that each connected input follows."""
@@ -117,12 +117,12 @@ class System:
     @cached_property
     def _slots(self) -> dict[str, np.ndarray]:
         slots = {}
-        for vector, places in (("x", self.states), ("z", self.algebraics), ("p", self.givens)):
+        for vector, places in (("x", self.states), ("z", self.algebraics), ("p", self.parameter_indices)):
             slots[vector] = np.full(self.symbols.values.numel(), -1)
             slots[vector][places] = np.arange(len(places))
         return slots
 
-    def slots(self, vector: str, places: Any) -> np.ndarray:
+    def vector_indices(self, vector: str, places: Any) -> np.ndarray:
         """Where places of the table lie in "x", "z" or "p"; -1 for those that do not."""
         return self._slots[vector][places]
 
@@ -138,9 +138,9 @@ class System:
         """The name of each element of "x", "z" or "p"."""
         if vector == "z":
             return self.algebraic_names
-        names = [""] * len(self.states if vector == "x" else self.givens)
+        names = [""] * len(self.states if vector == "x" else self.parameter_indices)
         for entry in self.catalog.entries.values():
-            slots = self.slots(vector, entry.indices)
+            slots = self.vector_indices(vector, entry.indices)
             species = [f".{name}" for name in entry.mixture.species] if entry.mixture else [""]
             for row, column in zip(*np.nonzero(slots >= 0), strict=True):
                 names[slots[row, column]] = entry.name + species[column] + (f"[{row}]" if entry.vector else "")

@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from flowsheet.assemble.catalog import Catalog, Entry, Mixture
+from flowsheet.assemble.catalog import Catalog, Entry, MediumInfo
 from flowsheet.declare.equations import symbolic
 from flowsheet.declare.fields import Concentrations, Grid, Input, Option, Parameter, Quantity, State, Variable
 from flowsheet.declare.medium import Medium
@@ -32,7 +32,7 @@ class Role(enum.IntEnum):
     DERIVED = 4
 
 
-class Table:
+class SymbolTable:
     """Symbols with their roles, names and declared values."""
 
     def __init__(self, followers: Collection[str]) -> None:
@@ -43,7 +43,7 @@ class Table:
         self.guesses: dict[int, float] = {}
         self.starts: list[Any] = []
         """For each state's field in turn, its start value, which may be an expression."""
-        self.mixtures: dict[int, Mixture] = {}
+        self.mixtures: dict[int, MediumInfo] = {}
         self._followers = followers
         self._columns: list[Any] = []
         self._constants: dict[str | None, list[Any]] = {}
@@ -66,7 +66,7 @@ class Table:
         """The symbols of the parameters of some units or media."""
         return ca.vertcat(ca.SX(0, 1), *(symbol for owner in owners for symbol in self._constants.get(owner, ())))
 
-    def _allocate(self, name: str, role: Role, rows: int | None, mixture: Mixture | None) -> tuple[Any, np.ndarray]:
+    def _allocate(self, name: str, role: Role, rows: int | None, mixture: MediumInfo | None) -> tuple[Any, np.ndarray]:
         cells, species = 1 if rows is None else rows, 1 if mixture is None else len(mixture.species)
         if len(self) + cells * species > MOST_VALUES:
             raise FlowsheetError(f"{name} takes the plant past {MOST_VALUES:,} values. Use fewer cells or layers.")
@@ -80,7 +80,7 @@ class Table:
             raise FlowsheetError(f"{type(medium).__name__} has no species. Declare some with fs.Species.")
         bound = self.bind(name, medium, None, lambda: None)
         bound._unbound = medium
-        self.mixtures[id(bound)] = Mixture(
+        self.mixtures[id(bound)] = MediumInfo(
             type(medium).__name__,
             {key: (species.unit, species.doc) for key, species in medium.species.items()},
             tuple(species.nominal for species in medium.species.values()),
@@ -153,7 +153,7 @@ class Table:
         mixture = self.mixtures[id(medium)] if medium else None
         if medium and mixture and field.species is not None:
             kept = {key: mixture.species[key] for key in field.species}
-            mixture = Mixture(mixture.name, kept, tuple(medium.species[key].nominal for key in kept), {}, {})
+            mixture = MediumInfo(mixture.name, kept, tuple(medium.species[key].nominal for key in kept), {}, {})
         symbol, indices = self._allocate(name, role, rows, mixture)
         positions = None
         if grid is not None:

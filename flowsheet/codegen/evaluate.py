@@ -19,7 +19,7 @@ class Source(Protocol):
     def at(self, times: np.ndarray, slots: np.ndarray | None = None) -> np.ndarray: ...
 
 
-class Bound:
+class BufferedFunction:
     """A function with arrays for its nonzeros, which it reads and writes in place. It is for one thread."""
 
     def __init__(self, function: Any) -> None:

@@ -33,7 +33,7 @@ class Kernel:
         return ca.densify(ca.vec((self.function.map(copies) if copies > 1 else self.function)(arguments)))
 
 
-def cut(expressions: Any, symbols: Any, groups: Iterable[np.ndarray]) -> Iterable[Kernel]:
+def split_kernels(expressions: Any, symbols: Any, groups: Iterable[np.ndarray]) -> Iterable[Kernel]:
     """A kernel for each group of rows, reading its symbols in the order in which it meets them."""
     place = {symbol.element_hash(): index for index, symbol in enumerate(symbols.elements())}
     for rows in groups:
@@ -58,7 +58,7 @@ def merged(kernels: Iterable[Kernel], constant: np.ndarray | None = None) -> lis
     return [Kernel(function, np.vstack(inputs), np.vstack(outputs)) for function, inputs, outputs in classes.values()]
 
 
-def hoisted(kernel: Kernel, constant: np.ndarray, first: int) -> tuple[Kernel, Kernel]:
+def hoist_constants(kernel: Kernel, constant: np.ndarray, first: int) -> tuple[Kernel, Kernel]:
     """Split off what reads only the `constant` places: a kernel that computes it, and one that reads it.
 
     The first one's outputs take new places in the vector, from `first` on.
@@ -81,7 +81,7 @@ def by_cell(kernel: Kernel, cell_of: np.ndarray) -> list[Kernel]:
     arguments = kernel.function.sx_in(0)
     groups = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
     parts, work = [], 0
-    for part in cut(kernel.function(arguments), arguments, groups):
+    for part in split_kernels(kernel.function(arguments), arguments, groups):
         parts.append(part)
         if (work := work + part.work) > 4 * size:
             return [kernel]

@@ -141,7 +141,7 @@ class Library:
             time.sleep(0.02)
 
 
-class Hastened:
+class JitFunction:
     """A function that turns into machine code once it has run long enough for that to pay. Nobody waits for it.
 
     `compact` is an equivalent with less code, for the compiler.

@@ -16,7 +16,7 @@ from flowsheet.report import document
 from flowsheet.report.digits import figure
 from flowsheet.report.presented import Presented
 from flowsheet.results import table
-from flowsheet.scenario.inputs import resolve
+from flowsheet.scenario.overrides import resolve
 
 _FILES = ("results.csv", "units.csv", "state.json", "report.html", "results.xlsx")
 
@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
             folder = _folder(Path(options.out).expanduser(), data)
             solution, start, failure = _solve(plant, data, options)
             title, notes = options.title or plant.name, [start, *data.notes]
-            circumstances = document.Circumstances(title, plant.description, notes, list(cautions), plant.changes)
+            circumstances = document.ReportContext(title, plant.description, notes, list(cautions), plant.changes)
             text, digest, fresh = document.report(solution, circumstances)
             cautions += fresh
             written = _write(solution, text, folder, options.xlsx)
@@ -103,7 +103,7 @@ def _write(solution: Presented, report: str, folder: Path, workbook: bool) -> li
     return list(_FILES if workbook else _FILES[:-1])
 
 
-def _summary(solution: Presented, digest: document.Digest) -> str:
+def _summary(solution: Presented, digest: document.RunSummary) -> str:
     rows = [(label, figure(value), unit) for label, value, unit in digest.figures]
     lines = ["", aligned(rows, right=1), ""] if rows else []
     if not digest.balance.empty:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from flowsheet.command.plants import choose, description, ready_made
 from flowsheet.report.document import parameter_rows, value_text
-from flowsheet.scenario.inputs import resolve
+from flowsheet.scenario.overrides import resolve
 
 
 def aligned(rows: Sequence[Sequence[str]], right: int | None = None) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from flowsheet.errors import FlowsheetError
 from flowsheet.io import limits
 from flowsheet.io.export import Destination, replacing
-from flowsheet.solve.initialize.start import Snapshot
+from flowsheet.scenario.snapshot import Snapshot
 
 VERSION = 1
 _STATE, _RESULT = "flowsheet-state", "flowsheet-result"

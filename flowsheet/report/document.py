@@ -39,7 +39,7 @@ _COUNTS = {
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class ReportContext:
     """What the results cannot tell of themselves. `changes` has the declared and the used value of options."""
 
     title: str
@@ -50,7 +50,7 @@ class Circumstances:
 
 
 @dataclass(frozen=True, eq=False)
-class Digest:
+class RunSummary:
     """The figures that need the run's integrals. They are empty if those cannot be had."""
 
     figures: list[tuple[str, float, str]]
@@ -65,14 +65,14 @@ class Digest:
         return whole[totals] if totals.sum() > 1 else whole
 
 
-def digest(solution: Solution) -> Digest:
+def digest(solution: Solution) -> RunSummary:
     """Work out the key figures, the mean streams and the mass balance."""
     run = audited(solution)
     averages = means(solution._system, run)
     figures = list(key_figures(solution, averages).itertuples(name=None))
     lasts = solution._steady or len(run.times) > 1
     balance = mass_balance(solution._system, run, solution._steady) if lasts else pd.DataFrame()
-    return Digest(figures, mean_streams(solution._system, averages), balance)
+    return RunSummary(figures, mean_streams(solution._system, averages), balance)
 
 
 def span(solution: Solution) -> str:
@@ -83,10 +83,10 @@ def span(solution: Solution) -> str:
     return f"A run from {times[0]:g} to {times[-1]:g} d, reported at {len(times):,} time{'s' * (len(times) > 1)}."
 
 
-def report(solution: Solution, circumstances: Circumstances) -> tuple[str, Digest, list[str]]:
+def report(solution: Solution, circumstances: ReportContext) -> tuple[str, RunSummary, list[str]]:
     """The page, the figures in it, and the warnings that making it gave."""
     solution._require_times()
-    system, found = solution._system, Digest([], {}, pd.DataFrame())
+    system, found = solution._system, RunSummary([], {}, pd.DataFrame())
     with collected_warnings() as own:
         run = solution._trajectory
         warn_beyond_data(system, run.inputs, run.times[0], run.times[-1])
@@ -190,7 +190,7 @@ def _balance_table(table: pd.DataFrame) -> Html:
     return page.table(headings, rows, np.flatnonzero(table.relative > _OPEN_BALANCE))
 
 
-def _balances(solution: Solution, found: Digest) -> Iterator[Html]:
+def _balances(solution: Solution, found: RunSummary) -> Iterator[Html]:
     if found.balance.empty:
         return
     yield page.paragraph(

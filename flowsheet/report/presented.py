@@ -46,7 +46,7 @@ class Presented(Solution):
 
     def report(self, path: Destination, *, title: str = "Simulation report") -> None:
         """Write one HTML file with the flowsheet, key figures, charts, streams, balances and parameters."""
-        text, _, cautions = document.report(self, document.Circumstances(str(title)))
+        text, _, cautions = document.report(self, document.ReportContext(str(title)))
         with export.replacing(path) as file:
             file.write(text)
         for caution in cautions:

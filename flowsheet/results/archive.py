@@ -11,7 +11,8 @@ from flowsheet.errors import FlowsheetError, listing
 from flowsheet.io.export import Destination
 from flowsheet.io.state import read_archive, write_archive
 from flowsheet.results.solution import Solution
-from flowsheet.scenario.inputs import Inputs, resolve
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.overrides import resolve
 from flowsheet.solve.integrate.driver import Trajectory
 
 _VECTORS = {"x": "state_names", "z": "algebraic_names", "p": "parameter_names"}

@@ -7,14 +7,15 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from flowsheet.assemble.catalog import Mixture
+from flowsheet.assemble.catalog import MediumInfo
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import Ledger, System
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import UnknownNameError, hint
 from flowsheet.results import figures
 from flowsheet.results.solution import Solution
-from flowsheet.solve.integrate.driver import Integrals, Trajectory, integrate
+from flowsheet.solve.integrate.driver import Integrals, Trajectory
+from flowsheet.solve.integrate.selection import integrate
 
 TERMS = ["inflow", "outflow", "transfer", "reaction", "gas", "stored"]
 PLANT = "plant"
@@ -40,18 +41,18 @@ class _Accounts:
         self.total = PLANT if PLANT not in system.graph else f"whole {PLANT}"
         self.rows |= {(self.total, quantity): row for quantity, row in whole.items()}
         table = ca.vertcat(ca.SX(0, len(TERMS)), *self.rows.values())
-        averaged, guides = figures.integrands(system)
+        averaged, error_control_states = figures.integrands(system)
         self.averaged = list(averaged)
         # One unit's outflow is the next one's inflow, and many terms are zero. Each is integrated only once.
         rates = ca.cse(ca.densify(ca.vertcat(ca.vec(table[:, :-1]), *averaged.values())))
         seen: dict[int, int] = {}
         keys = [seen.setdefault(rate.element_hash(), row) for row, rate in enumerate(rates.elements())]
         firsts, self.places = np.unique(np.array(keys, dtype=int), return_inverse=True)
-        guides = ca.vertcat(ca.SX(0, 1), *(row[0] for row in whole.values()), *guides)
-        self.integrals = Integrals("balance", rows_of(rates, firsts), guides)
+        error_control_states = ca.vertcat(ca.SX(0, 1), *(row[0] for row in whole.values()), *error_control_states)
+        self.integrals = Integrals("balance", rows_of(rates, firsts), error_control_states)
         self.rates, self.stored = Evaluator(system, self.integrals.integrands), Evaluator(system, table[:, -1])
 
-    def _totals(self, mixture: Mixture, species: Any) -> dict[str, Any]:
+    def _totals(self, mixture: MediumInfo, species: Any) -> dict[str, Any]:
         """Amounts of species as amounts of each quantity."""
         count = len(mixture.species)
         weights = {"TSS": mixture.composites.get("TSS")} | mixture.contents

@@ -60,7 +60,7 @@ def linearized(system: System, point: Point, inputs: Any, outputs: Any) -> Linea
         [system.catalog.select(name) for name in (names if is_sequence(names) else [names])]
         for names in (inputs, outputs)
     )
-    slots = np.concatenate([np.empty(0, dtype=int), *(system.slots("p", each.indices) for each in moved)])
+    slots = np.concatenate([np.empty(0, dtype=int), *(system.vector_indices("p", each.indices) for each in moved)])
     u, y = ([name for each in selections for name in scalar_names(each)] for selections in (moved, read))
     if (slots < 0).any():
         name = u[int(np.argmin(slots))]

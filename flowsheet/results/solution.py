@@ -12,7 +12,8 @@ from flowsheet.assemble.catalog import Selection
 from flowsheet.assemble.system import System, read
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import SimulationError, warn
-from flowsheet.solve.initialize.start import Snapshot, state_names
+from flowsheet.scenario.snapshot import Snapshot
+from flowsheet.solve.initialize.start import state_names
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.limits import Limits
 
@@ -109,7 +110,7 @@ class Solution:
         lowest, highest = run.x.min(axis=0), run.x.max(axis=0)
         for entry in system.catalog.entries.values():
             if entry.kind == "concentration":
-                slots = system.slots("x", entry.indices)
+                slots = system.vector_indices("x", entry.indices)
                 # High-order advection undershoots a little at a sharp front. That is not worth a warning.
                 if (sunk := lowest[slots] < -0.01 - 0.05 * np.abs(highest[slots].max(axis=0))).any():
                     slot = slots[sunk][np.argmin(lowest[slots][sunk])]

@@ -25,7 +25,7 @@ def usual_names(solution: Solution) -> list[str]:
     catalog, (sources, sinks) = system.catalog, boundary(system)
     names, moving = [*sources, *sinks, *outlets(system)], list(solution._trajectory.inputs.signals)
     for entry in catalog.entries.values():
-        slots = system.slots("p", entry.indices)
+        slots = system.vector_indices("p", entry.indices)
         varies = entry.kind == "input" and bool((slots < 0).any() or np.isin(slots, moving).any())
         if varies or entry.kind in ("state", "concentration", "variable"):
             names.append(entry.name)

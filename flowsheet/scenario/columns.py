@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from flowsheet.assemble.catalog import Mixture
+from flowsheet.assemble.catalog import MediumInfo
 from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError, hint, listing, warn
@@ -41,7 +41,7 @@ def _is_input(system: System, name: str) -> bool:
     return found is not None and found.entry.kind == "input" and all(weights is None for _, weights in found.blocks)
 
 
-def _inputs(system: System, owner: str) -> tuple[list[str], Mixture | None]:
+def _inputs(system: System, owner: str) -> tuple[list[str], MediumInfo | None]:
     """The names of a unit's inputs, and the medium of those that are given by species."""
     prefix = f"{owner}."
     names = [name for name in [*system.catalog.names(), *system.catalog.aliases] if name.startswith(prefix)]
@@ -90,7 +90,7 @@ def _respelled(system: System, unit: str, frame: pd.DataFrame, inputs: list[str]
     return respelled
 
 
-def _composites(system: System, mixture: Mixture, parameters: Mapping[Any, Any]) -> pd.DataFrame:
+def _composites(system: System, mixture: MediumInfo, parameters: Mapping[Any, Any]) -> pd.DataFrame:
     """What a unit of each species adds to each composite, at the parameters of this run."""
     places = np.array(list(mixture.composites.values()), dtype=int).ravel()
     weights = system.cached(
@@ -98,7 +98,7 @@ def _composites(system: System, mixture: Mixture, parameters: Mapping[Any, Any])
     )
     values = np.array([value.resting(0.0) if isinstance(value, Signal) else value for value in system.defaults])
     for place, number in _constants(system, parameters):
-        values[system.slots("p", place)] = number
+        values[system.vector_indices("p", place)] = number
     table = weights(values).full().reshape(len(mixture.composites), len(mixture.species))
     return pd.DataFrame(table.T, list(mixture.species), list(mixture.composites))
 

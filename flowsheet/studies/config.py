@@ -9,7 +9,8 @@ from flowsheet.assemble.system import System
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError
 from flowsheet.model import Model
-from flowsheet.scenario.inputs import resolve, warn_beyond_data
+from flowsheet.scenario.inputs import warn_beyond_data
+from flowsheet.scenario.overrides import resolve
 
 
 def system_of(model: Any) -> System:
@@ -19,7 +20,7 @@ def system_of(model: Any) -> System:
     return model._system
 
 
-class Setting:
+class StudyConfig:
     """A model, and how it is run: at steady state if `times` is None. `start` may be "steady"."""
 
     def __init__(self, model: Any, times: Any, start: Any, parameters: Any, rtol: float) -> None:

@@ -53,7 +53,7 @@ def minimum(problem: Problem, unknowns: list[Unknown], first: np.ndarray, rtol: 
     """The least squares near `first`. Only a failure there is raised: elsewhere it shortens the step."""
     from scipy.optimize import least_squares
 
-    search = _Search(problem, Scale(unknowns, first), rtol)
+    search = LeastSquaresSolver(problem, Scale(unknowns, first), rtol)
     options: dict[str, Any] = {"ftol": 1e-10, "xtol": rtol, "gtol": None, "max_nfev": 100 + 10 * len(first)}
     # Strictly inside, since SciPy would move a point on a bound by too little to tell.
     inside = np.minimum(1e-6, (search.upper - search.lower) / 4)
@@ -66,7 +66,7 @@ def minimum(problem: Problem, unknowns: list[Unknown], first: np.ndarray, rtol: 
         return search.finished(True)
 
 
-class _Search:
+class LeastSquaresSolver:
     def __init__(self, problem: Problem, scale: Scale, rtol: float) -> None:
         self.problem, self.scale, self.rtol = problem, scale, rtol
         self.lower, self.upper = scale.to(scale.lower), scale.to(scale.upper)

@@ -13,16 +13,25 @@ import pandas as pd
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, warn
 from flowsheet.result import SteadyState
-from flowsheet.scenario.inputs import Course, Inputs, resolve
-from flowsheet.solve.initialize.algebraic import consistent
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.overrides import resolve
+from flowsheet.scenario.piecewise import PiecewiseInputs
+from flowsheet.solve.initialize.algebraic import solve_algebraic
 from flowsheet.solve.initialize.start import left_declared, nominal
-from flowsheet.solve.integrate.driver import Integrals, Trajectory, integrate
+from flowsheet.solve.integrate.driver import Integrals, Trajectory
+from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.sensitivity.jumps import Switches, leaps
-from flowsheet.solve.sensitivity.point import Directions, NoDerivativeError, digest, of_rest, of_start
+from flowsheet.solve.sensitivity.point import (
+    Directions,
+    NoDerivativeError,
+    digest,
+    initial_sensitivity,
+    steady_state_sensitivity,
+)
 from flowsheet.solve.sensitivity.steps import Variations
-from flowsheet.solve.sensitivity.trajectory import Estimate, Mesh, along
-from flowsheet.solve.steady.search import settle
-from flowsheet.studies.config import Setting
+from flowsheet.solve.sensitivity.trajectory import Estimate, Mesh, trajectory_sensitivity
+from flowsheet.solve.steady.search import solve_steady_state
+from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.differences import differences
 from flowsheet.studies.quantities import Quantities
 from flowsheet.studies.unknowns import Unknown, by_name, laid_over, value_at_piece
@@ -48,7 +57,7 @@ class Outcome:
 class Response:
     """`tolerance` is the relative error allowed in derivatives over a run."""
 
-    def __init__(self, setting: Setting, unknowns: list[Unknown], quantities: Quantities, tolerance: float) -> None:
+    def __init__(self, setting: StudyConfig, unknowns: list[Unknown], quantities: Quantities, tolerance: float) -> None:
         self.setting, self.unknowns, self.tolerance, system = setting, unknowns, tolerance, setting.system
         self._slots = np.array([-1 if each.kind == "start" else each.slot for each in unknowns])
         self._series, self._integrands = quantities.series.numel(), quantities.integrands
@@ -82,7 +91,7 @@ class Response:
         if setting.rests and setting.times is not None:
             resting = setting.inputs.resting(setting.time)
             x, z = setting.model._initial(None, setting.time, resting)
-            return settle(setting.system, setting.time, x, z, resting).x[0]
+            return solve_steady_state(setting.system, setting.time, x, z, resting).x[0]
         return setting.model._initial(setting.start, setting.time, setting.inputs)[0]
 
     def sizes(self, values: np.ndarray) -> np.ndarray:
@@ -138,7 +147,7 @@ class Response:
         else:
             x = rest.x[0].copy()
             x[[each.slot for each in self.unknowns if each.kind == "start"]] = values[self._slots < 0]
-            z = consistent(system, setting.time, x, rest.z[0], inputs.at(times[:1])[0])
+            z = solve_algebraic(system, setting.time, x, rest.z[0], inputs.at(times[:1])[0])
         mesh = None if rtol else self._mesh or self._first_mesh(times, inputs)
         integrals = Integrals(self._key[0], self._integrands, self._integrands) if self._integrands.numel() else None
         rtol = rtol or self._rtol
@@ -154,22 +163,22 @@ class Response:
         setting, near = self.setting, self._near
         if near is not None:
             try:
-                z = consistent(setting.system, setting.time, near.x[0], near.z[0], inputs.constants)
-                return settle(setting.system, setting.time, near.x[0], z, inputs, near=True)
+                z = solve_algebraic(setting.system, setting.time, near.x[0], near.z[0], inputs.constants)
+                return solve_steady_state(setting.system, setting.time, near.x[0], z, inputs, near=True)
             except FlowsheetError:
                 pass
         start = self._start(values, setting.start) if setting.times is None else None
         x, z = setting.model._initial(start, setting.time, inputs)
-        return settle(setting.system, setting.time, x, z, inputs, isinstance(start, SteadyState))
+        return solve_steady_state(setting.system, setting.time, x, z, inputs, isinstance(start, SteadyState))
 
     def _first_mesh(self, times: np.ndarray, inputs: Inputs) -> Mesh:
         # Equal pieces of a schedule make no jump yet, but their derivatives do.
         pieces = {each.slot: each.pieces for each in self.unknowns if each.pieces is not None}
         marked = Inputs(inputs.constants, dict(sorted((inputs.signals | pieces).items())), {})
-        course = Course(self.setting.system, marked, times[0], times[-1])
-        if len(course.knots) > _BUSY:
+        course = PiecewiseInputs(self.setting.system, marked, times[0], times[-1])
+        if len(course.breakpoints) > _BUSY:
             self._rtol = self.setting.rtol
-        self._mesh = Mesh.first(times if self._series else times[[0, -1]], course.knots, course.jumps)
+        self._mesh = Mesh.first(times if self._series else times[[0, -1]], course.breakpoints, course.jumps)
         return self._mesh
 
     def derivatives(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
@@ -211,7 +220,9 @@ class Response:
         setting, x, z, inputs = self.setting, rest.x[0], rest.z[0], rest.inputs
         weights = self._weights(rest.times, inputs)[0] * [each.kind != "piece" for each in self.unknowns]
         scale = np.abs(np.concatenate([x, z])) + nominal(setting.system, inputs, x, z)
-        tangent = of_rest(setting.system, (setting.time, x, z, inputs.constants), self._slots, weights, scale)
+        tangent = steady_state_sensitivity(
+            setting.system, (setting.time, x, z, inputs.constants), self._slots, weights, scale
+        )
         if tangent is not None:
             self._near = rest
             return tangent
@@ -221,7 +232,7 @@ class Response:
         tangent = np.zeros((len(x), len(values)))
         if moved:
             times = setting.time + np.append(0, np.logspace(-5, 5, 101))
-            way = Setting(setting.model, times, setting.start, None, 1e-7)
+            way = StudyConfig(setting.model, times, setting.start, None, 1e-7)
             way.inputs, quantities = setting.inputs.resting(setting.time), Quantities(setting.system, times, [])
             quantities.add(setting.system.symbols.x, "")
             response = Response(way, [self.unknowns[index] for index in moved], quantities, 1e-4)
@@ -238,7 +249,7 @@ class Response:
     def _of_run(self, outcome: Outcome, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
         setting, system, values, run = self.setting, self.setting.system, outcome.values, outcome.run
         inputs, sizes, start = run.inputs, self.sizes(values), self._seeds()
-        course = Course(system, inputs, run.times[0], run.times[-1])
+        course = PiecewiseInputs(system, inputs, run.times[0], run.times[-1])
         directions = Directions(self._slots, lambda times: self._weights(times, inputs))
         switches = system.cached(("switches", self._key), lambda: Switches(system, self._slots, self._integrands))
         if switches.jump(run, course, mesh.halves):
@@ -248,9 +259,13 @@ class Response:
         elif setting.start is None or isinstance(setting.start, Mapping):
             point = setting.time, run.x[0], run.z[0], inputs.at(run.times[:1])[0]
             declared = left_declared(system, self._start(values, setting.start) or {})
-            start = of_start(system, point, self._slots, directions.weights(run.times[:1])[0], declared, start)
+            start = initial_sensitivity(
+                system, point, self._slots, directions.weights(run.times[:1])[0], declared, start
+            )
         while True:
-            estimate = along(self._variations, directions, mesh, outcome.run, course, start, sizes, self.adjoint)
+            estimate = trajectory_sensitivity(
+                self._variations, directions, mesh, outcome.run, course, start, sizes, self.adjoint
+            )
             series, totals, error = self._judged(estimate, outcome, sizes)
             # On a coarse mesh, whole steps and halves may both miss a sharp event.
             if error <= self.tolerance and (estimate.bends.max() < 0.3 or len(mesh.nodes) > 1000):

@@ -9,7 +9,7 @@ _FEWEST = 5
 """The degrees of freedom that a quantity needs for a noise level of its own."""
 
 
-class Information:
+class FisherInformation:
     """The linear analysis of a Jacobian whose rows are in standard deviations. `sizes` are the estimates' own."""
 
     def __init__(self, jacobian: np.ndarray, sizes: np.ndarray) -> None:

@@ -13,7 +13,8 @@ from flowsheet.declare.signals import Sampled, Signal, days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.results.table import scalar_names
-from flowsheet.scenario.inputs import Inputs, resolve
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.overrides import resolve
 from flowsheet.units import magnitude
 
 MOST_PIECES = 2000
@@ -94,10 +95,10 @@ def named(system: System, names: list[Any], inputs: Inputs, series: Literal["shi
         selection = system.catalog.select(name)
         for element, place in zip(scalar_names(selection), selection.indices.tolist(), strict=True):
             domain = system.catalog.select(element).domain
-            if (slot := int(system.slots("x", place))) >= 0:
+            if (slot := int(system.vector_indices("x", place))) >= 0:
                 domain = replace(domain, min=0) if selection.entry.kind == "concentration" else domain
                 unknowns.append(Unknown(element, "start", slot, domain, *domain.bounds))
-            elif (slot := int(system.slots("p", place))) < 0:
+            elif (slot := int(system.vector_indices("p", place))) < 0:
                 if selection.entry.kind == "input":
                     resolve(system, {element: 1.0})  # It says what this input follows.
                 raise FlowsheetError(f"{name} is a result, so it cannot be varied. Name a parameter, input or state.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 import flowsheet as fs
 from components.analysis.settling.curves import initial_velocity, without_induction
-from components.analysis.settling.explicit import Stepper, simulate_column
+from components.analysis.settling.explicit import ExplicitColumnSolver, simulate_column
 from components.analysis.settling.fitting import constants, estimable, log_range, nearest_velocity, of_kind
 from components.analysis.settling.profiles import blanket_height, front_of
 from components.arguments import names_of, positive
@@ -108,12 +108,12 @@ def fit_batch(
     names = [key for key in dict.fromkeys(names + own) if any(key not in test.known for test in prepared)]
     if not names:
         raise fs.FlowsheetError("There is nothing to estimate. Name some parameters in fit=.")
-    problem = _Problem(prepared, _guess(prepared, laws, names), names, own)
+    problem = BatchFitProblem(prepared, _guess(prepared, laws, names), names, own)
 
     # The search begins on a coarse grid, at the best of several compression concentrations.
     critical = np.array([key == ("compression", "critical") for key, _ in problem.unknowns], dtype=float)
     starts = [np.clip(critical * np.log(factor), *problem.bounds) for factor in (1.0, 0.6, 0.8, 1.2)]
-    coarse, fine = Stepper(min(layers, _COARSE)), Stepper(layers)
+    coarse, fine = ExplicitColumnSolver(min(layers, _COARSE)), ExplicitColumnSolver(layers)
     start = min(starts, key=lambda logs: np.sum(problem.residuals(logs, coarse) ** 2))
     return problem.report(fine, problem.refine(problem.solve(start, coarse), coarse, fine))
 
@@ -165,13 +165,13 @@ class _Test:
         self.times = pd.Index(np.union1d([0.0], self.data.index))
         self.measured = self.data.to_numpy()
 
-    def simulate(self, grid: Stepper, column: BatchColumn) -> np.ndarray:
+    def simulate(self, grid: ExplicitColumnSolver, column: BatchColumn) -> np.ndarray:
         run, rows = grid.run(column, self.times)[0], slice(-len(self.data), None)
         if self.measured.ndim == 1:
             return front_of(run, self.initial / 2)[rows]
         return np.array([np.interp(self.data.columns, run.depths, row) for row in run.solids[rows]])
 
-    def misfit(self, grid: Stepper, column: BatchColumn) -> np.ndarray:
+    def misfit(self, grid: ExplicitColumnSolver, column: BatchColumn) -> np.ndarray:
         misses = (self.simulate(grid, column) - self.measured)[np.isfinite(self.measured)]
         return misses if self.measured.ndim == 1 else misses / _METRE
 
@@ -192,7 +192,7 @@ def _guess(tests: list[_Test], laws: dict[str, Any], names: list[tuple[str, str]
     return {"velocity": velocity, "compression": compression}
 
 
-class _Problem:
+class BatchFitProblem:
     """The unknowns are logarithms of factors on the first guesses, each for all tests or for one."""
 
     def __init__(self, tests: list[_Test], laws: dict[str, Any], names: list[Any], own: list[Any]) -> None:
@@ -203,7 +203,7 @@ class _Problem:
             self.unknowns += [(key, place) for place in open_in] if key in own else [(key, None)]
         self.guesses = np.array([getattr(laws[kind], name) for (kind, name), _ in self.unknowns])
         self.bounds = np.transpose([log_range(laws[kind], name, _REACH) for (kind, name), _ in self.unknowns])
-        self.seen: dict[tuple[int, Stepper, bytes], np.ndarray] = {}
+        self.seen: dict[tuple[int, ExplicitColumnSolver, bytes], np.ndarray] = {}
         self.points = sum(int(np.isfinite(test.measured).sum()) for test in tests)
         if self.points <= len(self.unknowns):
             raise fs.FlowsheetError(f"{self.points} readings cannot tell {len(self.unknowns)} parameters. Give more.")
@@ -214,13 +214,13 @@ class _Problem:
             for kind, law in self.laws.items()
         }
 
-    def column(self, place: int, logs: np.ndarray, grid: Stepper) -> BatchColumn:
+    def column(self, place: int, logs: np.ndarray, grid: ExplicitColumnSolver) -> BatchColumn:
         pairs, test = zip(self.unknowns, self.guesses * np.exp(logs), strict=True), self.tests[place]
         values = {key: value for (key, owner), value in pairs if owner in (None, place)} | test.known
         layers = len(grid.solids)
         return BatchColumn(test.height, layers, test.initial, flux="engquist-osher", **self._with(values))
 
-    def residuals(self, logs: np.ndarray, grid: Stepper) -> np.ndarray:
+    def residuals(self, logs: np.ndarray, grid: ExplicitColumnSolver) -> np.ndarray:
         """A test is run again only if one of its own parameters has moved."""
         parts = []
         for place, test in enumerate(self.tests):
@@ -232,7 +232,7 @@ class _Problem:
                 del self.seen[next(iter(self.seen))]
         return np.concatenate(parts)
 
-    def solve(self, start: np.ndarray, grid: Stepper, offset: Any = 0.0) -> Any:
+    def solve(self, start: np.ndarray, grid: ExplicitColumnSolver, offset: Any = 0.0) -> Any:
         """Least squares on one grid, to whose results `offset` is added."""
         from scipy.optimize import least_squares
 
@@ -252,7 +252,7 @@ class _Problem:
         found.x = np.clip(found.x + shift, *self.bounds)
         return found
 
-    def refine(self, found: Any, coarse: Stepper, fine: Stepper) -> Any:
+    def refine(self, found: Any, coarse: ExplicitColumnSolver, fine: ExplicitColumnSolver) -> Any:
         """Carry a fit over to the fine grid, where a run costs about 50 times as much.
 
         The blankets of two grids differ by a little that hardly depends on the parameters. So the search stays on the
@@ -270,7 +270,7 @@ class _Problem:
         found.cost = misses @ misses / 2
         return found if all(test.measured.ndim == 1 for test in self.tests) else self.solve(found.x, fine)
 
-    def report(self, grid: Stepper, found: Any) -> BatchFit:
+    def report(self, grid: ExplicitColumnSolver, found: Any) -> BatchFit:
         bare = [name for law in self.laws.values() for name in constants(law)]
         labels = [
             (name if bare.count(name) == 1 else f"{kind}.{name}") + ("" if owner is None else f"[{owner}]")

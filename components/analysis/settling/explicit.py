@@ -60,7 +60,7 @@ def simulate_column(column: BatchColumn, times: Any, *, scheme: str = "explicit"
         return ColumnRun(result["column.solids"], blanket, int(result.stats["steps"]))
     if scheme != "explicit":
         raise fs.FlowsheetError(f"There is no scheme {scheme!r}. Choose from 'explicit' and 'idas'.")
-    data, steps = Stepper(column.layers).run(column, index)
+    data, steps = ExplicitColumnSolver(column.layers).run(column, index)
     solids = pd.DataFrame(data.solids, index, pd.Index(np.round(data.depths, 12), name="depth"))
     return ColumnRun(solids, pd.Series(blanket_of(data, column.initial / 2), index, name="blanket_height"), steps)
 
@@ -102,7 +102,7 @@ class _Tables:
         return _COURANT * self.thickness / max(fastest, 1e-30)
 
 
-class Stepper:
+class ExplicitColumnSolver:
     """The scheme for one number of layers."""
 
     def __init__(self, layers: int) -> None:

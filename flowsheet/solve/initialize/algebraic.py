@@ -8,23 +8,25 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from flowsheet.assemble.structure import match, pattern, sorted_blocks
+from flowsheet.assemble.structure import blt_blocks, incidence_matrix, match
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import Bound, Linearisation, call
+from flowsheet.codegen.evaluate import BufferedFunction, Linearisation, call
 from flowsheet.errors import SimulationError, listing
-from flowsheet.scenario.inputs import resolve
+from flowsheet.scenario.overrides import resolve
 
 _OTHER_GUESSES = (1.0, 0.1, 10.0, 1e-3, 1e3, 0.0, -1.0, -0.1, -10.0, 1e-7, 1e6, -1e3)
 _MOST_PROBED = 500
 
 
-def consistent(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray) -> np.ndarray:
+def solve_algebraic(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray) -> np.ndarray:
     """Solve the algebraic equations, beginning at `z`, or say which of them has no solution."""
     if not len(z):
         return z
     symbols = system.symbols
     equations = system.cached("algebraic", lambda: Linearisation(system, symbols.alg, symbols.z))
-    search = _Search(lambda z: equations.values(time, x, z, p), lambda z: equations.jacobian(time, x, z, p), system)
+    search = AlgebraicSolver(
+        lambda z: equations.values(time, x, z, p), lambda z: equations.jacobian(time, x, z, p), system
+    )
     z, everything = np.clip(z, search.lower, search.upper), np.arange(len(z))
     with np.errstate(all="ignore"):
         if (found := search.newton(z, everything, everything, search.signed)) is not None:
@@ -41,7 +43,7 @@ def consistent(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.
     return z
 
 
-def dislodged(
+def perturb_states(
     system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, margin: np.ndarray
 ) -> np.ndarray:
     """The states, each moved by its `margin` in the direction of its rate.
@@ -52,7 +54,7 @@ def dislodged(
     rates = system.cached("rates", lambda: ca.Function("rates", symbols.inputs, [ca.densify(symbols.ode)]))
     moved = x + margin * np.sign(np.nan_to_num(call(rates, time, x, z, p)[0]))
     try:
-        consistent(system, time, moved, z, p)
+        solve_algebraic(system, time, moved, z, p)
     except SimulationError:
         return x
     return moved
@@ -71,9 +73,9 @@ def _probed(system: System) -> np.ndarray:
     symbols, found = system.symbols, np.zeros(len(system.algebraics), dtype=bool)
     if not 0 < len(found) <= _MOST_PROBED:
         return found
-    residual = Bound(ca.Function("residual", symbols.inputs, [ca.densify(symbols.alg)]))
+    residual = BufferedFunction(ca.Function("residual", symbols.inputs, [ca.densify(symbols.alg)]))
     fixed = [entry.indices.ravel() for entry in system.catalog.entries.values() if entry.kind == "parameter"]
-    free, random = ~np.isin(system.givens, np.concatenate([[], *fixed])), np.random.default_rng(0)
+    free, random = ~np.isin(system.parameter_indices, np.concatenate([[], *fixed])), np.random.default_rng(0)
     p = resolve(system, None).constants
     points = [[size * random.uniform(1, 2, v.numel()) for v in symbols.inputs] for size in (1.0, 1e4, -1e2, 1e-3)]
 
@@ -89,14 +91,14 @@ def _probed(system: System) -> np.ndarray:
 
 
 def _blocks(system: System) -> list[tuple[np.ndarray, np.ndarray]]:
-    incidence = pattern(system.symbols.alg, system.symbols.z)
+    incidence = incidence_matrix(system.symbols.alg, system.symbols.z)
     columns = match(incidence)
     if (columns < 0).any():
         return [(np.arange(len(columns)), np.arange(len(columns)))]
-    return [(rows, columns[rows]) for rows in sorted_blocks(sparse.csr_array(incidence[:, columns]))]
+    return [(rows, columns[rows]) for rows in blt_blocks(sparse.csr_array(incidence[:, columns]))]
 
 
-class _Search:
+class AlgebraicSolver:
     def __init__(self, residual: Callable[..., np.ndarray], jacobian: Callable[..., Any], system: System) -> None:
         self.residual, self.jacobian = residual, jacobian
         self.lower, self.upper = system.guesses[:, 1], system.guesses[:, 2]

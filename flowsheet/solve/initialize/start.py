@@ -1,7 +1,6 @@
 """Where a run begins, and how finely each state is resolved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import casadi as ca
@@ -11,16 +10,8 @@ from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import call
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.scenario.inputs import Inputs
-from flowsheet.solve.initialize.algebraic import consistent, never_zero
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """Every state of a plant at one time, by name, and its algebraic unknowns as `guesses`."""
-
-    time: float
-    states: Mapping[str, float]
-    guesses: Mapping[str, float] = field(default_factory=dict)
+from flowsheet.scenario.snapshot import Snapshot
+from flowsheet.solve.initialize.algebraic import never_zero, solve_algebraic
 
 
 def state_names(system: System) -> list[str]:
@@ -42,7 +33,7 @@ def initial(system: System, start: Any, time: float, inputs: Inputs) -> tuple[np
         )
     if (free := np.isnan(x)).any():
         x, z = _declared(system, time, np.where(free, 0.0, x), z, p, free)
-    return x, consistent(system, time, x, z, p)
+    return x, solve_algebraic(system, time, x, z, p)
 
 
 def left_declared(system: System, start: Mapping[Any, Any]) -> np.ndarray:
@@ -78,7 +69,9 @@ def _assign(system: System, start: Mapping[Any, Any], x: np.ndarray, z: np.ndarr
             raise FlowsheetError(f"{name} is not a state. Give it in parameters=, not in start=.")
         for place, number in system.catalog.spread(name, value):
             vector, slot = (
-                (x, system.slots("x", place)) if system.slots("x", place) >= 0 else (z, system.slots("z", place))
+                (x, system.vector_indices("x", place))
+                if system.vector_indices("x", place) >= 0
+                else (z, system.vector_indices("z", place))
             )
             if slot < 0:
                 unit = system.catalog.canonical(name).rpartition(".")[0].partition(".")[0]
@@ -98,7 +91,7 @@ def _declared(
     for _ in range(4 * len(system.graph) + 50):  # Flow goes down a sewer, levels come back, and mass follows.
         before, x = x, np.where(free, call(function, time, x, z, p)[0], x)
         if needs_z and np.isfinite(x).all():
-            z = consistent(system, time, x, z, p)
+            z = solve_algebraic(system, time, x, z, p)
         if np.allclose(x, before, rtol=1e-13, atol=0):
             break
     if not np.isfinite(x).all():
@@ -138,4 +131,4 @@ def _pools(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     signed = system.algebraics[never_zero(system)]  # These may span many decades, and need no absolute tolerance.
     declared[signed[np.isnan(declared[signed])]] = 1e-20
     unknowns = np.concatenate([system.states, system.algebraics])
-    return np.concatenate([pools[unknowns], pools[system.givens]]), declared[unknowns], factors[unknowns]
+    return np.concatenate([pools[unknowns], pools[system.parameter_indices]]), declared[unknowns], factors[unknowns]

@@ -9,7 +9,7 @@ import numpy as np
 
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import call
-from flowsheet.codegen.kernels import Kernel, by_cell, cut, derivative, gathered, hoisted, merged
+from flowsheet.codegen.kernels import Kernel, by_cell, derivative, gathered, hoist_constants, merged, split_kernels
 from flowsheet.solve.initialize.algebraic import never_zero
 
 _SMALL = 6000
@@ -25,13 +25,17 @@ class Dynamics:
     `constants` works out once for a run. `guides` are extra states, and `integrands` may read `rtol`.
     """
 
-    def __init__(self, system: System, varying: np.ndarray, integrands: Any, guides: Any, rtol: Any) -> None:
+    def __init__(
+        self, system: System, varying: np.ndarray, integrands: Any, error_control_states: Any, rtol: Any
+    ) -> None:
         s = system.symbols
-        guides = ca.SX.zeros(1) if not guides.numel() and not s.x.numel() else guides  # Integrators need a state.
-        self.states, self.guides, self.algebraics = s.x.numel(), guides.numel(), s.z.numel()
+        error_control_states = (
+            ca.SX.zeros(1) if not error_control_states.numel() and not s.x.numel() else error_control_states
+        )  # Integrators need a state.
+        self.states, self.error_control_states, self.algebraics = s.x.numel(), error_control_states.numel(), s.z.numel()
         self.integrals, self._varying = integrands.numel(), varying
         self.signed = never_zero(system)
-        symbols, equations = ca.vertcat(s.t, s.x, s.z, s.p, rtol), ca.vertcat(s.ode, guides, s.alg)
+        symbols, equations = ca.vertcat(s.t, s.x, s.z, s.p, rtol), ca.vertcat(s.ode, error_control_states, s.alg)
         self._moving = 1 + self.states + self.algebraics
         constant = np.arange(symbols.numel()) >= self._moving
         constant[self._moving + varying] = False
@@ -39,17 +43,17 @@ class Dynamics:
         groups, self._cell_of = _by_unit(system, equations.numel())
         flat = ca.n_nodes(equations)
         self.small = flat <= _SMALL
-        kernels = [] if self.small else merged(cut(equations, symbols, groups), constant)
+        kernels = [] if self.small else merged(split_kernels(equations, symbols, groups), constant)
         if self.small or sum(kernel.work for kernel in kernels) > 3 * flat:
-            kernels = list(cut(equations, symbols, [np.arange(equations.numel())]))
+            kernels = list(split_kernels(equations, symbols, [np.arange(equations.numel())]))
         self.reads_time = any((kernel.inputs == 0).any() for kernel in kernels)
 
         # The vector that kernels read: t, x, z, the varying elements of p, then all that is constant in a run.
         place = np.arange(symbols.numel())
         place[self._moving + varying] = self._moving + np.arange(len(varying))
         self._size, before, after = symbols.numel(), [], []
-        for kernel in [*kernels, *cut(integrands, symbols, [np.arange(self.integrals)])]:
-            first, second = hoisted(kernel, constant, self._size)
+        for kernel in [*kernels, *split_kernels(integrands, symbols, [np.arange(self.integrals)])]:
+            first, second = hoist_constants(kernel, constant, self._size)
             self._size += first.outputs.size
             before.append(first)
             after.append(second)
@@ -67,7 +71,13 @@ class Dynamics:
         return call(self._hoist, np.append(p, rtol))[0]
 
     def _arguments(self, order: np.ndarray | None) -> tuple[list[Any], Any]:
-        sizes = [1, self.states + self.guides, self.algebraics, self._hoist.nnz_out(0), 3 + 2 * len(self._varying)]
+        sizes = [
+            1,
+            self.states + self.error_control_states,
+            self.algebraics,
+            self._hoist.nnz_out(0),
+            3 + 2 * len(self._varying),
+        ]
         arguments = clock, x, z, p, u = [ca.MX.sym(name, size) for name, size in zip(_NAMES, sizes, strict=True)]
         start, pace, knot, values, slopes = ca.vertsplit(u, [0, 1, 2, 3, 3 + len(self._varying), sizes[-1]])
         x = x if order is None else x[np.argsort(order).tolist()]
@@ -92,7 +102,10 @@ class Dynamics:
         A `compact` one has the least code, for the compiler. It gives the same digits with somewhat more work.
         """
         arguments, vector = self._arguments(order)
-        equations, split = gathered(self._cells if compact else self._kernels, vector), self.states + self.guides
+        equations, split = (
+            gathered(self._cells if compact else self._kernels, vector),
+            self.states + self.error_control_states,
+        )
         ode = equations[:split, :] if order is None else equations[order.tolist()]
         known = {"ode": ode, "alg": equations[split:, :], "quad": gathered([self._integrands], vector)}
         return self._function(name, arguments, {key: known[key] for key in outputs.split()})
@@ -101,7 +114,7 @@ class Dynamics:
     def _slopes(self) -> tuple[list[Kernel], np.ndarray, np.ndarray]:
         column_of = np.full(self._size, -1)
         column_of[1 : self._moving] = np.arange(self._moving - 1)
-        column_of[1 + self.states : self._moving] += self.guides
+        column_of[1 + self.states : self._moving] += self.error_control_states
         kernels, rows, columns = zip(*(derivative(kernel, column_of) for kernel in self._cells), strict=True)
         return list(kernels), np.concatenate(rows), np.concatenate(columns)
 
@@ -112,7 +125,7 @@ class Dynamics:
     def ordering(self) -> np.ndarray:
         """An order of the states in which factorising the Jacobian fills in little."""
         _, rows, columns = self._slopes
-        count = self.states + self.guides
+        count = self.states + self.error_control_states
         inside = (rows < count) & (columns < count) & (columns >= 0)
         layout = ca.Sparsity.triplet(count, count, rows[inside].tolist(), columns[inside].tolist())
         return np.array((layout + layout.T + ca.Sparsity.diag(count)).amd())
@@ -149,7 +162,7 @@ def _by_unit(system: System, count: int) -> tuple[list[np.ndarray], np.ndarray]:
     rows, cell_of = defaultdict(list), np.zeros(count, dtype=int)
     for entry in system.catalog.entries.values():
         if entry.kind in ("state", "concentration") and entry.indices.size:
-            unit, slots = entry.name, system.slots("x", entry.indices)
+            unit, slots = entry.name, system.vector_indices("x", entry.indices)
             while unit and unit not in system.graph:
                 unit = unit.rpartition(".")[0]
             rows[unit].append(slots.T.ravel())

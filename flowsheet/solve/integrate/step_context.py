@@ -8,16 +8,17 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import Bound
+from flowsheet.codegen.evaluate import BufferedFunction
 from flowsheet.declare.signals import Signal
-from flowsheet.scenario.inputs import Course, Inputs
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.start import nominal
-from flowsheet.solve.integrate.base import Accuracy
+from flowsheet.solve.integrate.base import Tolerances
 from flowsheet.solve.integrate.driver import Trajectory, solver
 from flowsheet.solve.limits import Limits
 
 
-class _Ahead(Course):
+class _Ahead(PiecewiseInputs):
     """A course on which a knot counts as reached when it is `near`.
 
     Files round their times, so their samples miss the ends of the steps by a hair. Stopping at both would give each
@@ -36,12 +37,14 @@ def _worst_excess(system: System) -> Any:
     return ca.mmax(ca.vertcat(ca.SX(0), *excesses))
 
 
-class Stride:
+class StepContext:
     """The signals from now until `end`, the tolerances, and the solver: all that successive steps share."""
 
-    def __init__(self, system: System, now: Trajectory, end: float, method: str, last: "Stride | None" = None) -> None:
+    def __init__(
+        self, system: System, now: Trajectory, end: float, method: str, last: "StepContext | None" = None
+    ) -> None:
         self._system, self._inputs = system, now.inputs
-        self._probes: dict[str | None, Bound] = {}
+        self._probes: dict[str | None, BufferedFunction] = {}
         self._start, self._end = float(now.times[0]), end
         self._course = _Ahead(system, now.inputs, self._start, end)
         self._peaks = np.abs(self._course.values).max(axis=0)
@@ -49,14 +52,14 @@ class Stride:
         self._sized: np.ndarray = (now.inputs.constants != 0) | (last is not None and last._sized)
         """Which inputs have had a say in the tolerances."""
         sizes = nominal(system, now.inputs, self._sizes, now.z[0], self._peaks)
-        self._accuracy = Accuracy(now.rtol, sizes, now.max_step or 0.0)
+        self._tolerances = Tolerances(now.rtol, sizes, now.max_step or 0.0)
         spans = [signal.span for signal in now.inputs.signals.values()]
         self.covered = max((s[0] for s in spans), default=-math.inf), min((s[1] for s in spans), default=math.inf)
         """The days for which every signal has data."""
         self._solver = solver(system, self._course.slots, method=method)
 
-    def __copy__(self) -> "Stride":
-        twin = object.__new__(Stride)
+    def __copy__(self) -> "StepContext":
+        twin = object.__new__(StepContext)
         twin.__dict__.update(self.__dict__, _probes={})
         return twin
 
@@ -69,15 +72,15 @@ class Stride:
             function = system.cached(
                 ("probe", name), lambda: ca.Function("probe", system.symbols.inputs, [ca.densify(expression())])
             )
-            self._probes[name] = Bound(function)
+            self._probes[name] = BufferedFunction(function)
         bound = self._probes[name]
         return lambda *point: float(bound(*point)[0][0])
 
     def _given(self, time: float, inputs: Inputs) -> np.ndarray:
         """The whole of p at one time."""
         course, p = self._course, inputs.constants.copy()
-        piece = course.knots.searchsorted(time, side="right") - 1
-        p[course.slots] = course.values[piece] + course.slopes[piece] * (time - course.knots[piece])
+        piece = course.breakpoints.searchsorted(time, side="right") - 1
+        p[course.slots] = course.values[piece] + course.slopes[piece] * (time - course.breakpoints[piece])
         return p
 
     def read(self, name: str, now: Trajectory) -> float:
@@ -98,27 +101,27 @@ class Stride:
         self, start: float, end: float, x: np.ndarray, z: np.ndarray, inputs: Inputs
     ) -> tuple[np.ndarray, np.ndarray, dict[str, float]] | None:
         """x and z at `end`, and the solver's counts; or None if anything on the way needs a closer look."""
-        near, accuracy, limits = min(1e-6 * (end - start), 1e-8), self._accuracy, Limits.of(self._system)
+        near, tolerances, limits = min(1e-6 * (end - start), 1e-8), self._tolerances, Limits.of(self._system)
         course = object.__new__(_Ahead)
         course.__dict__.update(self._course.__dict__, inputs=inputs, near=near)
         inner = start + near, end - near
         if len(z) and np.ptp(course.jumps.searchsorted(inner, side="right")):
             return None
-        if self._solver.reads_time and not accuracy.max_step:
+        if self._solver.reads_time and not tolerances.max_step:
             # Equations that read the clock may hide a pulse that no sample announces.
-            accuracy = Accuracy(accuracy.rtol, accuracy.nominal, round(end - start, 13) / 10)
-        first, last = course.knots.searchsorted(inner, side="right")
-        grid = np.concatenate([[start], course.knots[first:last], [end]])
-        stretch = self._solver.advance(grid, x, z, course, self._solver.constants(course, accuracy.rtol), accuracy)
-        if stretch.stopped is not None or (limits.moving and stretch.integrals[-1, -1] > 0):
+            tolerances = Tolerances(tolerances.rtol, tolerances.nominal, round(end - start, 13) / 10)
+        first, last = course.breakpoints.searchsorted(inner, side="right")
+        grid = np.concatenate([[start], course.breakpoints[first:last], [end]])
+        segment = self._solver.advance(grid, x, z, course, self._solver.constants(course, tolerances.rtol), tolerances)
+        if segment.stopped is not None or (limits.moving and segment.integrals[-1, -1] > 0):
             return None
         course.near, (grid[0], grid[-1]) = 0.0, inner  # A jump at the end belongs to the next step.
         excess = self._probe(None, lambda: _worst_excess(self._system))
-        points = zip(grid.tolist(), stretch.x, stretch.z, strict=True)
+        points = zip(grid.tolist(), segment.x, segment.z, strict=True)
         suspect = len(grid) > 8 or any(excess(*point, self._given(point[0], inputs)) > 0 for point in points)
-        if suspect and limits.first(grid, stretch.x, stretch.z, course, accuracy.rtol):
+        if suspect and limits.first(grid, segment.x, segment.z, course, tolerances.rtol):
             return None
-        return stretch.x[-1], stretch.z[-1], dict(stretch.counts)
+        return segment.x[-1], segment.z[-1], dict(segment.counts)
 
 
 class Spliced(Signal):
@@ -143,12 +146,12 @@ class Spliced(Signal):
 
     def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         edges = np.concatenate([[start], self._times[(self._times > start) & (self._times < end)], [end]])
-        knots, jumps = [edges], [edges[1:]]
+        breakpoints, jumps = [edges], [edges[1:]]
         for left, right, index in zip(edges[:-1], edges[1:], self._part(edges[:-1]), strict=True):
             if isinstance(part := self._parts[index], Signal):
                 own = part.samples(left, right)[0]
-                (jumps if part.held else knots).append(own[(own > left) & (own < right)])
+                (jumps if part.held else breakpoints).append(own[(own > left) & (own < right)])
         # Among straight lines, a jump is a very short ramp.
         ramps = [] if self.held else [np.concatenate(jumps) - 1e-9]
-        times = np.unique(np.concatenate([*knots, *jumps, *ramps]))
+        times = np.unique(np.concatenate([*breakpoints, *jumps, *ramps]))
         return times, self.at(times)

@@ -13,7 +13,7 @@ import numpy as np
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator, call
-from flowsheet.scenario.inputs import Course
+from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.driver import Trajectory
 
 _SWITCHES = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL}
@@ -45,7 +45,7 @@ class Switches:
         self._along = Evaluator(system, switches)
         self._at = ca.Function("switches", [ca.vertcat(*s.inputs)], [ca.densify(switches)]).map(_SAMPLE)
 
-    def jump(self, run: Trajectory, course: Course, rows: np.ndarray) -> bool:
+    def jump(self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray) -> bool:
         """Whether some switch that flips between these rows of a run makes a rate jump. Most only make it bend."""
         if not self._along.size:
             return False
@@ -85,7 +85,7 @@ class Switches:
         narrow = change()
         return bool(((narrow > 0.02 * wide.max(axis=0)) & (narrow > 1e-3 * usual + 1e-9)).any())
 
-    def steep(self, run: Trajectory, course: Course, rows: np.ndarray, nominal: np.ndarray) -> bool:
+    def steep(self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray, nominal: np.ndarray) -> bool:
         """Whether a state turns a corner between these rows, as its rate changes within a small part of the way."""
         times, x = run.times[rows], run.x[rows]
         slopes = np.diff(x, axis=0) / np.diff(times)[:, None]
@@ -117,12 +117,12 @@ class Switches:
         return bool((sudden & moves).any())
 
 
-def leaps(run: Trajectory, course: Course, nominal: np.ndarray) -> bool:
+def leaps(run: Trajectory, course: PiecewiseInputs, nominal: np.ndarray) -> bool:
     """Whether a state flips from one time of a run to the next, as a latch does, with no input to set the time."""
     changes = np.abs(np.diff(run.x, axis=0))
     step, state = np.nonzero(changes > 0.5 * np.abs(run.x).max(axis=0) + 1e-2 * nominal)
     around = np.maximum(changes[np.maximum(step - 2, 0), state], changes[np.minimum(step + 2, len(changes) - 1), state])
-    return bool(((around < 0.05 * changes[step, state]) & ~_crossing(run.times, course.knots, 1)[step]).any())
+    return bool(((around < 0.05 * changes[step, state]) & ~_crossing(run.times, course.breakpoints, 1)[step]).any())
 
 
 def _crossing(times: np.ndarray, moments: np.ndarray, width: int) -> np.ndarray:
@@ -131,7 +131,7 @@ def _crossing(times: np.ndarray, moments: np.ndarray, width: int) -> np.ndarray:
     return passed[width:] > passed[:-width]
 
 
-def _points(run: Trajectory, course: Course, rows: np.ndarray) -> np.ndarray:
+def _points(run: Trajectory, course: PiecewiseInputs, rows: np.ndarray) -> np.ndarray:
     return np.column_stack([run.times[rows], run.x[rows], run.z[rows], course.at(run.times[rows])])
 
 

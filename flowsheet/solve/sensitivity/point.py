@@ -70,7 +70,7 @@ def factorised(matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
         raise NoDerivativeError from None
 
 
-def of_rest(
+def steady_state_sensitivity(
     system: System, point: Point, slots: np.ndarray, weights: np.ndarray, scale: np.ndarray
 ) -> np.ndarray | None:
     """States by directions at a state of rest. None if the plant never forgets its start, as a closed unit does."""
@@ -86,7 +86,7 @@ def of_rest(
     return factorised(-jacobian)(forcing * weights)[:states]
 
 
-def of_start(
+def initial_sensitivity(
     system: System, point: Point, slots: np.ndarray, weights: np.ndarray, declared: np.ndarray, seeds: np.ndarray
 ) -> np.ndarray:
     """States by directions at the start. The `declared` states follow their expressions, and the rest `seeds`."""

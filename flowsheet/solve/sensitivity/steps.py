@@ -17,9 +17,9 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import Bound, call
-from flowsheet.codegen.native import Hastened
-from flowsheet.solve.integrate.base import quietly
+from flowsheet.codegen.evaluate import BufferedFunction, call
+from flowsheet.codegen.native import JitFunction
+from flowsheet.solve.integrate.base import suppress_solver_output
 from flowsheet.solve.sensitivity.point import NoDerivativeError, by_directions
 
 STAGE = 1 - math.sqrt(0.5)
@@ -80,7 +80,7 @@ class Variations:
         return ca.vertcat(states, ca.MX.zeros(self._algebraics, states.size2()))
 
     @cached_property
-    def _forward(self) -> Hastened:
+    def _forward(self) -> JitFunction:
         data, stages = self._stages()
         before = ca.MX.sym("tangent", self.states, self.directions)
         base, gained = before, ca.MX.zeros(self.integrals, self.directions)
@@ -88,10 +88,10 @@ class Variations:
             stage = _solve(matrix, self._padded(base) + forcing)
             base, gained = before + _REACH * (stage[: self.states, :] - before), gained + by_y @ stage + by_p
         step = ca.Function("forward", [data, before], [ca.densify(stage[: self.states, :]), ca.densify(gained)])
-        return Hastened(step)
+        return JitFunction(step)
 
     @cached_property
-    def _backward(self) -> Hastened:
+    def _backward(self) -> JitFunction:
         data, stages = self._stages()
         after = ca.MX.sym("adjoint", self.states, self.integrals + self.outputs)
         picks = ca.DM.eye(after.size2())[: self.integrals, :]
@@ -102,7 +102,7 @@ class Variations:
             base, gained = _REACH * found[0], gained + forcing.T @ stage + by_p.T @ picks
         before = found[1] + (1 - _REACH) * found[0]
         step = ca.Function("backward", [data, after], [ca.densify(before), ca.densify(gained)])
-        return Hastened(step)
+        return JitFunction(step)
 
     @cached_property
     def _read(self) -> Any:
@@ -172,11 +172,11 @@ class Variations:
 
 
 @contextlib.contextmanager
-def _sweeping(step: Hastened | None = None) -> Iterator[None]:
+def _sweeping(step: JitFunction | None = None) -> Iterator[None]:
     """Count the time toward compiling the step. A matrix that cannot be factorised has no derivative."""
     began = time.perf_counter()
     try:
-        with quietly(), np.errstate(all="ignore"):
+        with suppress_solver_output(), np.errstate(all="ignore"):
             yield
     except RuntimeError:
         raise NoDerivativeError from None
@@ -195,9 +195,9 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _bound(function: Any) -> tuple[list[np.ndarray], list[np.ndarray], Bound]:
+def _bound(function: Any) -> tuple[list[np.ndarray], list[np.ndarray], BufferedFunction]:
     """Arrays that a function reads and writes in place, each the transpose of its matrix, and its trigger."""
-    bound = Bound(function)
+    bound = BufferedFunction(function)
     inputs = [array.reshape(function.size_in(index)[::-1]) for index, array in enumerate(bound.inputs)]
     outputs = [array.reshape(function.size_out(index)[::-1]) for index, array in enumerate(bound.outputs)]
     return inputs, outputs, bound

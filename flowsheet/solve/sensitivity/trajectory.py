@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flowsheet.scenario.inputs import Course
+from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.sensitivity.point import Directions
 from flowsheet.solve.sensitivity.steps import STAGE, Steps, Variations
@@ -24,12 +24,12 @@ class Mesh:
     jumps: np.ndarray
 
     @staticmethod
-    def first(reports: np.ndarray, knots: np.ndarray, jumps: np.ndarray) -> "Mesh":
+    def first(reports: np.ndarray, breakpoints: np.ndarray, jumps: np.ndarray) -> "Mesh":
         """A mesh that is fine enough for most runs."""
         start, span = reports[0], reports[-1] - reports[0]
-        length = span / np.clip(4 * len(knots), _FEWEST, 20_000)
+        length = span / np.clip(4 * len(breakpoints), _FEWEST, 20_000)
         graded = length * 0.6 ** np.arange(-1.0, 12)  # Derivatives begin with a fast transient, and adjoints end so.
-        nodes = np.unique(np.concatenate([reports, knots, jumps, start + graded, reports[-1] - graded]))
+        nodes = np.unique(np.concatenate([reports, breakpoints, jumps, start + graded, reports[-1] - graded]))
         nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-10 * (span + abs(start))]
         return Mesh(nodes, reports, jumps).divided(np.ceil(np.diff(nodes) / length - 0.01))
 
@@ -86,12 +86,12 @@ class Estimate:
     """For each step, how far the run or its derivative strays from a straight line, as a share of its peak."""
 
 
-def along(
+def trajectory_sensitivity(
     variations: Variations,
     directions: Directions,
     mesh: Mesh,
     run: Trajectory,
-    course: Course,
+    course: PiecewiseInputs,
     start: np.ndarray,
     sizes: np.ndarray,
     adjoint: bool,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from flowsheet.codegen.evaluate import Bound
+from flowsheet.codegen.evaluate import BufferedFunction
 from flowsheet.solve.integrate.dynamics import Dynamics
 from flowsheet.solve.steady.stability import Blocks, growing_mode
 
@@ -64,8 +64,8 @@ class Newton:
     def __init__(self, equations: Equations, given: tuple[np.ndarray, np.ndarray], nominal: np.ndarray) -> None:
         self._equations, self._nominal, self.iterations = equations, nominal, 0
         self.given = given
-        self._values, self._jacobian = Bound(equations.values), Bound(equations.jacobian)
-        self._solver = Bound(equations.solver) if equations.size <= _SMALL else None
+        self._values, self._jacobian = BufferedFunction(equations.values), BufferedFunction(equations.jacobian)
+        self._solver = BufferedFunction(equations.solver) if equations.size <= _SMALL else None
 
     def values(self, y: np.ndarray) -> np.ndarray:
         return self._values(y, *self.given)[0].copy()

@@ -11,10 +11,11 @@ import numpy as np
 
 from flowsheet.assemble.system import System
 from flowsheet.errors import SimulationError
-from flowsheet.scenario.inputs import Course, Inputs
-from flowsheet.solve.initialize.algebraic import consistent, dislodged
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.piecewise import PiecewiseInputs
+from flowsheet.solve.initialize.algebraic import perturb_states, solve_algebraic
 from flowsheet.solve.initialize.start import nominal
-from flowsheet.solve.integrate.base import RESOLUTION, Accuracy
+from flowsheet.solve.integrate.base import RESOLUTION, Tolerances
 from flowsheet.solve.integrate.diagnose import explain
 from flowsheet.solve.integrate.driver import Trajectory, solver
 from flowsheet.solve.limits import Limits
@@ -29,10 +30,12 @@ _NEAR = 0.3
 _MOST_STEPS = 100_000
 
 
-def settle(system: System, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs, near: bool = False) -> Trajectory:
+def solve_steady_state(
+    system: System, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs, near: bool = False
+) -> Trajectory:
     """Find the stable state of rest under constant inputs. `near` says that x may be close to it already."""
     began = clock.perf_counter()
-    search = _Search(system, time, x, z, inputs)
+    search = SteadyStateSolver(system, time, x, z, inputs)
     if len(x):
         with one_thread():
             search.run(near)
@@ -41,7 +44,7 @@ def settle(system: System, time: float, x: np.ndarray, z: np.ndarray, inputs: In
     return Trajectory(np.array([time]), search.x[None, :], search.z[None, :], inputs, _FINE, stats=stats)
 
 
-class _Search:
+class SteadyStateSolver:
     def __init__(self, system: System, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs) -> None:
         self.system, self.time, self.inputs, self.states = system, time, inputs, len(x)
         self.y = self.origin = np.concatenate([x, z])
@@ -66,7 +69,7 @@ class _Search:
         self.p, true = self.inputs.constants, self._given(self.inputs.constants)
         self.newton = newton = Newton(self.equations, true, self.nominal)
         if easier := self.system.catalog.searching:
-            self.p, slots = self.p.copy(), self.system.slots("p", list(easier))
+            self.p, slots = self.p.copy(), self.system.vector_indices("p", list(easier))
             self.p[slots[slots >= 0]] = np.array(list(easier.values()))[slots >= 0]
             newton.given = self._given(self.p)
             try:
@@ -105,19 +108,21 @@ class _Search:
         )
 
     def _integrate(self, horizon: float) -> None:
-        accuracy, grid, p = Accuracy(self.rtol, self.nominal), horizon * _SHARES, self.p
-        course = Course(self.system, self.inputs, 0.0, 2 * _HORIZONS[-1])
+        tolerances, grid, p = Tolerances(self.rtol, self.nominal), horizon * _SHARES, self.p
+        course = PiecewiseInputs(self.system, self.inputs, 0.0, 2 * _HORIZONS[-1])
         for _ in range(5):
-            z = consistent(self.system, self.time, self.x, self.z, p)
-            stretch = self.idas.advance(grid, self.x, z, course, self.newton.given[0], accuracy, frozen=self.time)
-            self.counts.update(stretch.counts)
-            self.y, self.elapsed = np.concatenate([stretch.x[-1], stretch.z[-1]]), self.elapsed + stretch.times[-1]
-            if stretch.stopped is None or stretch.counts.get("steps", 0) >= _MOST_STEPS:
+            z = solve_algebraic(self.system, self.time, self.x, self.z, p)
+            segment = self.idas.advance(grid, self.x, z, course, self.newton.given[0], tolerances, frozen=self.time)
+            self.counts.update(segment.counts)
+            self.y, self.elapsed = np.concatenate([segment.x[-1], segment.z[-1]]), self.elapsed + segment.times[-1]
+            if segment.stopped is None or segment.counts.get("steps", 0) >= _MOST_STEPS:
                 return
             # A fresh start close to the trouble may get past it, or else tells where it lies.
-            grid = np.linspace(0, max(stretch.stopped - stretch.times[-1], 1e3 * RESOLUTION), 31)
-            if len(z) and len(stretch.times) == 1:
-                moved = dislodged(self.system, self.time, self.x, z, p, 1e-3 * self.rtol * self.nominal[: self.states])
+            grid = np.linspace(0, max(segment.stopped - segment.times[-1], 1e3 * RESOLUTION), 31)
+            if len(z) and len(segment.times) == 1:
+                moved = perturb_states(
+                    self.system, self.time, self.x, z, p, 1e-3 * self.rtol * self.nominal[: self.states]
+                )
                 self.y = np.concatenate([moved, z])
         self.check_limits()
         reason = explain(self.system, self.elapsed, self.x, self.z, p, self.nominal)

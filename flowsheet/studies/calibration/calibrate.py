@@ -14,11 +14,11 @@ from flowsheet.model import Model
 from flowsheet.result import Result
 from flowsheet.studies.calibration.experiment import Experiment, measurements, predictions
 from flowsheet.studies.calibration.fit import Fit
-from flowsheet.studies.config import Setting, system_of
+from flowsheet.studies.config import StudyConfig, system_of
 from flowsheet.studies.least_squares import Minimum, Scale, minimum
 from flowsheet.studies.quantities import Quantities
 from flowsheet.studies.response import Response
-from flowsheet.studies.uncertainty import Information, noise_factors
+from flowsheet.studies.uncertainty import FisherInformation, noise_factors
 from flowsheet.studies.unknowns import Unknown, beginning, bounded, listed, refuse_repeats
 from flowsheet.units import magnitude
 
@@ -50,7 +50,7 @@ def calibrate(
     starts, seed = Option(1, min=1, max=10_000).accept(starts, "starts"), Option(0, min=0).accept(seed, "seed")
     common = Experiment(data, model=model, parameters=parameters, start=start, start_time=start_time, fit=fit)
     experiments = _experiments(replace(common, sigma=sigma, weights=weights))
-    problem = _Problem([_Trial(label, each, fit, rtol) for label, each in experiments.items()], fit)
+    problem = CalibrationProblem([_Trial(label, each, fit, rtol) for label, each in experiments.items()], fit)
     ends = problem.searched(beginning(problem.unknowns, problem.first, guess), starts, seed)
     return problem.reported(problem.reweighted(ends[0]), ends)
 
@@ -92,7 +92,7 @@ class _Trial:
         self.table = measurements(system, experiment.data, experiment.sigma, experiment.weights)
         moments = self.table["time"].to_numpy()
         times = None if np.isnan(moments[0]) else self._times(moments)
-        self.setting = setting = Setting(experiment.model, times, experiment.start, experiment.parameters, rtol)
+        self.setting = setting = StudyConfig(experiment.model, times, experiment.start, experiment.parameters, rtol)
         # Experiments on different plants may each have only some of the shared parameters.
         self.reads = [] if shared is None else [name for name in listed(shared, "fit") if system.catalog.find(name)]
         ranges = {name: shared[name] for name in self.reads} if isinstance(shared, Mapping) else self.reads
@@ -124,7 +124,7 @@ class _Trial:
         return np.union1d([begin], moments)
 
 
-class _Problem:
+class CalibrationProblem:
     """All experiments together. `noise` is the present belief about each measurement's standard deviation."""
 
     def __init__(self, trials: list[_Trial], shared: Any) -> None:
@@ -186,11 +186,11 @@ class _Problem:
             ) from failures[0]
         return sorted(ends, key=lambda end: float(end.residuals @ end.residuals))
 
-    def _analysed(self, found: Minimum) -> tuple[np.ndarray, Information]:
+    def _analysed(self, found: Minimum) -> tuple[np.ndarray, FisherInformation]:
         pairs = list(zip(self.unknowns, found.values, strict=True))
         free = np.array([each.lower < value < each.upper for each, value in pairs])
         sizes = np.maximum([each.size(value) for each, value in pairs], 0.01 * np.abs(self.first))
-        return free, Information(found.jacobian[:, free], sizes[free])
+        return free, FisherInformation(found.jacobian[:, free], sizes[free])
 
     def reweighted(self, found: Minimum) -> Minimum:
         """Estimate the noise from the residuals, and fit again while that shifts the balance between quantities."""

@@ -9,7 +9,7 @@ from flowsheet.results.table import scalar_names
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.limits import Limits
-from flowsheet.studies.response import Setting
+from flowsheet.studies.response import StudyConfig
 from flowsheet.studies.unknowns import Unknown, listed, named, refuse_repeats
 
 
@@ -21,7 +21,7 @@ class Question:
     """Checked names, and the model's values with every input held as for a steady state."""
 
     def __init__(self, model: Any, unknown: Any, inputs: Any, outputs: Any, parameters: Any) -> None:
-        setting = Setting(model, None, None, parameters, 1e-6)
+        setting = StudyConfig(model, None, None, parameters, 1e-6)
         self.model, self.system, held = model, setting.system, setting.inputs.resting(0.0)
         self.unknown = [] if unknown is None else named(self.system, listed(unknown, "unknown"), held, "shift")
         self.inputs = [] if inputs is None else named(self.system, listed(inputs, "input"), held, "shift")

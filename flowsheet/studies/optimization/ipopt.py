@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.errors import FlowsheetError
-from flowsheet.solve.integrate.base import quietly
+from flowsheet.solve.integrate.base import suppress_solver_output
 
 Problem = Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
 """From a point to the objective followed by the constraints, and a way to get their Jacobian there."""
@@ -93,7 +93,7 @@ class Program:
             {"x": x, "f": rows[0], "g": rows[1:, 0] if len(self.limits[0]) else ca.MX(0, 1)},
             {"ipopt": options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
         )
-        with quietly():
+        with suppress_solver_output():
             end = solver(x0=first, lbx=self.box[0], ubx=self.box[1], lbg=self.limits[0], ubg=self.limits[1])
         stats = solver.stats()
         if self._fault is not None or stats["return_status"] == "NonIpopt_Exception_Thrown":

@@ -11,7 +11,7 @@ import numpy as np
 from flowsheet.errors import FlowsheetError, SimulationError, warn
 from flowsheet.model import Model
 from flowsheet.solve.sensitivity.trajectory import Mesh
-from flowsheet.studies.config import Setting
+from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.optimization.ipopt import Found, Program
 from flowsheet.studies.optimization.optimum import InfeasibleError, Optimum, standing, table_of
 from flowsheet.studies.quantities import Quantities, label_of
@@ -50,10 +50,12 @@ def optimize(
     if subject_to is not None and not isinstance(subject_to, Mapping):
         raise FlowsheetError("subject_to must be a dict, such as {'effluent.inlet.S_NH': (None, 2.0)}.")
     goal, sign = (minimize, 1.0) if maximize is None else (maximize, -1.0)
-    problem = _Problem(Setting(model, times, start, parameters, rtol), goal, sign, over, subject_to or {})
+    problem = OptimizationProblem(
+        StudyConfig(model, times, start, parameters, rtol), goal, sign, over, subject_to or {}
+    )
     values, iterations = beginning(problem.unknowns, problem.response(None).first_values(), guess), 0
     for _ in range(5):
-        search = _Search(problem, values)
+        search = OptimizationSolver(problem, values)
         found = search.run()
         values, iterations = search.values(found), iterations + found.iterations
         confirmed, moments = problem.confirmed(values)
@@ -83,8 +85,8 @@ class _Limit:
         return np.maximum(self.lower - values, values - self.upper).max(axis=1) / self.size
 
 
-class _Problem:
-    def __init__(self, setting: Setting, goal: Any, sign: float, over: Any, subject_to: Mapping[Any, Any]) -> None:
+class OptimizationProblem:
+    def __init__(self, setting: StudyConfig, goal: Any, sign: float, over: Any, subject_to: Mapping[Any, Any]) -> None:
         self.setting, self.sign, system = setting, sign, setting.system
         self.unknowns = bounded(system, over, setting.inputs, "over", setting.times)
         varying = [*setting.inputs.signals, *(each.slot for each in self.unknowns if each.kind == "piece")]
@@ -137,10 +139,10 @@ class _Problem:
         return len(self.checks) > count
 
 
-class _Search:
+class OptimizationSolver:
     """The problem as IPOPT sees it: unknowns, objective and constraints, each scaled to about 1."""
 
-    def __init__(self, problem: _Problem, first: np.ndarray) -> None:
+    def __init__(self, problem: OptimizationProblem, first: np.ndarray) -> None:
         self.problem, self.response, self.first = problem, problem.response(problem.checks), first
         self.lower, self.upper = np.array([(each.lower, each.upper) for each in problem.unknowns]).T
         sizes, widths = self.response.sizes(first), self.upper - self.lower

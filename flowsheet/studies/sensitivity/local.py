@@ -10,7 +10,7 @@ import pandas as pd
 from flowsheet.errors import FlowsheetError
 from flowsheet.model import Model
 from flowsheet.results.table import scalar_names
-from flowsheet.studies.config import Setting
+from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.quantities import Quantities, label_of
 from flowsheet.studies.response import Response
 from flowsheet.studies.unknowns import listed, named
@@ -36,7 +36,7 @@ def sensitivity(
     With `relative`, an entry is the percentage by which the result changes for 1% of the parameter. An input that
     follows a series is shifted as a whole or, with `relative`, scaled. `start="steady"` begins the run at rest.
     """
-    setting = Setting(model, times, start, parameters, rtol)
+    setting = StudyConfig(model, times, start, parameters, rtol)
     system = setting.system
     unknowns = named(system, listed(to, "to"), setting.inputs, "scale" if relative else "shift")
     quantities, rows = Quantities(system, setting.times, list(setting.inputs.signals)), []

@@ -11,8 +11,8 @@ import numpy as np
 from flowsheet.errors import FlowsheetError, FlowsheetWarning
 from flowsheet.results.table import scalar_names
 from flowsheet.solve.initialize.start import nominal
-from flowsheet.solve.sensitivity.point import NoDerivativeError, of_rest
-from flowsheet.studies.config import Setting
+from flowsheet.solve.sensitivity.point import NoDerivativeError, steady_state_sensitivity
+from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.quantities import label_of
 from flowsheet.studies.unknowns import listed
 
@@ -32,7 +32,7 @@ class Row:
 class Job:
     """All that the cases of a sweep have in common. A worker gets it once."""
 
-    def __init__(self, setting: Setting, outputs: Any, varied: list[str], method: str) -> None:
+    def __init__(self, setting: StudyConfig, outputs: Any, varied: list[str], method: str) -> None:
         self.setting, self.method, catalog = setting, method, setting.system.catalog
         self.outputs: list[tuple[list[str], Any]] = []
         for number, each in enumerate(listed(outputs, "outputs"), 1):
@@ -70,7 +70,10 @@ class Job:
                 steady = setting.model.steady_state(setting.parameters, time=setting.time)
             x, z, inputs = steady._trajectory.x[0], steady._trajectory.z[0], steady._trajectory.inputs
             scale, none = np.abs(np.append(x, z)) + nominal(setting.system, inputs, x, z), np.empty(0, dtype=int)
-            forgets = of_rest(setting.system, (setting.time, x, z, inputs.constants), none, none, scale) is not None
+            forgets = (
+                steady_state_sensitivity(setting.system, (setting.time, x, z, inputs.constants), none, none, scale)
+                is not None
+            )
         except (FlowsheetError, NoDerivativeError):
             return None
         return steady if forgets else None

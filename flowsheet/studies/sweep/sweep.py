@@ -10,7 +10,7 @@ import pandas as pd
 from flowsheet.declare.fields import Option
 from flowsheet.errors import FlowsheetError, listing, warn
 from flowsheet.model import Model
-from flowsheet.studies.config import Setting
+from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.sweep.cases import Job, Row
 from flowsheet.studies.sweep.journal import Journal
 
@@ -44,7 +44,7 @@ def sweep(
 
     from flowsheet.studies.sweep.workers import here, on_dask, on_processes
 
-    setting, (table, rows) = Setting(model, times, start, parameters, rtol), _cases(cases)
+    setting, (table, rows) = StudyConfig(model, times, start, parameters, rtol), _cases(cases)
     if client is not None and (workers is not None or not hasattr(client, "nthreads")):
         raise FlowsheetError("client takes a dask.distributed.Client, in place of workers=.")
     count = max(len(client.nthreads()), 1) if client is not None else cpu_count() if workers is None else workers

@@ -93,7 +93,7 @@ def test_compiled_runs_give_the_same_digits(method, monkeypatch, cache):
         self._library.wait()
 
     with monkeypatch.context() as patch:
-        patch.setattr(native.Hastened, "spent", compile_at_once)
+        patch.setattr(native.JitFunction, "spent", compile_at_once)
         interpreted = run()
     assert len(list(cache.iterdir())) == {"idas": 2, "erk": 1}[method]
     assert run().equals(interpreted)

@@ -1,0 +1,64 @@
+"""From what a user gives as `parameters=` to the inputs of a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flowsheet.assemble.system import System
+from flowsheet.declare.signals import Sampled, Signal
+from flowsheet.errors import FlowsheetError
+from flowsheet.scenario.columns import by_input
+from flowsheet.scenario.inputs import Inputs
+
+
+def resolve(system: System, parameters: Mapping[Any, Any] | None, base: Inputs | None = None) -> Inputs:
+    """Check the user's overrides, and lay them over `base` or the declared values."""
+    if base is None:
+        blank = Inputs(np.zeros(len(system.parameter_indices)), {}, {})
+        base = system.cached("declared", lambda: _overlaid(blank, dict(enumerate(system.defaults)), {}))
+    if parameters is None:
+        return base
+    if not isinstance(parameters, Mapping | pd.Series):
+        raise FlowsheetError("parameters must be a dict by name, such as {'tank.kla': 180, 'feed': table}.")
+    named = _by_name(system, dict(parameters.items()))
+    values: dict[int, float | Signal] = {}
+    for name, value in named.items():
+        entry = system.catalog.select(name).entry
+        if entry.kind not in ("parameter", "input"):
+            cure = "Give its first value with start=" if entry.kind in ("state", "concentration") else "It is a result"
+            raise FlowsheetError(f"{name} is neither a parameter nor an input. {cure}.")
+        for place, item in system.catalog.spread(name, value):
+            if (slot := int(system.vector_indices("p", place))) < 0:
+                source = next((s for t, s in system.followers.items() if place in system.catalog.select(t).indices), "")
+                raise FlowsheetError(f"{name} follows {source}, so it cannot be set. Set what drives that.")
+            values[slot] = item
+    return _overlaid(base, values, named)
+
+
+def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, Any]:
+    """Open the tables and dicts that were given for whole units. A value given by its own name wins over those."""
+    opened: dict[str, Any] = {}
+    own = {}
+    for name, value in parameters.items():
+        if isinstance(value, pd.DataFrame):
+            opened |= by_input(system, str(name), value, parameters)
+        elif isinstance(value, Mapping) and system.catalog.find(name) is None:
+            opened |= _by_name(system, {f"{name}.{key}": item for key, item in value.items()})
+        else:
+            own[str(name)] = value
+    return {name: value for name, value in opened.items() if name not in own} | own
+
+
+def _overlaid(base: Inputs, values: dict[int, float | Signal], named: dict[str, Any]) -> Inputs:
+    constants, signals = base.constants.copy(), dict(base.signals)
+    for slot, value in values.items():
+        signals.pop(slot, None)
+        if isinstance(value, Sampled) and np.ptp(value.values) == 0:
+            value = float(value.values[0])
+        if isinstance(value, Signal):
+            constants[slot], signals[slot] = np.nan, value
+        else:
+            constants[slot] = value
+    return Inputs(constants, dict(sorted(signals.items())), base.changed | named)

@@ -1,0 +1,76 @@
+"""CasADi's explicit Runge-Kutta method."""
+
+import contextlib
+import math
+import time
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.codegen.evaluate import BufferedFunction
+from flowsheet.codegen.native import JitFunction
+from flowsheet.solve.integrate.base import Integrator, Tolerances, integrator, suppress_solver_output
+from flowsheet.solve.integrate.dynamics import Dynamics
+
+
+class Erk(Integrator):
+    """Explicit Runge-Kutta of order 5, for plants with no algebraic unknowns that are not very stiff.
+
+    It needs no Jacobian and no history, so bends, jumps and restarts cost it nothing. One call covers one interval
+    of the grid, scaled to length 1, so the whole integrator compiles once for any times.
+    """
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        self._codes: dict[tuple[float, float], JitFunction] = {}
+
+    def _interval(self, rtol: float, atol: float, compact: bool) -> Any:
+        function = self.dynamics.function("rates", "ode quad", compact=compact)
+        kind = ca.SX if function.is_a("SXFunction") else ca.MX
+        share, x, p, u, span = (
+            kind.sym(name, size)
+            for name, size in zip(
+                "sxpuh", (1, function.nnz_in(1), function.nnz_in(3), function.nnz_in(4), 2), strict=True
+            )
+        )
+        ode, quad = function(span[0] + span[1] * share, x, kind(0, 1), p, u)
+        dae = {"t": share, "x": x, "p": p, "u": ca.vertcat(u, span), "ode": span[1] * ode, "quad": span[1] * quad}
+        options = {"reltol": rtol, "abstol": atol, "max_num_steps": 200_000, "quad_err_con": False}
+        return integrator("erk", dae, 0.0, [1.0], options | {"show_eval_warnings": False})
+
+    def _fill(
+        self, outputs: list[np.ndarray], clock: np.ndarray, u: np.ndarray, constants: np.ndarray, tolerances: Tolerances
+    ) -> dict[str, int]:
+        # Tolerances are part of the compiled code. Whole decades keep the versions few.
+        key = (
+            tolerances.rtol,
+            tolerances.rtol * 10.0 ** math.floor(math.log10(tolerances.nominal.min(initial=1.0)) + 1e-9),
+        )
+        if key not in self._codes:
+            plain = self._interval(*key, compact=False)
+            compact = plain if self.dynamics.small else self._interval(*key, compact=True)
+            self._codes[key] = JitFunction(plain, compact, level=3 if self.dynamics.small else 1)
+        code, (xs, _, integrals) = self._codes[key], outputs
+        # No step can be longer than an interval. That also bounds the time between two looks at Ctrl-C.
+        parts = np.ceil(np.diff(clock) / min(tolerances.max_step or 0.25, 0.25)).astype(int)
+        rows = np.repeat(np.arange(1, len(clock)), parts)
+        lengths = np.repeat(np.diff(clock) / np.maximum(parts, 1), parts)
+        starts = clock[rows - 1] + lengths * (np.arange(len(rows)) - np.repeat(np.cumsum(parts) - parts, parts))
+        controls = np.column_stack([u[rows], starts, lengths])
+        x, total, function = xs[0], integrals[0], None
+        with contextlib.suppress(RuntimeError), suppress_solver_output():
+            for row, control in zip(rows.tolist(), controls, strict=True):
+                began = None if code.compiled else time.thread_time()
+                if function is not code.function:
+                    interval = BufferedFunction(function := code.function)
+                xs[row] = np.nan
+                x, _, gain, *_ = interval(x, 0.0, constants, control)
+                if math.isnan(x[0]):
+                    break
+                xs[row] = x
+                if len(gain):
+                    integrals[row] = total = total + gain
+                if began is not None:
+                    code.spent(time.thread_time() - began)
+        return {"intervals": len(rows)}

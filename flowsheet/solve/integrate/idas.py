@@ -1,0 +1,113 @@
+"""IDAS, the reference method, which solves any plant."""
+
+import contextlib
+import math
+import time
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.codegen.evaluate import call
+from flowsheet.codegen.native import JitFunction
+from flowsheet.solve.integrate.base import Integrator, Tolerances, integrator, suppress_solver_output
+from flowsheet.solve.integrate.dynamics import Dynamics
+
+_COUNTERS = {"steps": "nsteps", "evaluations": "nfevals", "jacobians": "nlinsetups", "rejected": "netfails"}
+_LU = {"linear_solver": "csparse", "linear_solver_options": {}}
+"""For all but small plants: along a pipe or down a settler, LU fills in far less than QR."""
+_LARGEST_COMPILED_INTEGRAND = 30_000
+
+
+class Idas(Integrator):
+    """Variable-order BDF with a sparse Jacobian, for any plant. Its steps do not depend on the output times."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        self._order = order = dynamics.ordering()
+        self._rank = np.argsort(order)
+        functions = [dynamics.function("daeF", "ode alg", order), dynamics.jacobian("jacF", order)]
+        self._outline = _outline(functions[0], dynamics.integrals)
+        self._integrands = {"quadF": dynamics.function("quadF", "quad", order)} if dynamics.integrals else {}
+        if dynamics.integrals and dynamics.integrand_work <= _LARGEST_COMPILED_INTEGRAND:
+            functions.append(self._integrands.pop("quadF"))
+        compact = functions[0] if dynamics.small else dynamics.function("daeF", "ode alg", order, compact=True)
+        # A large Jacobian takes far longer to compile than the equations, which gain more from it.
+        self._codes = [JitFunction(f, compact if f is functions[0] else None) for f in functions]
+        self._work = {"daeF": dynamics.work, "jacF": dynamics.jacobian_work, "quadF": dynamics.integrand_work}
+        self._integrators: dict[Any, Any] = {}
+
+    def _fill(
+        self,
+        outputs: list[np.ndarray],
+        clock: np.ndarray,
+        u: np.ndarray,
+        constants: np.ndarray,
+        tolerances: Tolerances,
+        caution: float = 1.0,
+    ) -> dict[str, int]:
+        began, states = time.thread_time(), self.dynamics.states
+        functions = [code.function for code in self._codes]
+        x, z, nominal = outputs[0][0, self._order], outputs[1][0].copy(), tolerances.nominal
+        sizes = np.concatenate([nominal[:states], np.ones(self.dynamics.error_control_states)])[self._order]
+        rates = call(functions[0], 0.0, x, z, constants, u[0])[0]
+        speed = np.abs(rates / (sizes + np.abs(x))).max() / tolerances.rtol
+        if not math.isfinite(speed):
+            return {}
+        # Left to itself, IDAS would choose its first step by the first output time.
+        step = 4.0 ** math.floor(math.log(min(1 / max(speed, 1e-30), 1e-3 * clock[-1] + 1e-12) * caution, 4))
+        atol = tolerances.rtol * np.concatenate([sizes, nominal[states:]])
+        signs = (np.sign(z) * self.dynamics.signed).astype(int).tolist()
+        buffer, trigger = self._integrator(functions, np.round(clock, 13), step, atol, signs, tolerances).buffer()
+        # CasADi writes straight into these arrays, so what was reached survives a failure.
+        ordered = np.full_like(outputs[0], np.nan)
+        for index, array in enumerate((x, z, constants, u)):
+            buffer.set_arg(index, array.reshape(-1).data)
+        for index, array in enumerate((ordered, *outputs[1:])):
+            buffer.set_res(index, array.reshape(-1).data)
+        with contextlib.suppress(RuntimeError), suppress_solver_output():
+            trigger()
+        outputs[0][1:], outputs[1][0], outputs[2][0] = ordered[1:, self._rank], z, 0.0
+        stats = buffer.stats()
+        self._charge(time.thread_time() - began, stats)
+        if caution == 1 and not stats.get("nsteps") and np.isnan(ordered[-1, 0]):
+            # IDAS cuts a step only ten times: too few for a quick state at rest, whose input begins to move.
+            return self._fill(outputs, clock, u, constants, tolerances, 1e-6)
+        return {name: stats.get(key, 0) for name, key in _COUNTERS.items()}
+
+    def _charge(self, seconds: float, stats: dict[str, Any]) -> None:
+        """Share the time among the functions, by their operations and their calls."""
+        calls = {"daeF": "nfevals", "jacF": "nlinsetups", "quadF": "nsteps"}
+        work = {name: count * stats.get(calls[name], 0) for name, count in self._work.items()}
+        for code in self._codes:
+            code.spent(seconds * work[code.function.name()] / max(sum(work.values()), 1))
+
+    def _integrator(
+        self, functions: list[Any], grid: np.ndarray, step: float, atol: np.ndarray, signs: list[int], a: Tolerances
+    ) -> Any:
+        key = (*map(id, functions), grid.tobytes(), step, atol.tobytes(), a.rtol, a.max_step, *signs)
+        if (solver := self._integrators.get(key)) is None:
+            options = {
+                "reltol": a.rtol,
+                "abstol": float(atol.min()),
+                "abstolv": atol.tolist(),
+                "step0": min(step, a.max_step or step),
+                "max_step_size": a.max_step,
+                "cache": self._integrands | {function.name(): function for function in functions},
+            }
+            if any(signs):
+                options["constraints"] = [0] * (len(atol) - len(signs)) + signs
+            solver = integrator(
+                "idas", self._outline, 0.0, grid.tolist(), options | ({} if self.dynamics.small else _LU)
+            )
+            if len(self._integrators) * len(atol) > 20_000 or len(self._integrators) > 64:
+                self._integrators.clear()
+            self._integrators[key] = solver
+        return solver
+
+
+def _outline(function: Any, integrals: int) -> Any:
+    """A DAE of the right sizes. IDAS takes only those from it, since it finds all of its functions in `cache`."""
+    arguments = _, x, z, _, _ = function.mx_in()
+    outputs = {"ode": x, "alg": z, "quad": ca.MX.zeros(integrals), "zero": ca.MX(0, 1)}
+    return ca.Function("dae", arguments, list(outputs.values()), function.name_in(), list(outputs))
