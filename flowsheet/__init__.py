@@ -3,7 +3,8 @@
 from flowsheet.codegen.native import native
 from flowsheet.declare.component import Component
 from flowsheet.declare.equations import Eq, Holdup, Limit, der
-from flowsheet.declare.fields import Concentrations, Grid, Input, Option, Parameter, State, Variable
+from flowsheet.declare.events import When
+from flowsheet.declare.fields import Concentrations, Discrete, Grid, Input, Option, Parameter, State, Variable
 from flowsheet.declare.kinetics import Process
 from flowsheet.declare.medium import Condition, Gas, Medium, Species
 from flowsheet.declare.part import Part
@@ -26,14 +27,18 @@ from flowsheet.studies.optimization.optimum import InfeasibleError
 from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
 from flowsheet.studies.sweep.sweep import sweep
 from flowsheet.studies.unknowns import Schedule
+from flowsheet.typing import Expr, FloatArray, Overrides, PathLike, QuantityLike, TimesLike
 from flowsheet.units import magnitude
 
 __all__ = [
     "Component",
     "Concentrations",
     "Condition",
+    "Discrete",
     "Eq",
     "Experiment",
+    "Expr",
+    "FloatArray",
     "Flowsheet",
     "FlowsheetError",
     "FlowsheetWarning",
@@ -48,9 +53,12 @@ __all__ = [
     "Model",
     "Option",
     "Outlet",
+    "Overrides",
     "Parameter",
     "Part",
+    "PathLike",
     "Process",
+    "QuantityLike",
     "Result",
     "Schedule",
     "Signal",
@@ -59,7 +67,9 @@ __all__ = [
     "State",
     "SteadyState",
     "Stepper",
+    "TimesLike",
     "Variable",
+    "When",
     "calibrate",
     "der",
     "identifiability",

@@ -10,11 +10,13 @@ import numpy as np
 from flowsheet.assemble.catalog import Catalog
 from flowsheet.assemble.eliminate import eliminate
 from flowsheet.assemble.flatten import Flat, flatten
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.structure import Structure, rows_of
 from flowsheet.assemble.system import Symbols, System
 from flowsheet.assemble.table import Role
 from flowsheet.assemble.wiring import Wiring, wire
 from flowsheet.declare.graph import Graph
+from flowsheet.errors import listing
 
 
 def assemble(plant: Graph) -> System:
@@ -33,7 +35,11 @@ def assemble(plant: Graph) -> System:
 
     states, parameter_indices = (np.flatnonzero(structure.roles == role) for role in (Role.STATE, Role.GIVEN))
     algebraics = structure.places[reduction.remaining]
-    ode = rows_of(values, sorted(flat.state_of, key=flat.state_of.__getitem__))
+    rates = np.array(sorted(flat.state_of, key=flat.state_of.__getitem__), dtype=int)
+    ode = rows_of(values, rates)
+    residuals = values.numel() + np.arange(alg.numel())
+    starts = values.numel() + alg.numel() + np.arange(start.numel())
+    values = ca.vertcat(values, alg, start)
     x, z, p = (rows_of(symbols, places) for places in (states, algebraics, parameter_indices))
     names, guesses = _algebraics(flat, algebraics)
     return System(
@@ -48,9 +54,13 @@ def assemble(plant: Graph) -> System:
         [structure.equations[index][1].source for index in structure.equation_of[reduction.rows]],
         flat.bounds,
         flat.ledgers,
-        wiring.signals,
+        wiring.signals | {target: listing(sources, 3) for target, sources in wiring.sums.items()},
         outline(wiring),
         {name: reader for name, unit in wiring.units.items() if (reader := unit.table_reader()) is not None},
+        flat.events,
+        rates=Readout(rates),
+        residuals=Readout(residuals),
+        starts=Readout(starts),
     )
 
 

@@ -45,6 +45,8 @@ class Entry:
     axis: str = "index"
     nominal: float | None = None
     source: str = ""
+    discrete: bool = False
+    """Whether it is a state that only events change."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,10 +66,12 @@ class _Eliminator:
         self.structure = structure
         self.left, self.right = structure.sides
         self.definitions = ca.SX.zeros(len(structure.places))
+        self.iterated = np.isin(structure.places, list(structure.flat.table.iterated))
         self.bare = [self._bare(side) for side in (0, 1)]
         blocks = structure.blocks()
         singles = np.array([block[0] for block in blocks if len(block) == 1], dtype=int)
-        implicit = self._solve_singles(np.sort(singles))
+        kept = self.iterated[structure.match[singles]]
+        implicit = self._solve_singles(np.sort(singles[~kept])) | set(singles[kept].tolist())
 
         solved: list[int] = []
         remaining: list[int] = []
@@ -147,7 +149,7 @@ class _Eliminator:
         if chain:
             residuals = ca.substitute_inplace([inner], [rows_of(self.definitions, chain)], [residuals], False)[1][0]
         vanished = incidence_matrix(residuals, torn).sum(axis=0).min() == 0
-        if not vanished and not linear(residuals, torn, jointly=True).all():
+        if not vanished and (self.iterated[tears].any() or not linear(residuals, torn, jointly=True).all()):
             return chain, tears, leftover
         matrix = ca.jacobian(residuals, torn)
         if vanished or _singular(matrix):
@@ -177,7 +179,14 @@ class _Eliminator:
         # Tear first what no equation states outright, then what the user gave a guess for, then what opens most.
         guessed = structure.flat.table.guesses
         ranking = sorted(
-            inside, key=lambda c: (c in definable, structure.places[c] not in guessed, -len(readers[c]), c)
+            inside,
+            key=lambda c: (
+                not self.iterated[c],
+                c in definable,
+                structure.places[c] not in guessed,
+                -len(readers[c]),
+                c,
+            ),
         )
         chain: list[int] = []
         tears: list[int] = []
@@ -192,7 +201,7 @@ class _Eliminator:
                     reads.get(row, set()).discard(column)
                     if len(reads.get(row, ())) != 1 or (last := next(iter(reads[row]))) not in inside:
                         continue
-                    if last in (self.bare[0][row], self.bare[1][row]):
+                    if last in (self.bare[0][row], self.bare[1][row]) and not self.iterated[last]:
                         self.definitions[last] = self.right[row] if last == self.bare[0][row] else self.left[row]
                         inside.remove(last)
                         del reads[row]

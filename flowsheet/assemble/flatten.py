@@ -7,17 +7,18 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from flowsheet.assemble.catalog import Entry
-from flowsheet.assemble.system import Ledger, LimitConstraint, read
+from flowsheet.assemble.catalog import Entry, Selection
+from flowsheet.assemble.system import Event, Ledger, LimitConstraint, read
 from flowsheet.assemble.table import Role, SymbolTable
 from flowsheet.assemble.tracing import Differentiator, refuse_nan, tracing
 from flowsheet.assemble.wiring import Wiring
 from flowsheet.declare.component import Component
 from flowsheet.declare.equations import Eq, Holdup, Limit, Trace, current_trace, symbolic
+from flowsheet.declare.events import When, condition_text, crossing_functions
 from flowsheet.declare.fields import State
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.ports import Inlet, Outlet, Stream
-from flowsheet.errors import FlowsheetError
+from flowsheet.errors import FlowsheetError, listing
 from flowsheet.units import convert
 
 _NO_FLOW = 1e-12
@@ -43,6 +44,7 @@ class Flat:
     groups: list[Group] = field(default_factory=list)
     bounds: list[LimitConstraint] = field(default_factory=list)
     ledgers: list[Ledger] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     state_of: dict[int, int] = field(default_factory=dict)
     """The place of a state, by that of its rate."""
 
@@ -58,7 +60,7 @@ def flatten(wiring: Wiring) -> Flat:
 
 class _Flattener:
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring, self.table = wiring, SymbolTable(wiring.signals)
+        self.wiring, self.table = wiring, SymbolTable({*wiring.signals, *wiring.sums})
         self.table.catalog.aliases = wiring.aliases
         self.flat = Flat(self.table)
         self.streams: dict[str, Stream] = {}
@@ -76,7 +78,9 @@ class _Flattener:
                 self._mix(inlet, wiring.sources.get(inlet, []))
         symbols = self.table.symbols()
         for target, source in wiring.signals.items():
-            self._signal(source, target, symbols)
+            self._signal([source], target, symbols)
+        for target, sources in wiring.sums.items():
+            self._signal(sources, target, symbols)
 
     def _places(self, *names: str) -> np.ndarray:
         return np.concatenate([self.table.catalog.entries[name].indices.T.ravel() for name in names])
@@ -100,6 +104,8 @@ class _Flattener:
             unit._values[key] = self.streams[path] = stream
             owned += [] if inlet else [self._places(f"{path}.flow", f"{path}.c")]
 
+        held: list[Eq] = []
+        settable: dict[int, int] = {}
         differentiate = Differentiator(table.time)
         differentiate.add_constants(table.constants(name, self.wiring.medium_of[name]))
         for entry, declared, value, part in unknowns:
@@ -109,6 +115,8 @@ class _Flattener:
                 differentiate.add_states(symbol, rates)
                 states, places = places, table.append(rates, Role.RATE)
                 self.flat.state_of |= dict(zip(places.tolist(), states.tolist(), strict=True))
+                settable |= {x.element_hash(): place for x, place in zip(symbol.elements(), states, strict=True)}
+                held += [Eq(rates, 0)] if entry.discrete else []
                 table.start(entry, declared, value, part, lambda: component.medium)
             owned.append(places)
             self._range(entry.name, entry, places=entry.indices.T.ravel())
@@ -123,9 +131,11 @@ class _Flattener:
         for statement in statements:
             if isinstance(statement, Limit):
                 self._limit(name, statement)
+            elif isinstance(statement, When):
+                self._event(name, statement, settable)
             elif not isinstance(statement, Eq):
                 raise FlowsheetError(
-                    f"{type(component).__name__}.equations must yield fs.Eq(left, right) or fs.Limit, not a "
+                    f"{type(component).__name__}.equations must yield fs.Eq(left, right), fs.Limit or fs.When, not a "
                     f"{type(statement).__name__}. Python's == does not make an equation."
                 )
         for key, port in ports.items():
@@ -133,7 +143,7 @@ class _Flattener:
                 message = f"{name}.{key}.flow is negative ({{value}} m3/d)"
                 advice = "More is drawn off than arrives: lower the flows that are set, or raise the feed."
                 self._bound(message, advice, self._places(f"{name}.{key}.flow"), 0.0, 1)
-        equations = [statement for statement in statements if isinstance(statement, Eq)]
+        equations = [statement for statement in statements if isinstance(statement, Eq)] + held
         refuse_nan(name, equations, self.checked)
         places = np.concatenate([self.shared, np.arange(first, len(table))])
         self.flat.groups.append(Group(name, equations, places, np.concatenate(owned)))
@@ -152,6 +162,26 @@ class _Flattener:
                     f"{name}: {limit.message}", limit.advice, places, bound, sign, declared=True, warn=limit.warn
                 )
 
+    def _event(self, name: str, when: When, settable: dict[int, int]) -> None:
+        """Record an event. `settable` has the table index of each of the unit's states, by its symbol's hash."""
+        for target in when.targets.elements():
+            if target.element_hash() not in settable:
+                raise FlowsheetError(
+                    f"{name}: a When sets {condition_text(target, name)} ({when.source}), which is neither an "
+                    "fs.Discrete nor an fs.State of this unit. Declare it as one."
+                )
+        self.flat.events.append(
+            Event(
+                name,
+                when.name or condition_text(when.condition, name),
+                when.source,
+                int(self.table.append(when.condition)[0]),
+                self.table.append(crossing_functions(when.condition)),
+                np.array([settable[target.element_hash()] for target in when.targets.elements()], dtype=int),
+                self.table.append(when.values),
+            )
+        )
+
     def _range(self, name: str, entry: Entry, places: np.ndarray) -> None:
         unit = f" {entry.domain.unit}" if entry.domain.unit not in (None, "-") else ""
         for bound, sign, word in zip(entry.domain.bounds, (1, -1), ("below", "above"), strict=True):
@@ -168,7 +198,11 @@ class _Flattener:
         medium, count = unit.medium, len(unit.medium.species)
         stored, transfer, added = ca.SX.zeros(1 + count), ca.SX.zeros(count), ca.SX.zeros(1 + count)
         made = ca.SX.zeros(count + len(medium.gases))
+        losses: dict[str, ca.SX] = {}
         for holdup in holdups:
+            for kind, (flow, load) in holdup.losses.items():
+                lost = ca.vertcat(flow, ca.vec(symbolic(load)) + ca.SX.zeros(count))
+                losses[kind] = losses.get(kind, 0) + lost
             cells = medium._cells(holdup.c)
             volume = symbolic(holdup.volume) + ca.SX.zeros(cells.size1())
             stored += ca.vertcat(ca.sum1(volume), cells.T @ volume)
@@ -178,7 +212,8 @@ class _Flattener:
             added += ca.vertcat(holdup.added_flow, ca.vec(symbolic(holdup.added_load)) + ca.SX.zeros(count))
         terms = {"stored": stored, "made": made, "transfer": transfer, "added": added}
         places = {key: self.table.append(term) for key, term in terms.items()}
-        self.flat.ledgers.append(Ledger(name, inlets, outlets, self.table.mixtures[id(medium)], places))
+        lost_places = {kind: self.table.append(lost) for kind, lost in losses.items()}
+        self.flat.ledgers.append(Ledger(name, inlets, outlets, self.table.mixtures[id(medium)], places, lost_places))
 
     def _mix(self, name: str, outlets: list[str]) -> None:
         if name not in self.streams:
@@ -198,27 +233,39 @@ class _Flattener:
         ends = [f"{port}.{key}" for port in [name, *outlets] for key in ("flow", "c")]
         self.flat.groups.append(Group(name, equations, self._places(*ends, f"{name}.load")))
 
-    def _signal(self, source: str, target: str, symbols: Any) -> None:
-        sender, receiver = self.table.catalog.select(source), self.table.catalog.select(target)
-        if receiver.entry.kind != "input":
-            raise FlowsheetError(f"{target} is not an input, so it cannot follow {source}. Only an fs.Input can.")
-        if sender.size not in (1, receiver.size):
-            raise FlowsheetError(f"{source} has {sender.size} values, but {target} takes {receiver.size}. Pick one.")
-        value = read(sender, symbols)
-        if sender.domain.unit and receiver.domain.unit:
-            try:
-                value = convert(value, sender.domain.unit, receiver.domain.unit)
-            except FlowsheetError as error:
-                raise FlowsheetError(f"{target} cannot follow {source}: {error} Put a gain between them.") from None
+    def _signal(self, sources: list[str], target: str, symbols: ca.SX) -> None:
+        """Make an input follow the sum of some variables, of which there is usually one."""
+        receiver = self.table.catalog.select(target)
+        reads = [self.shared, receiver.indices] if receiver.entry.kind == "input" else []
+        total = ca.SX(0)
+        for source in sources:
+            sender = self.table.catalog.select(source)
+            total = total + signal_value(sender, receiver, read(sender, symbols))
+            # A load is no symbol of its own, but a product of the port's.
+            port = sender.entry.name.rpartition(".")[0]
+            reads += [self._places(f"{port}.flow", f"{port}.c")] if sender.entry.kind == "port" else []
+            reads += [indices.ravel() for indices, _ in sender.blocks]
         for place in receiver.indices.tolist():
             if self.table.given.pop(place, None) is None:
                 raise FlowsheetError(f"{target} is connected twice. An input follows one variable.")
             self.table.roles[place] = Role.UNKNOWN
-        equation = Eq(read(receiver, symbols), value)
-        equation.source = f"the connection from {source} to {target}"
-        # A load is no symbol of its own, but a product of the port's.
-        port = sender.entry.name.rpartition(".")[0]
-        reads = [self._places(f"{port}.flow", f"{port}.c")] if sender.entry.kind == "port" else []
-        reads += [self.shared, receiver.indices, *(indices.ravel() for indices, _ in sender.blocks)]
+        equation = Eq(read(receiver, symbols), total)
+        equation.source = f"the connection from {listing(sources, 3)} to {target}"
         self.flat.groups.append(Group(target, [equation], np.unique(np.concatenate(reads))))
         self._range(target, receiver.entry, receiver.indices)
+
+
+def signal_value(sender: Selection, receiver: Selection, value: ca.SX) -> ca.SX:
+    """Check that an input can follow a variable, and return the variable's `value` in the input's unit."""
+    source = sender.name
+    target = receiver.name
+    if receiver.entry.kind != "input":
+        raise FlowsheetError(f"{target} is not an input, so it cannot follow {source}. Only an fs.Input can.")
+    if sender.size not in (1, receiver.size):
+        raise FlowsheetError(f"{source} has {sender.size} values, but {target} takes {receiver.size}. Pick one.")
+    if not (sender.domain.unit and receiver.domain.unit):
+        return value
+    try:
+        return convert(value, sender.domain.unit, receiver.domain.unit)
+    except FlowsheetError as error:
+        raise FlowsheetError(f"{target} cannot follow {source}: {error} Put a gain between them.") from None

@@ -10,7 +10,10 @@ import networkx as nx
 import numpy as np
 
 from flowsheet.assemble.catalog import Catalog, MediumInfo, Selection
+from flowsheet.assemble.program import Program, Stage
+from flowsheet.assemble.readout import Readout
 from flowsheet.declare.signals import Signal
+from flowsheet.typing import BoolArray, IndexArray
 
 T = TypeVar("T")
 _MOST_CACHED = 256
@@ -38,6 +41,27 @@ class Ledger:
     outlets: list[str]
     mixture: MediumInfo | None = None
     terms: dict[str, np.ndarray] = field(default_factory=dict)
+    losses: dict[str, IndexArray] = field(default_factory=dict)
+    """The flow and then the loads of each way in which water leaves the plant other than through a port."""
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """One `When` of one unit. All numbers are indices of the table."""
+
+    unit: str
+    condition: str
+    """The condition in words."""
+    source: str
+    """The file and line that declare it."""
+    holds: int
+    """The condition, which is 0 while it is false."""
+    crossings: IndexArray
+    """For each inequality in the condition, a continuous value that is positive where that inequality holds."""
+    targets: IndexArray
+    """The states that it sets."""
+    values: IndexArray
+    """What it sets them to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +125,14 @@ class System:
     """The units by full name, nested ones too, each with its `type` and `doc`; edges as in a flowsheet's graph."""
     table_readers: dict[str, Any] = field(default_factory=dict)
     """For the units that have one, what turns a table of measurements into their inputs."""
+    events: list[Event] = field(default_factory=list)
+    """The events, unit by unit, each unit's in the order in which it yields them."""
+    rates: Readout = field(kw_only=True)
+    """The rate of each element of x."""
+    residuals: Readout = field(kw_only=True)
+    """The algebraic equations, which are as many as the elements of z."""
+    starts: Readout = field(kw_only=True)
+    """The declared start of each element of x."""
     _cache: dict[Hashable, Any] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -125,6 +157,35 @@ class System:
     def vector_indices(self, vector: str, places: Any) -> np.ndarray:
         """Where places of the table lie in "x", "z" or "p"; -1 for those that do not."""
         return self._slots[vector][places]
+
+    @property
+    def by_kind(self) -> bool:
+        """Whether it was assembled as arrays of equal units. Its `program`s are then quick, and its `symbols` slow."""
+        return False
+
+    @cached_property
+    def discrete(self) -> BoolArray:
+        """For each element of x, whether only events change it."""
+        indices = [entry.indices.ravel() for entry in self.catalog.entries.values() if entry.discrete]
+        return np.isin(self.states, np.concatenate([np.empty(0, dtype=int), *indices]))
+
+    def readout(self, *names: object) -> Readout:
+        """Return the values of some names, one after another."""
+        return Readout.join(Readout.of(self.catalog.select(name)) for name in names)
+
+    def symbolic(self, readout: Readout) -> ca.SX:
+        """Return a readout as a symbolic column in t, x, z and p."""
+        indices = readout.table_indices()
+        stages, results = readout.relocate(np.arange(len(indices)), len(indices))
+        return Program(len(indices), len(indices) + readout.temporaries, stages, results).expand(self.at(indices))
+
+    def program(self, readout: Readout) -> Program:
+        """Return a program that works out a readout from t, x, z and p. For a flat system it has one stage."""
+        arguments = ca.vertcat(*self.symbols.inputs)
+        count = arguments.numel()
+        results = count + np.arange(len(readout))
+        function = ca.Function("flat", [arguments], [ca.densify(self.symbolic(readout))])
+        return Program(count, count + len(readout), (Stage(function, np.arange(count)[None], results[None]),), results)
 
     def expression(self, name: object) -> Any:
         """Any named value as a symbolic column in t, x, z and p."""

@@ -10,11 +10,12 @@ import numpy as np
 
 from flowsheet.assemble.catalog import Catalog, Entry, MediumInfo
 from flowsheet.declare.equations import symbolic
-from flowsheet.declare.fields import Concentrations, Grid, Input, Option, Parameter, Quantity, State, Variable
+from flowsheet.declare.fields import Concentrations, Discrete, Grid, Input, Option, Parameter, Quantity, State, Variable
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Stream
 from flowsheet.declare.signals import Signal
+from flowsheet.declare.symbols import SpeciesSymbols, StateSymbols
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
 
@@ -41,6 +42,7 @@ class SymbolTable:
         self.roles: list[Role] = []
         self.given: dict[int, float | Signal] = {}
         self.guesses: dict[int, float] = {}
+        self.iterated: set[int] = set()
         self.starts: list[Any] = []
         """For each state's field in turn, its start value, which may be an expression."""
         self.mixtures: dict[int, MediumInfo] = {}
@@ -177,6 +179,7 @@ class SymbolTable:
                 axis,
                 nominal,
                 field.source,
+                isinstance(field, Discrete),
             )
         )
         if field.searching is not None:
@@ -190,7 +193,10 @@ class SymbolTable:
                 self.given |= {} if item is None else dict(self.catalog.spread(name, item))
         elif isinstance(field, Variable):
             self.guesses |= dict(zip(indices.T.ravel().tolist(), np.resize(value, indices.size).tolist(), strict=True))
-        return symbol
+            self.iterated.update(indices.ravel().tolist() if field.iterated else ())
+        if medium is not None and mixture is not None:
+            return SpeciesSymbols(symbol, medium, mixture.species, rows is not None)
+        return StateSymbols(symbol) if role is Role.STATE and rows is not None else symbol
 
     def start(self, entry: Entry, field: State, value: Any, part: Part, medium: Callable[[], Medium]) -> None:
         """Record where a state starts, from the medium's values, the declaration and the user's value in turn."""

@@ -22,6 +22,8 @@ class Wiring:
     """The outlets that feed each inlet, and each inlet that a nested flowsheet exposes."""
     signals: dict[str, str] = field(default_factory=dict)
     """The variable that each connected input follows."""
+    sums: dict[str, list[str]] = field(default_factory=dict)
+    """The variables whose sum each of some other inputs follows."""
     aliases: dict[str, str] = field(default_factory=dict)
     ports: dict[str, Port] = field(default_factory=dict)
     order: list[str] = field(default_factory=list)
@@ -50,6 +52,8 @@ def wire(plant: Graph) -> Wiring:
             raise FlowsheetError(f"{name} is open ({port.source}). Connect an outlet or an Influent to it.")
     _match_media(wiring, targets)
     wiring.signals = dict(sorted(wiring.signals.items()))
+    for target in wiring.sums.keys() & wiring.signals.keys():
+        raise FlowsheetError(f"{target} follows its neighbours, so it cannot follow {wiring.signals[target]} too.")
     return wiring
 
 
@@ -107,6 +111,10 @@ def _pass_signals(wiring: Wiring, taker: str, giver: str) -> None:
     for signal, name in wiring.ports[taker].takes.items():
         if signal in offered:
             _follow(wiring, f"{taker.rpartition('.')[0]}.{name}", f"{giver.rpartition('.')[0]}.{offered[signal]}")
+    for signal, name in wiring.ports[taker].sums.items():
+        if signal in offered:
+            terms = wiring.sums.setdefault(f"{taker.rpartition('.')[0]}.{name}", [])
+            terms.append(f"{giver.rpartition('.')[0]}.{offered[signal]}")
 
 
 def _match_media(wiring: Wiring, targets: dict[str, str]) -> None:

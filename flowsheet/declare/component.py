@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from flowsheet.declare.equations import Eq, Holdup, Limit, current_trace
+from flowsheet.declare.events import When
 from flowsheet.declare.fields import Concentrations
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.part import Part
@@ -37,8 +38,8 @@ class Component(Part):
         """
         return None
 
-    def equations(self) -> Iterable[Eq | Limit]:
-        """Yield one equation for each state, variable and outlet quantity, and any limits."""
+    def equations(self) -> Iterable[Eq | Limit | When]:
+        """Yield one equation for each state, variable and outlet quantity, and any limits and events."""
         return ()
 
     def holdup(self) -> Holdup | Iterable[Holdup] | None:

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.errors import FlowsheetError, listing
+from flowsheet.typing import Expr
 
 
 @dataclass
@@ -35,7 +36,8 @@ def symbolic(value: Any) -> Any:
     return ca.densify(ca.SX(value))
 
 
-def _caller() -> str:
+def caller_line() -> str:
+    """Return the file and line from which the calling function was itself called."""
     frame = sys._getframe(2)
     return f"{frame.f_code.co_filename}, line {frame.f_lineno}"
 
@@ -44,7 +46,7 @@ class Eq:
     """An equality, in any arrangement. The sides have one shape, or one of them is a scalar."""
 
     def __init__(self, left: Any, right: Any) -> None:
-        self.source = _caller()
+        self.source = caller_line()
         left, right = symbolic(left), symbolic(right)
         if left.is_scalar():
             left = ca.repmat(left, *right.shape)
@@ -72,7 +74,7 @@ class Limit:
     def __init__(
         self, value: Any, *, min: Any = None, max: Any = None, message: str = "", advice: str = "", warn: bool = False
     ) -> None:
-        self.source = _caller()
+        self.source = caller_line()
         if min is None and max is None:
             raise FlowsheetError("A Limit needs min=, max= or both.")
         self.value = ca.vec(symbolic(value))
@@ -96,6 +98,8 @@ class Holdup:
     `volume` is in m3, a scalar or one for each cell, and `c` is a vector or cells by species. The medium's
     processes run in it if it `reacts`, under `conditions`. `transfer` is what the air adds, in g/d for each
     species. `added_flow` and `added_load` enter from outside the plant other than through a port.
+    `losses` leave the plant in such a way: each has a name, such as "flooding", which becomes a column of the balance,
+    and a pair of its flow in m3/d and its load in g/d for each species.
     """
 
     volume: Any
@@ -105,3 +109,4 @@ class Holdup:
     transfer: Any = field(default=0.0, kw_only=True)
     added_flow: Any = field(default=0.0, kw_only=True)
     added_load: Any = field(default=0.0, kw_only=True)
+    losses: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict, kw_only=True)

@@ -213,6 +213,25 @@ class State(Quantity):
         return self.domain.numbers(value, name) if is_sequence(value) else self.domain.number(value, name)
 
 
+class Discrete(State):
+    """A value that is constant between events, and that only a `When` changes. It needs no equation.
+
+    Parameters
+    ----------
+    start
+        The first value: a number, the name of a parameter, or a function of the component.
+    unit
+        The unit of the value.
+    doc
+        What the value means.
+    shape
+        The number of elements, for a vector.
+    """
+
+    def __init__(self, start: object = 0.0, unit: str | None = "-", doc: str = "", *, shape: Shape = None) -> None:
+        super().__init__(start, unit, doc, shape=shape, nominal=1.0)
+
+
 class Concentrations(State):
     """A state for each species of the medium: a vector or, with `shape`, cells by species.
 
@@ -237,7 +256,8 @@ class Variable(Quantity):
     """An algebraic unknown, readable in results even when assembly eliminates it.
 
     Where it must be found by iteration, the search begins at `guess` and stays within `min` and `max`, which so
-    choose among several roots. With `per_species` and no unit, it has the species' units.
+    choose among several roots. With `per_species` and no unit, it has the species' units. With `iterated`, the solver
+    finds it even where an equation could be solved for it. That opens a loop through other units at this variable.
     """
 
     def __init__(
@@ -252,6 +272,9 @@ class Variable(Quantity):
         nominal: float | None = None,
         shape: Shape = None,
         per_species: bool = False,
+        iterated: bool = False,
     ) -> None:
         super().__init__(Domain(unit, min, max, above), doc, shape, per_species)
-        self.default, self.nominal = guess, nominal
+        self.default = guess
+        self.nominal = nominal
+        self.iterated = iterated

@@ -16,11 +16,16 @@ class Port(Field):
     With `any_medium`, the port has the medium of its neighbour, in place of the component's own. Beside the stream,
     neighbours may pass signals either way, such as a water level upstream: `gives` maps a signal's name to a variable
     of this component, and `takes` maps it to an input, which follows the neighbour that gives that signal.
+    `sums` maps it to an input that follows the sum over all neighbours that give it. If none does, the input keeps its
+    own value.
     """
 
-    def __init__(self, doc: str, any_medium: bool, gives: Signals, takes: Signals) -> None:
+    def __init__(self, doc: str, any_medium: bool, gives: Signals, takes: Signals, sums: Signals = None) -> None:
         super().__init__(doc)
-        self.any_medium, self.gives, self.takes = any_medium, dict(gives or {}), dict(takes or {})
+        self.any_medium = any_medium
+        self.gives = dict(gives or {})
+        self.takes = dict(takes or {})
+        self.sums = dict(sums or {})
 
 
 class Inlet(Port):
@@ -34,8 +39,9 @@ class Inlet(Port):
         any_medium: bool = False,
         gives: Signals = None,
         takes: Signals = None,
+        sums: Signals = None,
     ) -> None:
-        super().__init__(doc, any_medium, gives, takes)
+        super().__init__(doc, any_medium, gives, takes, sums)
         self.optional = optional
 
 
@@ -50,8 +56,9 @@ class Outlet(Port):
         any_medium: bool = False,
         gives: Signals = None,
         takes: Signals = None,
+        sums: Signals = None,
     ) -> None:
-        super().__init__(doc, any_medium, gives, takes)
+        super().__init__(doc, any_medium, gives, takes, sums)
         self.reversible = reversible
 
 

@@ -29,18 +29,20 @@ class _Accounts:
         self.rows: dict[tuple[str, str], Any] = {}
         self.units: dict[str, str] = {}
         whole: dict[str, Any] = {}
+        self.losses = list(dict.fromkeys(kind for ledger in system.ledgers for kind in ledger.losses))
+        self.terms = [*TERMS[:-1], *self.losses, TERMS[-1]]
         ledgers = {ledger.name: ledger for ledger in system.ledgers}
         for ledger in (ledgers[name] for name in system.graph if name in ledgers):
             rows, inner = self._unit(ledger), bool(ledger.terms or (ledger.inlets and ledger.outlets))
             for quantity, (inflow, outflow, *rest, added) in rows.items():
                 # What a source sends out enters the plant, and what a sink takes in leaves it.
-                share = [added, 0, *rest] if inner else [outflow, inflow, 0, 0, 0, 0]
+                share = [added, 0, *rest] if inner else [outflow, inflow] + [0] * len(rest)
                 whole[quantity] = whole.get(quantity, 0) + ca.horzcat(*share)
                 if inner:
                     self.rows[ledger.name, quantity] = ca.horzcat(inflow + added, outflow, *rest)
         self.total = PLANT if PLANT not in system.graph else f"whole {PLANT}"
         self.rows |= {(self.total, quantity): row for quantity, row in whole.items()}
-        table = ca.vertcat(ca.SX(0, len(TERMS)), *self.rows.values())
+        table = ca.vertcat(ca.SX(0, len(self.terms)), *self.rows.values())
         averaged, error_control_states = figures.integrands(system)
         self.averaged = list(averaged)
         # One unit's outflow is the next one's inflow, and many terms are zero. Each is integrated only once.
@@ -72,7 +74,7 @@ class _Accounts:
 
         def book(term: int, amounts: dict[str, Any]) -> None:
             for quantity, amount in amounts.items():
-                rows.setdefault(quantity, [ca.SX(0)] * (len(TERMS) + 1))[term] += amount
+                rows.setdefault(quantity, [ca.SX(0)] * (len(self.terms) + 1))[term] += amount
 
         media = set()
         for term, ports in enumerate((ledger.inlets, ledger.outlets)):
@@ -84,8 +86,11 @@ class _Accounts:
                 book(term, self._totals(mixture, system.expression(f"{port}.load")))
         if (mixture := ledger.mixture) is not None:
             terms, count = {key: system.at(places) for key, places in ledger.terms.items()}, len(mixture.species)
-            for term, key in ((5, "stored"), (6, "added")):
+            for term, key in ((-2, "stored"), (-1, "added")):
                 book(term, {"water": terms[key][0]} | self._totals(mixture, terms[key][1:]))
+            for kind, places in ledger.losses.items():
+                lost = system.at(places)
+                book(self.terms.index(kind), {"water": lost[0]} | self._totals(mixture, lost[1:]))
             book(2, self._totals(mixture, terms["transfer"]))
             made = self._totals(mixture, terms["made"])
             # No process may make COD or nitrogen. Leaving them out here shows one that does as an error.
@@ -157,13 +162,16 @@ def mass_balance(system: System, trajectory: Trajectory, steady: bool) -> pd.Dat
     accounts, ends, inputs = _accounts(system), [0, -1], trajectory.inputs
     times, x, z = trajectory.times[ends], trajectory.x[ends], trajectory.z[ends]
     assert trajectory.integrals is not None
-    flat = trajectory.integrals[accounts.places[: len(accounts.rows) * (len(TERMS) - 1)]]
+    flat = trajectory.integrals[accounts.places[: len(accounts.rows) * (len(accounts.terms) - 1)]]
     flat = flat if steady or times[1] > times[0] else np.zeros_like(flat)
     held = accounts.stored(times, x, z, inputs)
     index = pd.MultiIndex.from_arrays(list(zip(*accounts.rows, strict=True)) or [[], []], names=["unit", "quantity"])
-    table = pd.DataFrame(np.column_stack([flat.reshape(len(TERMS) - 1, -1).T, held[1] - held[0]]), index, TERMS)
+    table = pd.DataFrame(
+        np.column_stack([flat.reshape(len(accounts.terms) - 1, -1).T, held[1] - held[0]]), index, accounts.terms
+    )
     table["error"] = table.inflow - table.outflow + table.transfer + table.reaction - table.gas - table.stored
-    throughput = table[TERMS].abs().max(axis=1)
+    table["error"] -= table[accounts.losses].sum(axis=1)
+    throughput = table[accounts.terms].abs().max(axis=1)
     if not steady:
         # A closed unit has no throughput, so what it holds is the measure.
         throughput = throughput.where(table.inflow + table.outflow != 0, np.maximum(throughput, np.abs(held[0])))

@@ -12,7 +12,6 @@ from flowsheet.assemble.structure import blt_blocks, incidence_matrix, match
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import BufferedFunction, Linearisation, call
 from flowsheet.errors import SimulationError, listing
-from flowsheet.scenario.overrides import resolve
 
 _OTHER_GUESSES = (1.0, 0.1, 10.0, 1e-3, 1e3, 0.0, -1.0, -0.1, -10.0, 1e-7, 1e6, -1e3)
 _MOST_PROBED = 500
@@ -76,7 +75,7 @@ def _probed(system: System) -> np.ndarray:
     residual = BufferedFunction(ca.Function("residual", symbols.inputs, [ca.densify(symbols.alg)]))
     fixed = [entry.indices.ravel() for entry in system.catalog.entries.values() if entry.kind == "parameter"]
     free, random = ~np.isin(system.parameter_indices, np.concatenate([[], *fixed])), np.random.default_rng(0)
-    p = resolve(system, None).constants
+    p = np.array([value if isinstance(value, float) else np.nan for value in system.defaults])
     points = [[size * random.uniform(1, 2, v.numel()) for v in symbols.inputs] for size in (1.0, 1e4, -1e2, 1e-3)]
 
     def at(column: int | None, t: np.ndarray, x: np.ndarray, z: np.ndarray, inputs: np.ndarray) -> np.ndarray:

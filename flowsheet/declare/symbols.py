@@ -1,0 +1,40 @@
+"""The symbols that fields with several values stand for while a component writes its equations."""
+
+from collections.abc import Iterable
+
+import casadi as ca
+
+from flowsheet.declare.medium import Medium
+from flowsheet.errors import UnknownNameError, hint
+
+
+class StateSymbols(ca.SX):
+    """A state with several values. Unlike CasADi's own matrices, it and its slices can be keys of a When's dict."""
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __getitem__(self, index: object) -> ca.SX:
+        part = super().__getitem__(index)
+        return part if part.is_scalar() else StateSymbols(part)
+
+
+class SpeciesSymbols(StateSymbols):
+    """A field with a value for each species, inside `equations`. `self.c.S_O` is one species, in each cell."""
+
+    def __init__(self, symbols: ca.SX, medium: Medium, species: Iterable[str], profile: bool) -> None:
+        super().__init__(symbols)
+        self._medium = medium
+        self._species = list(species)
+        self._profile = profile
+
+    def __getattr__(self, name: str) -> ca.SX:
+        if name.startswith("_") or name in ("this", "magnitude"):
+            raise AttributeError(name)
+        if name in self._species:
+            index = self._species.index(name)
+            return self[:, index] if self._profile else self[index]
+        composites = self._medium.composites if self._species == list(self._medium.species) else []
+        if name in composites:
+            return self._medium.composite(name, self)
+        raise UnknownNameError(f"There is no species {name!r}. {hint(name, [*self._species, *composites])}")
