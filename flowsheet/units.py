@@ -23,6 +23,8 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     for definition in ("MGD = 1e6 gallon / day = mgd", "cfs = foot ** 3 / second", "gpm = gallon / minute"):
         registry.define(definition)
+    # If pint itself is broken, its own error must show here, and not later as a unit that the user mistyped.
+    registry.Quantity(1.0, registry.parse_units("m**3/h")).to("L/s")
     return registry
 
 
@@ -30,10 +32,13 @@ def _parse(unit: str) -> Any:
     text = _BASIS.sub(r"\1", unit.strip())
     text = re.sub(r"(?<=[A-Za-z])(-?\d+)(?![A-Za-z\d])", r"**\1", text.replace("^", "**"))
     text = "" if text == "-" else "1" + text if text.startswith("/") else text
+    registry = _registry()
     try:
         if len(text) > _LONGEST_UNIT or re.search(r"[,;#]|\d{3}|\*\*[^A-Za-z]*\*\*", text):
             raise ValueError(text)
-        return _registry().parse_units(text)
+        return registry.parse_units(text)
+    except (ImportError, MemoryError):
+        raise
     except Exception:  # pint's parser raises whatever its tokenizer and evaluator meet.
         raise FlowsheetError(f"{unit!r} is not a known unit. Write units such as m3/d, g/m3, mg/L or 1/h.") from None
 

@@ -1,19 +1,22 @@
 """The command's arguments, and its one message for whatever goes wrong."""
 
 import argparse
+import contextlib
 import gc
 import io
+import logging
 import os
 import re
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import metadata
 from typing import NoReturn
 
 from flowsheet.command.run import run
 from flowsheet.command.show import list_plants, show
 from flowsheet.errors import FlowsheetError
+from flowsheet.shadowing import describe_shadowing
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,6 +27,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> _Parser:
     common = _Parser(add_help=False)
     common.add_argument("--traceback", action="store_true", default=argparse.SUPPRESS, help="show where an error arose")
+    common.add_argument("--verbose", action="store_true", default=argparse.SUPPRESS, help="log what the solvers decide")
     plant = _Parser(add_help=False)
     plant.add_argument("plant", metavar="PLANT", help="a ready-made plant, or a Python file that defines `plant`")
     plant.add_argument(
@@ -108,7 +112,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
-        options.action(options)
+        with _logging_to_stderr() if "verbose" in options else contextlib.nullcontext():
+            options.action(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("flowsheet: interrupted.", file=sys.stderr)
@@ -119,14 +124,37 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if "traceback" in options:
             traceback.print_exc()
-        message = str(error)
-        if isinstance(error, MemoryError):
-            message = "There is not enough memory. Report less often with --every, or use fewer cells."
-        elif not isinstance(error, FlowsheetError):
-            message = f"{type(error).__name__}: {message}. Add --traceback to see where."
-        print(f"flowsheet: error: {message}", file=sys.stderr)
+        print(f"flowsheet: error: {_explain(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+def _explain(error: Exception) -> str:
+    """Return the one line that the command prints for an error."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Report less often with --every, or use fewer cells."
+    cause = error.__cause__ or error
+    if isinstance(cause, ImportError | AttributeError) and "components" in str(cause):
+        return describe_shadowing() or str(error)
+    if isinstance(error, FlowsheetError):
+        return str(error)
+    return f"{type(error).__name__}: {error}. Add --traceback to see where."
+
+
+@contextlib.contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    """Show all records of the logger "flowsheet", with the time since the command began."""
+    logger = logging.getLogger("flowsheet")
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("flowsheet: %(relativeCreated)6.0f ms %(name)s: %(message)s"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        logger.removeHandler(handler)
 
 
 def console() -> NoReturn:

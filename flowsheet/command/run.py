@@ -1,5 +1,6 @@
 """`flowsheet run`."""
 
+import logging
 import sys
 import tempfile
 from argparse import Namespace
@@ -9,7 +10,7 @@ from typing import Any
 from flowsheet.command.plants import Chosen, choose
 from flowsheet.command.schedule import Data, read_inputs, reported_times
 from flowsheet.command.show import aligned
-from flowsheet.errors import FlowsheetError, SimulationError, collected_warnings
+from flowsheet.errors import FlowsheetError, SimulationError, collected_warnings, warn
 from flowsheet.io import export
 from flowsheet.io.state import read_state
 from flowsheet.report import document
@@ -17,6 +18,8 @@ from flowsheet.report.digits import figure
 from flowsheet.report.presented import Presented
 from flowsheet.results import table
 from flowsheet.scenario.overrides import resolve
+
+_log = logging.getLogger(__name__)
 
 _FILES = ("results.csv", "units.csv", "state.json", "report.html", "results.xlsx")
 
@@ -28,11 +31,14 @@ def run(options: Namespace) -> None:
     with collected_warnings() as cautions:
         try:
             plant = choose(options.plant, options.set)
+            _log.info("Compiled %s: %r", plant.name, plant.model)
             resolve(plant.model._system, plant.parameters)
             data = read_inputs(plant.model, options)
             folder = _folder(Path(options.out).expanduser(), data)
             solution, start, failure = _solve(plant, data, options)
-            title, notes = options.title or plant.name, [start, *data.notes]
+            _log.info("Solved: %s", solution.stats)
+            title = options.title or plant.name
+            notes = [start, *data.notes]
             circumstances = document.ReportContext(title, plant.description, notes, list(cautions), plant.changes)
             text, digest, fresh = document.report(solution, circumstances)
             cautions += fresh
@@ -92,15 +98,22 @@ def _solve(plant: Chosen, data: Data, options: Namespace) -> tuple[Presented, st
 
 
 def _write(solution: Presented, report: str, folder: Path, workbook: bool) -> list[str]:
+    """Write all of a run's files or none, so that a folder never mixes two runs. Return their names."""
     frame = solution.to_frame()
-    solution.save_state(folder / "state.json")
-    with export.replacing(folder / "report.html") as file:
-        file.write(report)
-    export.write_csv(folder / "results.csv", frame, units=False)
-    export.write_rows(folder / "units.csv", table.legend(frame))
-    if workbook:
-        solution.to_excel(folder / "results.xlsx")
-    return list(_FILES if workbook else _FILES[:-1])
+    names = list(_FILES if workbook else _FILES[:-1])
+    with export.replacing_together([folder / name for name in names]) as paths:
+        drafts = dict(zip(names, paths, strict=True))
+        solution.save_state(drafts["state.json"])
+        with export.replacing(drafts["report.html"]) as file:
+            file.write(report)
+        export.write_csv(drafts["results.csv"], frame, units=False)
+        export.write_rows(drafts["units.csv"], table.legend(frame))
+        if workbook:
+            solution.to_excel(drafts["results.xlsx"])
+    # The user may have worked in the workbook, so it is not ours to delete.
+    if not workbook and (old := folder / "results.xlsx").exists():
+        warn(f"{old} is from an earlier run, and does not go with the files beside it. Delete it, or give --xlsx.")
+    return names
 
 
 def _summary(solution: Presented, digest: document.RunSummary) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from flowsheet.command.plants import choose, description, ready_made
 from flowsheet.report.document import parameter_rows, value_text
 from flowsheet.scenario.overrides import resolve
+from flowsheet.shadowing import describe_shadowing
 
 
 def aligned(rows: Sequence[Sequence[str]], right: int | None = None) -> str:
@@ -25,7 +26,7 @@ def list_plants(options: Namespace) -> None:
         try:
             rows.append((name, description(point.load())))
         except Exception as error:
-            rows.append((name, f"Cannot be loaded from {point.value}: {error}"))
+            rows.append((name, f"Cannot be loaded from {point.value}: {describe_shadowing() or error}"))
     print(aligned(rows) or "No ready-made plant is installed.")
 
 

@@ -16,7 +16,8 @@ from flowsheet.errors import FlowsheetError
 
 Destination = str | os.PathLike[str]
 
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_SHEET_ROWS = 1_048_576
+_SHEET_COLUMNS = 16_384
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -24,11 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 @contextlib.contextmanager
 def replacing(path: Destination, mode: str = "w") -> Iterator[IO[Any]]:
     """Open a new file, which takes the place of `path` only once it is whole and on the disk."""
-    if not isinstance(path, str | os.PathLike):
-        raise FlowsheetError(f"Give the path of a file to write, not a {type(path).__name__}.")
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    if target.exists() and not target.is_file():
-        raise FlowsheetError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    target = _target(path)
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "replace", "newline": ""}
     try:
@@ -41,22 +38,79 @@ def replacing(path: Destination, mode: str = "w") -> Iterator[IO[Any]]:
             os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
-        cure = "Close it in other programs, or choose another place."
-        raise FlowsheetError(f"Cannot write {path}: {error.strerror or error}. {cure}") from error
+        raise _unwritable(path, error) from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
-def _inert(text: str) -> str:
-    """CSV has no types, so an apostrophe must keep a spreadsheet from reading text as a formula."""
+@contextlib.contextmanager
+def replacing_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """Yield a draft to write for each path. Either all drafts take the place of their paths, or none does."""
+    token = secrets.token_hex(4)
+    targets = [_target(path) for path in paths]
+    drafts = [target.with_name(f".{token}.new.{target.name}") for target in targets]
+    backups = [target.with_name(f".{token}.old.{target.name}") for target in targets]
+    try:
+        yield drafts
+        _swap_in(drafts, targets, backups)
+    except FlowsheetError as error:
+        message = str(error).replace(f".{token}.new.", "")
+        raise FlowsheetError(f"{message} No file was replaced.") from error
+    finally:
+        for draft in drafts:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _swap_in(drafts: list[Path], targets: list[Path], backups: list[Path]) -> None:
+    """Move each target aside and its draft into its place. Undo all of it if one move fails."""
+    with contextlib.ExitStack() as undo:
+        for draft, target, backup in zip(drafts, targets, backups, strict=True):
+            try:
+                if target.exists():
+                    draft.chmod(target.stat().st_mode)
+                    target.replace(backup)
+                    undo.callback(backup.replace, target)
+                draft.replace(target)
+                undo.callback(target.unlink)
+            except OSError as error:
+                raise _unwritable(target, error) from error
+        undo.pop_all()
+    for backup in backups:
+        with contextlib.suppress(OSError):
+            backup.unlink()
+
+
+def _target(path: Destination) -> Path:
+    """Return the file that a path leads to, past any links."""
+    if not isinstance(path, str | os.PathLike):
+        raise FlowsheetError(f"Give the path of a file to write, not a {type(path).__name__}.")
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if target.exists() and not target.is_file():
+        raise FlowsheetError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    return target
+
+
+def _unwritable(path: Destination, error: OSError) -> FlowsheetError:
+    cure = "Close it in other programs, or choose another place."
+    return FlowsheetError(f"Cannot write {path}: {error.strerror or error}. {cure}")
+
+
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula, since CSV has no types."""
     return f"'{text}" if _FORMULA.match(text) and text != "-" else text
+
+
+def unescape_formula(text: str) -> str:
+    """Return the text that `escape_formula` was given."""
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text[1:]) else text
 
 
 def write_rows(path: Destination, rows: Iterable[Sequence[str]]) -> None:
     """A CSV file of text."""
     with replacing(path) as file:
-        csv.writer(file, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(map(escape_formula, row) for row in rows)
 
 
 def write_csv(path: Destination, frame: pd.DataFrame, units: bool) -> None:
@@ -66,7 +120,7 @@ def write_csv(path: Destination, frame: pd.DataFrame, units: bool) -> None:
     values, times = frame.to_numpy(), frame.index.to_numpy()
     step = max(1, 1_000_000 // len(names))
     with replacing(path) as file:
-        csv.writer(file, lineterminator="\n").writerow(map(_inert, names))
+        csv.writer(file, lineterminator="\n").writerow(map(escape_formula, names))
         for first in range(0, len(times), step):
             block = values[first : first + step] + 0.0
             # A stream often repeats its unit's states, or the stream before it. Each is spelled out only once.

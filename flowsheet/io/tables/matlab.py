@@ -1,5 +1,6 @@
 """Columns from MATLAB files."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -40,15 +41,19 @@ def read_matlab(path: Path, name: str | None) -> tuple[list[str] | None, list[np
 
 
 def _load(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat, savemat, whosmat
 
     try:
         cells = sum(int(np.prod(shape, dtype=float)) for _, shape, _ in whosmat(str(path), appendmat=False))
         limits.check_size(path, cells, limits.CELLS, "cells")
         variables = loadmat(str(path), appendmat=False, simplify_cells=True)
-    except FlowsheetError:
+    except (FlowsheetError, ImportError, MemoryError):
         raise
     except Exception as error:  # scipy raises whatever its binary parser meets.
+        # If scipy cannot read a sound file either, its own error is the one to show.
+        sound = io.BytesIO()
+        savemat(sound, {"x": np.ones(2)})
+        loadmat(sound, simplify_cells=True)
         raise FlowsheetError(
             f"{path} is damaged, or is a MATLAB file of version 7.3 ({error}). Save it with save(..., '-v7')."
         ) from None

@@ -144,6 +144,8 @@ def _zone(name: str | None) -> zoneinfo.ZoneInfo | None:
     try:
         return None if name is None else zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError, TypeError):
+        if not zoneinfo.available_timezones():
+            raise FlowsheetError("Python finds no database of time zones here. Install the package tzdata.") from None
         raise FlowsheetError(f"{name!r} is no time zone. Give one such as 'Europe/Berlin' or 'UTC'.") from None
 
 

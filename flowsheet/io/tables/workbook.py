@@ -41,10 +41,22 @@ def _guarded(path: Path) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions that it drops.
             yield
-    except FlowsheetError:
+    except (FlowsheetError, ImportError, MemoryError):
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML parsers meet.
+        _try_a_sound_workbook()
         raise FlowsheetError(f"{path} is damaged or is no xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+
+
+def _try_a_sound_workbook() -> None:
+    """Let openpyxl raise its own error if it cannot read any workbook, so that the user's file is not blamed."""
+    import openpyxl
+
+    content = io.BytesIO()
+    book = openpyxl.Workbook()
+    book.worksheets[0].append([1.5, "text"])
+    book.save(content)
+    list(openpyxl.load_workbook(content, read_only=True).worksheets[0].values)
 
 
 def _rows(path: Path, page: Any) -> Iterator[Row]:

@@ -16,7 +16,9 @@ from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.quantities import label_of
 from flowsheet.studies.unknowns import listed
 
-Batch = list[tuple[int, dict[str, Any]]]
+Case = dict[str, object]
+"""The values of one case, by name."""
+Batch = list[tuple[int, Case]]
 """Some cases, each with its place in the table."""
 
 

@@ -1,68 +1,64 @@
 """The CSV file in which a sweep keeps its rows as they come, and from which it resumes."""
 
 import csv
-import hashlib
 import io
-import types
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import casadi as ca
 import numpy as np
 import pandas as pd
 
-from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError
-from flowsheet.solve.sensitivity.point import digest
-from flowsheet.studies.sweep.cases import Job, Row
+from flowsheet.io.export import escape_formula, unescape_formula
+from flowsheet.studies.sweep.cases import Case, Job, Row
+from flowsheet.studies.sweep.fingerprint import fingerprint, model_digest
 
 _KEY = "key (sweep format 1)"
+_ERROR = -3
+"""The place of the error in a line. The outputs stand before it, and the warning and the key after it."""
 
 
 class Journal:
-    """Each line ends in a key made of the sweep and of the case's values, so a row is never taken for another's."""
+    """The file of one sweep.
 
-    def __init__(self, path: Any, job: Job, labels: pd.Index, cases: list[dict[str, Any]], varied: list[str]) -> None:
-        setting, s = job.setting, job.setting.system.symbols
+    Each line ends in a key made of the sweep and of the case's values, so a row is never taken for another's.
+    """
+
+    def __init__(self, path: object, job: Job, labels: pd.Index, cases: list[Case], varied: list[str]) -> None:
         if not isinstance(path, str | Path) or Path(path).suffix.lower() != ".csv":
             raise FlowsheetError(f"out must name a CSV file, such as 'sweep.csv', not {path!r}.")
-        self._path, self._job, self._labels, self._cases, self._varied = Path(path), job, labels, cases, varied
+        self._path = Path(path)
+        self._job = job
+        self._labels = labels
+        self._cases = cases
+        self._varied = varied
+        setting = job.setting
         span = setting.time, setting.time if setting.times is None else float(setting.times[-1])
         start = None if setting.start is None else setting.model._initial(setting.start, span[0], setting.inputs)[0]
-        equations = digest(setting.system, ca.vertcat(s.alg, s.values, s.start))
         how = [setting.inputs.constants, setting.inputs.signals, setting.times, setting.rests, setting.rtol, job.method]
-        self._sweep = _hashed([equations, how, start, job.outputs], span)[:8]
-        self._keys = [f"{self._sweep}-{_hashed([str(a), b], span)[:16]}" for a, b in zip(labels, cases, strict=True)]
+        self._sweep = fingerprint([model_digest(setting.model), how, start, job.outputs], span)[:8]
+        self._keys = [
+            f"{self._sweep}-{fingerprint([str(label), case], span)[:16]}"
+            for label, case in zip(labels, cases, strict=True)
+        ]
         self._times = [[]] if job.times is None else [[time] for time in job.times.tolist()]
-        self._header = ["case", *["time"] * (job.times is not None), *varied, *job.columns, "error", "warning", _KEY]
+        header = ["case", *["time"] * (job.times is not None), *varied, *job.columns, "error", "warning", _KEY]
+        self._header = [escape_formula(name) for name in header]
 
-    def resumed(self) -> dict[int, Row]:
-        """The rows that are done, by place. Failed and half-written cases are dropped, so they run again."""
+    def resume(self) -> dict[int, Row]:
+        """Return the rows that are done, by place. Failed and half-written cases are dropped, so they run again."""
         try:
-            text = self._path.read_text("utf-8", "replace") if self._path.exists() else ""
-            header, *lines = list(csv.reader(io.StringIO(text[: text.rfind("\n") + 1] or text))) or [self._header]
-            lines = [line for line in lines if line]
-            if header != self._header or any(not line[-1].startswith(f"{self._sweep}-") for line in lines):
-                raise ValueError
-            by_key = defaultdict(list)
-            for line in lines:
-                by_key[line[-1]].append(line)
-            count, width = len(self._times), len(self._job.columns)
-            whole = {key: own[-count:] for key, own in by_key.items() if len(own) >= count and not own[-1][-3]}
-            rows = {
-                key: Row(np.array([line[-3 - width : -3] for line in own], dtype=float), "", own[0][-2])
-                for key, own in whole.items()
-            }
+            finished = self._read_finished()
+            rows = {key: self._parse(lines) for key, lines in finished.items()}
             self._path.parent.mkdir(parents=True, exist_ok=True)
             fresh = self._path.with_name(f"{self._path.name}.part")
-            self._write(fresh, "w", [header, *(line for own in whole.values() for line in own)])
+            _write(fresh, "w", [self._header, *(line for lines in finished.values() for line in lines)])
             fresh.replace(self._path)
         except (ValueError, csv.Error):
             raise FlowsheetError(
-                f"{self._path} holds something else than this sweep: the model, its settings or the columns differ. "
-                "It is left as it is. Give another name in out=, or delete it."
+                f"{self._path} holds something else than this sweep: the model, its settings, the columns, or the "
+                "outputs and what they read differ. It is left as it is. Give another name in out=, or delete it."
             ) from None
         except OSError as error:
             raise FlowsheetError(
@@ -70,43 +66,40 @@ class Journal:
             ) from None
         return {place: rows[key] for place, key in enumerate(self._keys) if key in rows}
 
+    def _read_finished(self) -> dict[str, list[list[str]]]:
+        """Return the lines of each case that is whole, by its key. Raise ValueError for another sweep's file."""
+        text = self._path.read_text("utf-8", "replace") if self._path.exists() else ""
+        header, *lines = list(csv.reader(io.StringIO(text[: text.rfind("\n") + 1] or text))) or [self._header]
+        lines = [line for line in lines if line]
+        if header != self._header or any(not line[-1].startswith(f"{self._sweep}-") for line in lines):
+            raise ValueError("another sweep")
+        by_key = defaultdict(list)
+        for line in lines:
+            by_key[line[-1]].append(line)
+        count = len(self._times)
+        return {key: own[-count:] for key, own in by_key.items() if len(own) >= count and not own[-1][_ERROR]}
+
+    def _parse(self, lines: list[list[str]]) -> Row:
+        first = _ERROR - len(self._job.columns)
+        values = np.array([line[first:_ERROR] for line in lines], dtype=float)
+        return Row(values, "", unescape_formula(lines[0][_ERROR + 1]))
+
     def add(self, rows: list[tuple[int, Row]]) -> None:
+        """Append the rows of some cases, each given with its place in the table."""
         lines = []
         for place, row in rows:
             given = [self._cases[place].get(name, "") for name in self._varied]
             given = [value if np.isscalar(value) else f"<{type(value).__name__}>" for value in given]
             values = [[""] * len(self._job.columns)] * len(self._times) if row.values is None else row.values.tolist()
-            last = row.error, row.warning, self._keys[place]
-            lines += [[self._labels[place], *a, *given, *b, *last] for a, b in zip(self._times, values, strict=True)]
+            for time, outputs in zip(self._times, values, strict=True):
+                line = [self._labels[place], *time, *given, *outputs, row.error, row.warning, self._keys[place]]
+                lines.append([escape_formula(cell) if isinstance(cell, str) else cell for cell in line])
         try:
-            self._write(self._path, "a", lines)
+            _write(self._path, "a", lines)
         except OSError as error:
             raise FlowsheetError(f"Cannot add to {self._path}: {error.strerror}. Mend that, and resume.") from None
 
-    @staticmethod
-    def _write(path: Path, mode: str, lines: list[list[Any]]) -> None:
-        with path.open(mode, encoding="utf-8", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(lines)
 
-
-def _hashed(value: Any, span: tuple[float, float]) -> str:
-    """By content, and the same in every process. A function counts by its code and its plain constants."""
-    if isinstance(value, Signal):
-        value = [value.held, *value.samples(*span), value.resting(span[0])]
-    elif isinstance(value, pd.Series | pd.DataFrame):
-        value = [value.to_csv(), value.attrs]
-    elif isinstance(value, types.FunctionType):
-        read = [value.__globals__.get(name) for name in value.__code__.co_names]
-        read += [*(value.__defaults__ or ()), *(cell.cell_contents for cell in value.__closure__ or ())]
-        value = [value.__code__, [each for each in read if np.isscalar(each)]]
-    elif isinstance(value, types.CodeType):
-        value = [value.co_code, value.co_names, value.co_consts]
-    elif isinstance(value, Mapping | frozenset):
-        value = sorted(
-            value.items() if isinstance(value, Mapping) else ([each] for each in value), key=lambda e: str(e[0])
-        )
-    elif callable(value):
-        value = type(value).__name__
-    if isinstance(value, list | tuple):
-        value = [_hashed(each, span) for each in value]
-    return hashlib.sha256(repr(value.tolist() if hasattr(value, "tolist") else value).encode()).hexdigest()
+def _write(path: Path, mode: str, lines: Iterable[Iterable[object]]) -> None:
+    with path.open(mode, encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(lines)

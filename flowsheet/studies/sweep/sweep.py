@@ -52,7 +52,7 @@ def sweep(
     job = Job(setting, outputs, list(table.columns), Option(choices=["idas", "erk"]).accept(method, "method"))
     varied = [name for name in table.columns if name not in job.columns]
     journal = None if out is None else Journal(out, job, table.index, rows, varied)
-    done = journal.resumed() if journal else {}
+    done = journal.resume() if journal else {}
     waiting = [(place, case) for place, case in enumerate(rows) if place not in done]
     # A steady state is over in milliseconds, so several travel together.
     size = int(np.clip(len(waiting) // (16 * count), 1, 16 if times is None else 2))

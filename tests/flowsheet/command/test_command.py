@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import flowsheet as fs
 from flowsheet.command.main import main
 
 POND = """
@@ -227,3 +229,42 @@ def test_the_module_is_the_command_and_loads_nothing_heavy(command):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "casadi" in loaded and not loaded & {"matplotlib", "pint", "openpyxl", "sympy", "scipy.optimize"}
     assert len(results()) == 25
+
+
+def test_verbose_logs_for_that_command_only(command):
+    assert "Compiled pond" in command("run pond.py --until 1 --verbose")[2]
+    assert command("run pond.py --until 1")[2] == ""
+
+
+def test_a_workbook_of_an_earlier_run_is_named(command):
+    command("run pond.py --until 1 --xlsx")
+    assert "results.xlsx is from an earlier run" in command("run pond.py --until 2")[2]
+    assert command("run pond.py --until 2 --xlsx")[2] == ""
+
+
+@pytest.mark.parametrize("locked", ["results.csv", "report.html"])
+@pytest.mark.parametrize("step", ["open", "replace"])
+def test_a_failed_write_leaves_the_earlier_run_whole(command, monkeypatch, locked, step):
+    command("run pond.py --until 1")
+    before = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    works = getattr(Path, step)
+
+    def refuse(path, *arguments, **options):
+        if path.name == locked if step == "replace" else locked in path.name:
+            raise PermissionError(13, "Permission denied")
+        return works(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, step, refuse)
+        status, _, errors = command("run pond.py --until 2")
+    assert status == 1 and f"{Path('out', locked)}: Permission denied" in errors and "No file was replaced" in errors
+    assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_a_components_file_of_the_user_is_named_as_the_cause(command):
+    Path("components.py").write_text("class Pond: ...")
+    root = str(Path(fs.__file__).parents[1])
+    line = [sys.executable, "-m", "flowsheet", "run", "pond.py"]
+    done = subprocess.run(line, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": root})
+    assert done.returncode == 1
+    assert "components.py hides flowsheet's library" in done.stderr.splitlines()[-1]

@@ -143,3 +143,69 @@ def test_spawned_workers_need_no_main_guard_and_a_new_process_resumes(tmp_path):
 def test_bad_input_is_refused_before_any_case_runs(tank, change, message):
     with pytest.raises(fs.FlowsheetError, match=message):
         fs.sweep(tank, **{"cases": CASES, "outputs": "tank.C"} | change)
+
+
+SETTINGS = """
+import dataclasses, functools, types
+import numpy as np, pandas as pd
+
+LIMIT = {number}
+permit, limits, array, series = {{"C": LIMIT}}, [[LIMIT]], np.array([LIMIT]), pd.Series({{"C": LIMIT}})
+config = types.ModuleType("config")
+config.limit = LIMIT
+
+@dataclasses.dataclass
+class Excess:
+    limit: float
+    def __call__(self, result):
+        return result["tank.C"] - self.limit
+
+class Permit:
+    limit = LIMIT
+
+@functools.cache
+def helper():
+    return {number}
+
+def keyword(result, *, limit=LIMIT):
+    return limit
+
+outputs = {{
+    "partial": functools.partial(keyword, limit=LIMIT),
+    "dict": lambda result: permit["C"],
+    "list": lambda result: limits[0][0],
+    "array": lambda result: array[0],
+    "series": lambda result: series["C"],
+    "module": lambda result: config.limit,
+    "object": Excess(LIMIT),
+    "method": Excess(LIMIT).__call__,
+    "class": lambda result: Permit.limit,
+    "helper": lambda result: helper(),
+    "keyword": keyword,
+    "comprehension": lambda result: sum(LIMIT for _ in range(1)),
+    "result": lambda result: baseline["tank.C"],
+}}
+"""
+
+
+def test_a_file_is_resumed_only_while_all_that_an_output_reads_is_the_same(tank, tmp_path):
+    def outputs(number):
+        names = {"__name__": __name__, "baseline": tank.steady_state({"feed.C": number})}
+        exec(SETTINGS.format(number=number), names)
+        return names["outputs"]
+
+    for (label, first), same, changed in zip(outputs(1).items(), outputs(1).values(), outputs(2).values(), strict=True):
+        options = {"workers": 1, "out": tmp_path / f"{label}.csv"}
+        table = fs.sweep(tank, CASES[:1], {"y": first}, **options)
+        pd.testing.assert_frame_equal(fs.sweep(tank, CASES[:1], {"y": same}, **options), table)
+        with pytest.raises(fs.FlowsheetError, match="something else than this sweep"):
+            fs.sweep(tank, CASES[:1], {"y": changed}, **options)
+
+
+def test_text_in_the_file_is_no_formula_and_numbers_stay_numbers(tank, tmp_path):
+    cases = pd.DataFrame({"tank.volume": ["+100 m3", "110 m3"]}, ["=1+1", "@home"])
+    for _ in range(2):
+        table = fs.sweep(tank, cases, {"=A1": lambda result: -1.5}, workers=1, out=tmp_path / "sweep.csv")
+        assert table["=A1"].to_dict() == {"=1+1": -1.5, "@home": -1.5}
+    rows = [line.split(",")[:3] for line in (tmp_path / "sweep.csv").read_text().splitlines()]
+    assert rows == [["case", "tank.volume", "'=A1"], ["'=1+1", "'+100 m3", "-1.5"], ["'@home", "110 m3", "-1.5"]]
