@@ -4,12 +4,19 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import casadi as ca
+
 import flowsheet as fs
 
 _dissolved = partial(fs.Species, "g/m3", nominal=1.0)
 _particulate = partial(fs.Species, "g/m3", particulate=True, nominal=1.0)
 _solid = partial(_particulate, cod=1, tss="tss_per_cod")
-_biomass = partial(_solid, nitrogen="i_XB", bod=lambda m: m.bod_per_cod * (1 - m.f_P))
+_biomass = partial(
+    _solid,
+    nitrogen="i_XB",
+    bod=lambda medium: medium.bod_per_cod * (1 - medium.f_P),
+    raw_bod=lambda medium: medium.raw_bod_per_cod * (1 - medium.f_P),
+)
 
 
 def _theta(at_15: float, at_10: float, rate: str) -> fs.Parameter:
@@ -26,9 +33,9 @@ class ASM1(fs.Medium):
     """
 
     S_I = _dissolved("Soluble inert COD", cod=1, start=30)
-    S_S = _dissolved("Readily biodegradable COD", cod=1, bod="bod_per_cod", start=5)
+    S_S = _dissolved("Readily biodegradable COD", cod=1, bod="bod_per_cod", raw_bod="raw_bod_per_cod", start=5)
     X_I = _solid("Particulate inert COD", nitrogen="i_XP", start=1000)
-    X_S = _solid("Slowly biodegradable COD", bod="bod_per_cod", start=100)
+    X_S = _solid("Slowly biodegradable COD", bod="bod_per_cod", raw_bod="raw_bod_per_cod", start=100)
     X_BH = _biomass("Heterotrophic biomass", start=2000)
     X_BA = _biomass("Autotrophic biomass", start=100)
     X_P = _solid("Particulate products of decay", nitrogen="i_XP", start=400)
@@ -61,16 +68,18 @@ class ASM1(fs.Medium):
     i_XB = fs.Parameter(0.08, "-", "Nitrogen per COD of biomass", min=0, max=1)
     i_XP = fs.Parameter(0.06, "-", "Nitrogen per COD of inert particles", min=0, max=1)
     tss_per_cod = fs.Parameter(0.75, "-", "Suspended solids per particulate COD", above=0)
-    bod_per_cod = fs.Parameter(0.25, "-", "BOD5 per biodegradable COD: 0.25 for effluent, 0.65 for influent", min=0)
+    bod_per_cod = fs.Parameter(0.25, "-", "BOD5 per biodegradable COD in treated water", min=0)
     theta_mu_H = _theta(4.0, 3.0, "mu_H")
     theta_b_H = _theta(0.3, 0.2, "b_H")
     theta_mu_A = _theta(0.5, 0.3, "mu_A")
     theta_b_A = _theta(0.05, 0.03, "b_A")
     theta_k_h = _theta(3.0, 2.5, "k_h")
     theta_k_a = _theta(0.05, 0.04, "k_a")
+    raw_bod_per_cod = fs.Parameter(0.65, "-", "BOD5 per biodegradable COD in untreated water", min=0)
 
     def _temperature_corrected(self, rate: str) -> Any:
-        return getattr(self, rate) * getattr(self, f"theta_{rate}") ** (self.temperature - 15)
+        """Return a rate constant at the water's temperature. An exponential is quicker than a power in every tank."""
+        return getattr(self, rate) * ca.exp(ca.log(getattr(self, f"theta_{rate}")) * (self.temperature - 15))
 
     def processes(self, c: Any) -> Iterator[fs.Process]:
         oxic = c.S_O / (self.K_OH + c.S_O)

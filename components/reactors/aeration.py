@@ -1,24 +1,42 @@
 """Oxygen from the air, for any unit and any medium."""
 
+import math
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 
 import flowsheet as fs
 
+_REFERENCE = 15.0
+"""The temperature, in °C, at which kla and saturation are given in water that carries its temperature."""
+_TRANSFER_PER_DEGREE = 1.024
+"""The customary factor on kla for each degree."""
 
-def aeration(medium: fs.Medium, c: Any, kla: Any, saturation: Any) -> Any:
-    """What the air adds to each species, per m3 and day, in the shape of `c`: a vector, or cells by species."""
+
+def _log_solubility(temperature: fs.Expr) -> fs.Expr:
+    """Return the logarithm of oxygen's solubility at a temperature in °C, up to a constant, as BSM2 has it."""
+    theta = (temperature + 273.15) / 100
+    return 87.4755 / theta + 24.4526 * ca.log(theta)
+
+
+def aeration(medium: fs.Medium, c: ca.SX, kla: fs.Expr, saturation: fs.Expr) -> ca.SX:
+    """Return what the air adds to each species, per m3 and day, in the shape of `c`: a vector, or cells by species.
+
+    If the water carries its temperature, `kla` and `saturation` are those at 15 °C, and follow it from there.
+    """
     added = ca.SX.zeros(*c.shape)
     if medium.oxygen is not None:
         oxygen = medium.index(medium.oxygen)
         place = (slice(None), oxygen) if c.size2() == len(medium.species) else oxygen
+        if medium.carries_temperature:
+            temperature = medium.temperature_of(c)
+            kla = kla * ca.exp(math.log(_TRANSFER_PER_DEGREE) * (temperature - _REFERENCE))
+            saturation = saturation * ca.exp(_log_solubility(temperature) - _log_solubility(_REFERENCE))
         added[place] = kla * (saturation - c[place])
     return added
 
 
-def needs_oxygen(medium: fs.Medium, kla: Any) -> Iterator[fs.Limit]:
+def needs_oxygen(medium: fs.Medium, kla: fs.Expr) -> Iterator[fs.Limit]:
     """Warn where a medium that may need oxygen is aerated, but has no species to take it up."""
     if medium.oxygen is None and len(medium.species) > 1:
         yield fs.Limit(

@@ -1,109 +1,91 @@
 """Media: species with their contents, and a process matrix."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any, Self, TypeAlias, TypeVar
 
 import casadi as ca
 import numpy as np
 import pandas as pd
 
+from flowsheet.declare.contents import (
+    STANDARD_COMPOSITES,
+    STANDARD_CONSERVED,
+    Composite,
+    Condition,
+    Conserved,
+    Content,
+    Gas,
+    Species,
+    Substance,
+)
 from flowsheet.declare.equations import current_trace, symbolic
-from flowsheet.declare.fields import Field
-from flowsheet.declare.kinetics import Kinetics, Process
+from flowsheet.declare.kinetics import Kinetics, Local, Process
 from flowsheet.declare.part import Part
 from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
+from flowsheet.typing import BoolArray, Expr
 
-Content = float | str | Callable[[Any], Any]
+Cells: TypeAlias = object
+"""Concentrations: a vector, a matrix of cells by species, or a dict by species. Numbers or symbols."""
 
-CONSERVED = {"COD": "cod", "N": "nitrogen", "charge": "charge"}
-COMPOSITES = {
-    "TSS": "Total suspended solids",
-    "COD": "Chemical oxygen demand",
-    "BOD5": "Five-day biochemical oxygen demand",
-    "TKN": "Total Kjeldahl nitrogen",
-    "TN": "Total nitrogen",
-}
+_Kind = TypeVar("_Kind")
 
+TEMPERATURE = "temperature"
+_USUAL_TEMPERATURE = 15.0
+"""The temperature, in °C, of water whose medium states none."""
 
-class Substance(Field):
-    """Anything that a process makes or uses."""
-
-    def __init__(self, unit: str, doc: str, contents: dict[str, Content]) -> None:
-        super().__init__(doc)
-        self.unit, self.contents = unit, contents
-
-    def initial(self, name: str) -> Any:
-        return self
-
-
-class Species(Substance):
-    """A substance that the water carries.
-
-    Each content is per unit of the species, in g (charge: mol), and is a number, the name of a parameter, or a
-    function of the medium. Electron acceptors have negative `cod`: oxygen -1, nitrate -4.57. Units start at
-    `start`. `nominal` is the smallest concentration that must be resolved to the relative tolerance; without it,
-    that follows from the inputs and start values.
-    """
-
-    def __init__(
-        self,
-        unit: str = "g/m3",
-        doc: str = "",
-        *,
-        particulate: bool = False,
-        cod: Content = 0.0,
-        nitrogen: Content = 0.0,
-        tss: Content = 0.0,
-        charge: Content = 0.0,
-        bod: Content = 0.0,
-        start: float = 0.0,
-        nominal: float | None = None,
-    ) -> None:
-        super().__init__(unit, doc, {"cod": cod, "nitrogen": nitrogen, "tss": tss, "charge": charge, "bod": bod})
-        self.particulate, self.start, self.nominal = particulate, start, nominal
-
-
-class Gas(Substance):
-    """A product that leaves the water at once. It has no state, but counts in every balance."""
-
-    def __init__(self, unit: str = "g/m3", doc: str = "", *, cod: Content = 0.0, nitrogen: Content = 0.0) -> None:
-        super().__init__(unit, doc, {"cod": cod, "nitrogen": nitrogen})
-
-
-class Condition(Field):
-    """A local circumstance that rates may read beside the species, such as wall area per volume.
-
-    A unit that knows it passes it to `medium.rates` by name. In any other unit it has its default.
-    """
-
-    def __init__(self, default: float, unit: str, doc: str = "") -> None:
-        super().__init__(doc)
-        self.default, self.unit = default, unit
+COMPOSITES = {name: composite.doc for name, composite in STANDARD_COMPOSITES.items()}
 
 
 class Medium(Part):
-    """What the water carries, and how that reacts. Declare species and parameters, and yield `processes`."""
+    """What the water carries, and how that reacts. Declare species and parameters, and yield `processes`.
+
+    A medium conserves COD, nitrogen, phosphorus, carbon and charge, and has the composites TSS, COD, BOD5, TKN, TN and
+    TP, as far as its species give those contents. `fs.Conserved` and `fs.Composite` declare others.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> class Decay(fs.Medium):
+    ...     C = fs.Species("g/m3", "Tracer")
+    ...     k = fs.Parameter(2.0, "1/d", "Rate of decay")
+    ...
+    ...     def processes(self, c):
+    ...         yield fs.Process("decay", self.k * c.C, {"C": -1})
+    >>> Decay().rates({"C": 3})
+    array([-6.])
+    """
 
     _reserved = (*Part._reserved, "species", "gases", "composites", "oxygen", "rates", "index", "flow", "c", "load")
     _unbound: "Medium | None" = None
     _cached: Kinetics | None = None
 
-    def processes(self, c: Any) -> Iterable[Process]:
-        """Yield each row of the process matrix. `c.S_NH` is a concentration, and `self.mu_A` a parameter."""
+    def processes(self, c: Local) -> Iterable[Process]:
+        """Yield each row of the process matrix.
+
+        Parameters
+        ----------
+        c : object
+            The concentrations and conditions by name, as in `c.S_NH`. Parameters are attributes of the medium.
+        """
         return ()
+
+    def _of_kind(self, kind: type[_Kind]) -> dict[str, _Kind]:
+        return {name: field for name, field in self._fields.items() if isinstance(field, kind)}
 
     @property
     def species(self) -> dict[str, Species]:
         """The species, in the order of every concentration vector."""
-        return {name: field for name, field in self._fields.items() if isinstance(field, Species)}
+        return self._of_kind(Species)
 
     @property
     def gases(self) -> dict[str, Gas]:
-        return {name: field for name, field in self._fields.items() if isinstance(field, Gas)}
+        """The products that leave the water at once."""
+        return self._of_kind(Gas)
 
     @property
-    def particulate(self) -> np.ndarray:
+    def particulate(self) -> BoolArray:
         """For each species, whether it settles."""
         return np.array([species.particulate for species in self.species.values()], dtype=bool)
 
@@ -114,72 +96,214 @@ class Medium(Part):
         return next(iter(by_content + [name for name in ("S_O", "S_O2", "O2", "DO") if name in self.species]), None)
 
     def index(self, name: str) -> int:
-        """The place of a species in a concentration vector."""
+        """Return the place of a species in a concentration vector.
+
+        Parameters
+        ----------
+        name : str
+            The species.
+        """
         names = list(self.species)
         if name not in names:
             raise UnknownNameError(f"{type(self).__name__} has no species {name!r}. {hint(name, names)}")
         return names.index(name)
 
-    def vector(self, values: Mapping[str, Any]) -> Any:
-        """A concentration vector with these species, and zero for the rest."""
-        items: list[Any] = [0.0] * len(self.species)
+    def vector(self, values: Mapping[str, Expr]) -> Any:
+        """Return a CasADi column with an entry for each species.
+
+        Parameters
+        ----------
+        values : dict
+            Numbers or expressions by species. The others are zero.
+        """
+        items: list[Expr] = [0.0] * len(self.species)
         for name, value in values.items():
             items[self.index(name)] = value
         return ca.vertcat(*items)
 
-    def content(self, kind: str, *, gases: bool = False) -> Any:
-        """The `cod`, `nitrogen`, `tss`, `charge` or `bod` in a unit of each species, then of each gas if asked."""
-        kinds = ("cod", "nitrogen", "tss", "charge", "bod")
-        if kind not in kinds:
-            raise UnknownNameError(f"Species have no content {kind!r}. {hint(kind, kinds)}")
-        items = []
-        for substance in [*self.species.values(), *(self.gases.values() if gases else ())]:
-            item = substance.contents.get(kind, 0.0)
-            item = getattr(self, item) if isinstance(item, str) else item(self) if callable(item) else item
-            items.append(item.resting(0.0) if isinstance(item, Signal) else item)
-        return ca.vertcat(*items)
+    def carrying_temperature(self) -> Self:
+        """Return a copy whose temperature travels with the water, and mixes in each volume as a solute does.
 
-    def weights(self, name: str) -> Any:
-        """What a unit of each species adds to a composite. Electron acceptors add to neither COD nor TKN."""
-        if name not in COMPOSITES:
-            raise UnknownNameError(f"There is no composite {name!r}. {hint(name, COMPOSITES)}")
-        kind = {"TSS": "tss", "COD": "cod", "BOD5": "bod"}.get(name, "nitrogen")
-        reduced = (self._unbound or self).content("cod") >= 0 if name in ("COD", "TKN") else 1
-        return self.content(kind) * reduced
+        `temperature` becomes a species, so `feed.temperature` is an input and `tank.temperature` a result. Rates that
+        read `self.temperature` get the local one. The medium's own value is that at which units start, and that of
+        any source which gives none.
+
+        Raises
+        ------
+        FlowsheetError
+            If the medium's temperature follows a time series.
+        """
+        if self.carries_temperature:
+            return copy.copy(self)
+        start = self._values.get(TEMPERATURE, _USUAL_TEMPERATURE)
+        if not isinstance(start, float):
+            raise FlowsheetError(
+                f"{type(self).__name__}.temperature must be one number if the water is to carry it. "
+                "Give a series to the source, as parameters={'feed.temperature': series}."
+            )
+        species = _Temperature("degC", "Water temperature", start=start, nominal=1.0)
+        species.name = TEMPERATURE
+        medium = copy.copy(self)
+        medium._fields[TEMPERATURE] = species
+        medium._values[TEMPERATURE] = species
+        return medium
+
+    @property
+    def carries_temperature(self) -> bool:
+        """Whether the temperature travels with the water."""
+        return isinstance(self._fields.get(TEMPERATURE), _Temperature)
+
+    @property
+    def clean_water(self) -> dict[str, float]:
+        """The species that are not zero in water of which nothing is said: its temperature, if that is carried."""
+        return {TEMPERATURE: self.species[TEMPERATURE].start} if self.carries_temperature else {}
+
+    def temperature_of(self, c: Cells) -> Any:
+        """Return the water's temperature in °C: the carried one, or else the medium's, or else 15.
+
+        Parameters
+        ----------
+        c : vector, matrix or dict
+            Concentrations. For cells by species, a carried temperature has one value for each cell.
+        """
+        if not self.carries_temperature:
+            return self._values.get(TEMPERATURE, _USUAL_TEMPERATURE)
+        return _like(self._cells(c)[:, self.index(TEMPERATURE)], c, vector=False)
+
+    @property
+    def conserved(self) -> dict[str, Conserved]:
+        """What no process may create, by label. The `name` of each is its content, and charge comes last."""
+        own = self._of_kind(Conserved)
+        found = {}
+        for content, quantity in sorted((dict(STANDARD_CONSERVED) | own).items(), key=lambda item: item[0] == "charge"):
+            if content in own or self._gives(content):
+                named = found[quantity.label or content] = copy.copy(quantity)
+                named.name = content
+        return found
+
+    def _gives(self, content: str) -> bool:
+        return any(content in substance.contents for substance in self._of_kind(Substance).values())
+
+    @property
+    def _sums(self) -> dict[str, Composite]:
+        return dict(STANDARD_COMPOSITES) | self._of_kind(Composite)
+
+    def _content_names(self) -> list[str]:
+        """Return every content that counts for something, after checking that the substances give no other."""
+        summed = [name for item in self._sums.values() for name in (item.weights, item.raw) if isinstance(name, str)]
+        known = list(dict.fromkeys([*STANDARD_CONSERVED, *self._of_kind(Conserved), *summed, "tss", "bod", "raw_bod"]))
+        for name, substance in self._of_kind(Substance).items():
+            for content in substance.contents.keys() - known:
+                raise UnknownNameError(
+                    f"{name} of {type(self).__name__} has a content {content!r}, which nothing counts. "
+                    f"{hint(content, known)} Or declare it: {content} = fs.Conserved()."
+                )
+        return known
+
+    def _amount(self, content: Content) -> Expr:
+        amount = getattr(self, content) if isinstance(content, str) else content(self) if callable(content) else content
+        return amount.resting(0.0) if isinstance(amount, Signal) else amount
+
+    def content(self, kind: str, *, gases: bool = False) -> Any:
+        """Return a CasADi column with the amount of one content in a unit of each species.
+
+        Parameters
+        ----------
+        kind : str
+            `cod`, `nitrogen`, `phosphorus`, `carbon`, `charge`, `tss`, `bod`, or one that the medium declares.
+        gases : bool
+            Whether the amounts in the gases follow.
+        """
+        if kind not in (kinds := self._content_names()):
+            raise UnknownNameError(f"Species have no content {kind!r}. {hint(kind, kinds)}")
+        substances = [*self.species.values(), *(self.gases.values() if gases else ())]
+        return ca.vertcat(*(self._amount(substance.contents.get(kind, 0.0)) for substance in substances))
+
+    def weights(self, name: str, *, raw: bool = False) -> Any:
+        """Return a CasADi column with what a unit of each species adds to a composite.
+
+        Parameters
+        ----------
+        name : str
+            The composite.
+        raw : bool
+            Whether the water is untreated, which gives it a higher BOD5 for the same species.
+        """
+        if name not in self._sums:
+            raise UnknownNameError(f"There is no composite {name!r}. {hint(name, self._sums)}")
+        composite = self._sums[name]
+        summed = composite.raw if raw and composite.raw and self._gives(composite.raw) else composite.weights
+        if isinstance(summed, str):
+            weights = self.content(summed)
+        else:
+            weights = self.vector({species: self._amount(weight) for species, weight in summed.items()})
+        if not composite.acceptors:
+            weights = weights * ((self._unbound or self).content("cod") >= 0)
+        if composite.particulate is not None:
+            weights = weights * ca.DM(1.0 * (self.particulate == composite.particulate))
+        return weights
 
     @property
     def composites(self) -> list[str]:
-        """Those of TSS, COD, BOD5, TKN and TN that some species adds to."""
-        return [name for name in COMPOSITES if name not in self.species and not self.weights(name).is_zero()]
+        """The names of the composites that some species adds to."""
+        species = self.species
+        return [name for name in self._sums if name not in species and not self.weights(name).is_zero()]
 
-    def composite(self, name: str, c: Any) -> Any:
-        """A composite of a concentration vector, or of each row of cells by species."""
-        return _like(self._cells(c) @ self.weights(name), c, vector=False)
+    def composite(self, name: str, c: Cells, *, raw: bool = False) -> Any:
+        """Return a composite of a concentration vector, or of each row of cells by species.
 
-    def rates(self, c: Any, **conditions: Any) -> Any:
-        """The net production of each species per day, for a vector or for cells by species.
+        Parameters
+        ----------
+        name : str
+            The composite, such as "TSS".
+        c : vector, matrix or dict
+            Concentrations. Numbers give numbers, and symbols give symbols.
+        raw : bool
+            Whether the water is untreated.
+        """
+        return _like(self._cells(c) @ self.weights(name, raw=raw), c, vector=False)
 
-        Conditions that this medium does not declare are ignored, so a unit can offer what it knows to any medium.
+    def rates(self, c: Cells, **conditions: Expr) -> Any:
+        """Return the net production of each species per day, in the shape of `c`.
+
+        Parameters
+        ----------
+        c : vector, matrix or dict
+            Concentrations: of one volume, or cells by species.
+        **conditions : float or expression
+            Local conditions. Those that the medium does not declare are ignored, so a unit can offer what it knows.
         """
         if trace := current_trace.get():
             trace.reacted = True
         return _like(self._kinetics(self._cells(c), conditions)[1][:, : len(self.species)], c)
 
-    def process_rates(self, c: Any, **conditions: Any) -> Any:
-        """The rate of each process, for a vector or for cells by species."""
+    def process_rates(self, c: Cells, **conditions: Expr) -> Any:
+        """Return the rate of each process: a vector, or cells by processes.
+
+        Parameters
+        ----------
+        c : vector, matrix or dict
+            Concentrations: of one volume, or cells by species.
+        **conditions : float or expression
+            Local conditions, as for `rates`.
+        """
         return _like(self._kinetics(self._cells(c), conditions)[0], c)
 
     def matrix(self) -> pd.DataFrame:
-        """The stoichiometric coefficients: processes by species and gases."""
+        """Return the stoichiometric coefficients (the Petersen or Gujer matrix): processes by species and gases."""
         kinetics = (self._unbound or self)._kinetics
         columns = [*self.species, *self.gases]
         values = ca.evalf(kinetics.matrix).full().reshape(len(kinetics.names), len(columns))
         return pd.DataFrame(values, pd.Index(kinetics.names, name="process"), columns)
 
     def conservation(self) -> pd.DataFrame:
-        """The COD, N and charge that each process creates per unit of its rate: zero where it conserves them."""
-        matrix, medium = self.matrix(), self._unbound or self
-        contents = {name: medium.content(kind, gases=True).full().ravel() for name, kind in CONSERVED.items()}
+        """Return what each process creates of each conserved quantity, per unit of its rate. It should be zero."""
+        matrix = self.matrix()
+        medium = self._unbound or self
+        contents = {
+            label: ca.evalf(ca.SX(medium.content(quantity.name, gases=True))).full().ravel()
+            for label, quantity in medium.conserved.items()
+        }
         return matrix @ pd.DataFrame(contents, matrix.columns)
 
     @property
@@ -190,22 +314,35 @@ class Medium(Part):
     def _kinetics(self) -> Kinetics:
         kinetics = self._cached
         if kinetics is None:
-            conditions = {name: field.default for name, field in self._fields.items() if isinstance(field, Condition)}
+            conditions = {name: field.default for name, field in self._of_kind(Condition).items()}
             kinetics = Kinetics(self, [*self.species, *self.gases], conditions)
             # Only a medium bound into a plant is safe from having its parameters changed.
             self._cached = kinetics if self._unbound else None
         return kinetics
 
-    def _cells(self, c: Any) -> Any:
-        c = symbolic(self.vector(dict(c)) if isinstance(c, Mapping | pd.Series) else c)
+    def _processes_at(self, c: Local) -> Iterable[Process]:
+        """Return the processes, with a carried temperature in the place of the medium's own."""
+        if not self.carries_temperature:
+            return self.processes(c)
+        local = copy.copy(self)
+        local._values[TEMPERATURE] = c[TEMPERATURE]
+        return local.processes(c)
+
+    def _cells(self, c: Cells) -> ca.SX:
+        """Return concentrations as a matrix of cells by species."""
+        cells: ca.SX = symbolic(self.vector(self.clean_water | dict(c)) if isinstance(c, Mapping | pd.Series) else c)
         count = len(self.species)
-        if c.size2() != count and c.shape != (count, 1):
-            raise FlowsheetError(f"{type(self).__name__} has {count} species, but got an array of shape {c.shape}.")
-        return c if c.size2() == count else c.T
+        if cells.size2() != count and cells.shape != (count, 1):
+            raise FlowsheetError(f"{type(self).__name__} has {count} species, but got an array of shape {cells.shape}.")
+        return cells if cells.size2() == count else cells.T
 
 
-def _like(cells: Any, given: Any, vector: bool = True) -> Any:
-    """A result by cells in the form of the argument: a vector for a vector, and numbers for numbers."""
+class _Temperature(Species):
+    """The temperature, where it travels with the water."""
+
+
+def _like(cells: ca.SX, given: Any, vector: bool = True) -> Any:
+    """Return a result by cells in the form of the argument: a vector for a vector, and numbers for numbers."""
     if isinstance(given, ca.SX) or not cells.is_constant():
         single = cells.size1() == 1 and symbolic(given).size2() == 1
         return cells.T if single else cells

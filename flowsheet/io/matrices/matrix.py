@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from flowsheet.declare.contents import Composite, Condition, Conserved, Gas, Species
 from flowsheet.declare.fields import Parameter
-from flowsheet.declare.medium import Condition, Gas, Medium, Species
+from flowsheet.declare.medium import Medium
 from flowsheet.errors import FlowsheetError, hint, listing, warn
 from flowsheet.io import limits
 from flowsheet.io.matrices.expressions import Expression, parse
@@ -21,21 +22,22 @@ from flowsheet.io.tables.workbook import read_workbook
 
 _RATE = re.compile(r"(?:process|reaction|kinetic)?(?:rates?|rho|ρ|kinetics)j?(?:expression|equation)?s?(?:rho|ρ)?j?")
 _LABEL = re.compile(r"|#|no|nr|[ij]|id|index|name|process(?:es|name)?|reactions?|components?.*|j?process.*")
-_CONTENT_ROW = re.compile(r"cod|thod|n|p|nitrogen|charge|tss")
+_CONTENT_ROW = re.compile(r"cod|thod|n|p|c|nitrogen|phosphorus|carbon|charge|tss")
 _NOTHING = ("", "-", "–", "—", "0")
 
 
 def read_medium(
     path: str | PathLike[str],
     *,
-    species: Medium | Mapping[str, Species | Gas],
+    species: Medium | Mapping[str, Species | Gas | Conserved | Composite],
     parameters: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Medium:
     """Read a process matrix from CSV, TSV or xlsx: a row for each process, a column for each species, and the rates.
 
-    A coefficient written as `?` follows from the conservation of COD, nitrogen and charge. Parameters stay symbolic.
+    A coefficient written as `?` follows from what the medium conserves: COD, nitrogen, phosphorus, carbon, charge,
+    and any `fs.Conserved` among the `species`. Parameters stay symbolic.
 
     Args:
         species: An `fs.Species` or `fs.Gas` for each column, by name; or a medium, whose species and parameters serve.

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from flowsheet.declare.contents import Condition, Declaration
 from flowsheet.declare.fields import Field, Parameter
 from flowsheet.declare.kinetics import Local, Process
-from flowsheet.declare.medium import CONSERVED, Condition, Medium, Substance
+from flowsheet.declare.medium import Medium
 from flowsheet.errors import FlowsheetError, listing, warn
 from flowsheet.io.matrices.expressions import Expression
+from flowsheet.typing import FloatArray
 from flowsheet.units import magnitude
 
 _ROUNDING = 5e-3
@@ -48,13 +50,13 @@ class MatrixMedium(Medium):
         medium, fields, values = cls(), species, {}
         if isinstance(species, Medium):
             medium._model, fields, values = species, dict(species.fields), species._values
-        elif not isinstance(species, Mapping) or not all(isinstance(item, Substance) for item in species.values()):
+        elif not isinstance(species, Mapping) or not all(isinstance(item, Declaration) for item in species.values()):
             raise FlowsheetError("species must be a medium, or a dict such as {'S_S': fs.Species(cod=1)}.")
         if not isinstance(parameters, Mapping):
             raise FlowsheetError("parameters must be a dict such as {'Y_H': 0.67, 'mu_H': fs.Parameter(4, '1/d')}.")
         fields, values = dict(fields), {name: values[name] for name in values if isinstance(fields[name], Parameter)}
         for name, value in parameters.items():
-            if isinstance(fields.get(name), Substance):
+            if isinstance(fields.get(name), Declaration):
                 raise FlowsheetError(f"{name} is given as a species and as a parameter. Rename one.")
             if isinstance(value, Parameter | Condition):
                 fields[name] = value
@@ -76,17 +78,18 @@ class MatrixMedium(Medium):
         """Whether the contents of some species depend on this parameter."""
         probe = copy.copy(self)
         probe._values[name] = ca.SX.sym(name)
-        return any(
-            not ca.SX(probe.content(kind, gases=True)).is_constant() for kind in (*CONSERVED.values(), "tss", "bod")
-        )
+        contents = [probe.content(kind, gases=True) for kind in probe._content_names()]
+        weights = [probe.weights(composite) for composite in probe.composites]
+        return not ca.SX(ca.vertcat(*contents, *weights)).is_constant()
 
     def set_rows(self, rows: list[MatrixRow]) -> None:
         """Choose the balances that give each row's open coefficients, and check the row at the declared values."""
         names = [*self.species, *self.gases]
-        contents = np.array(
-            [ca.evalf(ca.SX(self.content(kind, gases=True))).full().ravel() for kind in CONSERVED.values()]
-        )
-        checked, leaks = [], []
+        labels = list(self.conserved)
+        kinds = [quantity.name for quantity in self.conserved.values()]
+        contents = np.array([ca.evalf(ca.SX(self.content(kind, gases=True))).full().ravel() for kind in kinds])
+        checked = []
+        leaks = []
         for row in rows:
             self._check_rate(row.rate)
             known = np.zeros(len(names))
@@ -96,11 +99,11 @@ class MatrixMedium(Medium):
                     if not np.isfinite(value):
                         raise FlowsheetError(f"{cell.place}: the coefficient is {value} with the parameters given.")
             open_ = [names.index(name) for name, cell in row.coefficients.items() if cell.formula is None]
-            chosen = _choose(row, contents, known, open_) if open_ else ()
+            chosen = _choose(row, labels, contents, known, open_) if open_ else ()
             if open_:
                 known[open_] = np.linalg.solve(contents[np.ix_(chosen, open_)], -contents[list(chosen)] @ known)
-            checked.append(row._replace(balances=tuple(list(CONSERVED.values())[i] for i in chosen)))
-            leaks += [f"{row.name} ({list(CONSERVED)[i]} {contents[i] @ known:+.3g})" for i in _broken(contents, known)]
+            checked.append(row._replace(balances=tuple(kinds[i] for i in chosen)))
+            leaks += [f"{row.name} ({labels[i]} {contents[i] @ known:+.3g})" for i in _broken(contents, known)]
         self._rows = tuple(checked)
         if leaks:
             warn(f"These processes create what should be conserved: {listing(leaks)}. See medium.conservation().")
@@ -117,7 +120,7 @@ class MatrixMedium(Medium):
 
     def processes(self, c: Any) -> Iterator[Process]:
         names = [*self.species, *self.gases]
-        contents = {kind: ca.SX(self.content(kind, gases=True)) for kind in CONSERVED.values()}
+        contents = {item.name: ca.SX(self.content(item.name, gases=True)) for item in self.conserved.values()}
         for row in self._rows:
             values = {name: cell.formula(self) for name, cell in row.coefficients.items() if cell.formula}
             if row.balances:
@@ -136,7 +139,7 @@ class MatrixMedium(Medium):
         # Fields taken from another medium may hold lambdas. That medium pickles, and brings them back.
         state = super().__getstate__()
         lent = self._model.fields if self._model else {}
-        own = {name: None if isinstance(lent.get(name), Substance) else field for name, field in self._fields.items()}
+        own = {name: None if isinstance(lent.get(name), Declaration) else field for name, field in self._fields.items()}
         values = {name: value for name, value in self._values.items() if own[name] is not None}
         return state | {"_fields": own, "_values": values}
 
@@ -145,13 +148,16 @@ class MatrixMedium(Medium):
         super().__setstate__(state | {"_fields": state["_fields"] | lent, "_values": state["_values"] | lent})
 
 
-def _broken(contents: np.ndarray, coefficients: np.ndarray) -> list[int]:
+def _broken(contents: FloatArray, coefficients: FloatArray) -> list[int]:
+    """Return the balances that a row of coefficients misses by more than rounding."""
     turnover = np.abs(contents) @ np.abs(coefficients)
     return np.flatnonzero(np.abs(contents @ coefficients) > _ROUNDING * turnover + 1e-12).tolist()
 
 
-def _choose(row: MatrixRow, contents: np.ndarray, known: np.ndarray, open_: list[int]) -> tuple[int, ...]:
-    """As many balances as there are open coefficients. COD comes first, then nitrogen, then charge."""
+def _choose(
+    row: MatrixRow, labels: list[str], contents: FloatArray, known: FloatArray, open_: list[int]
+) -> tuple[int, ...]:
+    """Return as many balances as there are open coefficients: the first, in the medium's order, that give them."""
     cells = {name: cell for name, cell in row.coefficients.items() if cell.formula is None}
     place = next(iter(cells.values())).place
     for chosen in combinations(range(len(contents)), len(open_)):
@@ -160,13 +166,13 @@ def _choose(row: MatrixRow, contents: np.ndarray, known: np.ndarray, open_: list
             solved = known.copy()
             solved[open_] = np.linalg.solve(square, -contents[list(chosen)] @ known)
             if clash := [i for i in _broken(contents, solved) if contents[i, open_].any()]:
-                first = listing(list(CONSERVED)[i] for i in chosen)
+                first = listing(labels[i] for i in chosen)
                 raise FlowsheetError(
-                    f"{place}: what conserves {first} in {row.name!r} does not conserve {list(CONSERVED)[clash[0]]}. "
+                    f"{place}: what conserves {first} in {row.name!r} does not conserve {labels[clash[0]]}. "
                     "Check the row and the species' contents, or mark one more coefficient with '?'."
                 )
             return chosen
     raise FlowsheetError(
-        f"{place}: the conservation of COD, nitrogen and charge does not determine {listing(cells)} in {row.name!r}. "
-        "Give the species their contents, or write a coefficient out."
+        f"{place}: the conservation of {listing(labels)} does not determine {listing(cells)} in {row.name!r}. "
+        "Give the species their contents (cod=, nitrogen=, phosphorus=, carbon=, charge=), or write a coefficient out."
     )
