@@ -24,6 +24,7 @@ from flowsheet.studies.identifiability.matching import match_transfer_function, 
 from flowsheet.studies.identifiability.verdict import identifiability, rank_sensors
 from flowsheet.studies.optimization.optimize import optimize
 from flowsheet.studies.optimization.optimum import InfeasibleError
+from flowsheet.studies.quantities import Reader
 from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
 from flowsheet.studies.sweep.sweep import sweep
 from flowsheet.studies.unknowns import Schedule
@@ -59,6 +60,7 @@ __all__ = [
     "PathLike",
     "Process",
     "QuantityLike",
+    "Reader",
     "Result",
     "Schedule",
     "Signal",

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.stepping import Stepper
+from flowsheet.studies.targets import Free, Specify, meet_specifications
 
 MOST_OUTPUTS = 1_000_000_000
 """The most reported times, multiplied by states, that one run may keep: 8 GB."""
@@ -105,18 +107,58 @@ class Model:
         return result
 
     def steady_state(
-        self, parameters: Mapping[Any, Any] | None = None, *, start: Any = None, time: float | str = 0.0
+        self,
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        start: Any = None,
+        time: float | str = 0.0,
+        specify: Specify | None = None,
+        free: Free | None = None,
     ) -> SteadyState:
-        """The stable state that the plant reaches when its inputs stay as they are at `time`.
+        """Find the stable state that the plant reaches when its inputs stay as they are at `time`.
 
-        It needs no start values. `start` makes it quicker from a neighbouring case, or picks among stable states.
+        Parameters
+        ----------
+        parameters
+            Values by name, in place of the declared ones.
+        start
+            None is needed. A start makes it quicker from a neighbouring case, or picks among stable states.
+        time
+            The day at which time series are read and held.
+        specify
+            Targets by name, or by a function of the result as `fs.optimize` takes it: `{"tank5.outlet.TSS": 3000}`.
+        free
+            One parameter or input for each target, with its bounds: `{"wastage.side_flow": (50, 1500)}`. Bare names
+            keep their declared ranges. The search begins at their present values.
+
+        Returns
+        -------
+        SteadyState
+            Every value by name. The freed ones are also among its `parameters`.
+
+        Raises
+        ------
+        SimulationError
+            If the plant comes to no rest, or passes a limit there.
+        InfeasibleError
+            If a target is out of reach. It names the nearest value and the bound. Its `closest.result` is that state.
+
+        Examples
+        --------
+        >>> from components.plants import bsm1
+        >>> model = bsm1.build().compile()
+        >>> steady = model.steady_state(specify={"tank5.outlet.TSS": 3000}, free={"wastage.side_flow": (50, 1500)})
+        >>> round(steady["wastage.side_flow"])
+        432
         """
         moment = Domain("d").number(time, "time")
-        inputs = resolve(self._system, parameters).resting(moment)
-        x, z = self._initial(start, moment, inputs)
-        steady = SteadyState(
-            self._system, solve_steady_state(self._system, moment, x, z, inputs, isinstance(start, SteadyState))
-        )
+        near = isinstance(start, SteadyState)
+        begin = partial(self._initial, start, moment)
+        if specify is None and free is None:
+            inputs = resolve(self._system, parameters).resting(moment)
+            steady = SteadyState(self._system, solve_steady_state(self._system, moment, *begin(inputs), inputs, near))
+        else:
+            steady = meet_specifications(self._system, moment, begin, parameters, specify, free, near)
         steady._give_warnings(steady=True)
         return steady
 
