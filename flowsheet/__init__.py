@@ -2,11 +2,12 @@
 
 from flowsheet.codegen.native import native
 from flowsheet.declare.component import Component
+from flowsheet.declare.contents import Composite, Condition, Conserved, Gas, Species
 from flowsheet.declare.equations import Eq, Holdup, Limit, der
 from flowsheet.declare.events import When
 from flowsheet.declare.fields import Concentrations, Discrete, Grid, Input, Option, Parameter, State, Variable
 from flowsheet.declare.kinetics import Process
-from flowsheet.declare.medium import Condition, Gas, Medium, Species
+from flowsheet.declare.medium import Medium
 from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Inlet, Outlet
 from flowsheet.declare.signals import Signal, periodic, steps
@@ -33,8 +34,10 @@ from flowsheet.units import magnitude
 
 __all__ = [
     "Component",
+    "Composite",
     "Concentrations",
     "Condition",
+    "Conserved",
     "Discrete",
     "Eq",
     "Experiment",

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flowsheet.declare.medium import COMPOSITES
 from flowsheet.declare.signals import Signal
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
@@ -26,7 +25,12 @@ class MediumInfo:
     nominal: tuple[float | None, ...]
     composites: dict[str, np.ndarray]
     contents: dict[str, np.ndarray]
-    """The COD and N in each species, then in each gas."""
+    """For each conserved quantity that balances list, its amount in each species, then in each gas."""
+    labels: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The unit and the description of each composite."""
+    content_units: dict[str, str] = field(default_factory=dict)
+    raw: "MediumInfo | None" = None
+    """The same medium as untreated water, if some composite has other weights there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +131,7 @@ class Catalog:
         if member in mixture.species:
             (unit, doc), block = mixture.species[member], (entry.indices[:, list(mixture.species).index(member)], None)
         elif member in mixture.composites:
-            unit, doc, block = "g/m3", COMPOSITES[member], (entry.indices, mixture.composites[member])
+            (unit, doc), block = mixture.labels[member], (entry.indices, mixture.composites[member])
         else:
             return None
         if entry.kind == "port" and entry.name.endswith(".load"):

@@ -11,6 +11,7 @@ from flowsheet.assemble.catalog import Entry, Selection
 from flowsheet.assemble.system import Event, Ledger, LimitConstraint, read
 from flowsheet.assemble.table import Role, SymbolTable
 from flowsheet.assemble.tracing import Differentiator, refuse_nan, tracing
+from flowsheet.assemble.untreated import blend_raw_water, mark_raw_water
 from flowsheet.assemble.wiring import Wiring
 from flowsheet.declare.component import Component
 from flowsheet.declare.equations import Eq, Holdup, Limit, Trace, current_trace, symbolic
@@ -66,6 +67,7 @@ class _Flattener:
         self.streams: dict[str, Stream] = {}
         self.media: dict[str | None, Medium] = {}
         self.checked: set[tuple[str, int]] = set()
+        self.reacting: set[str] = set()
         for name, medium in wiring.media.items():
             with tracing(name):
                 self.media[name] = self.table.bind_medium(name, medium)
@@ -76,11 +78,13 @@ class _Flattener:
         for inlet in [*wiring.sources, *(name for name in wiring.ports if name not in wiring.sources)]:
             if not isinstance(wiring.ports.get(inlet), Outlet):
                 self._mix(inlet, wiring.sources.get(inlet, []))
+        mixed = mark_raw_water(wiring, self.table.catalog, self.reacting)
         symbols = self.table.symbols()
         for target, source in wiring.signals.items():
             self._signal([source], target, symbols)
         for target, sources in wiring.sums.items():
             self._signal(sources, target, symbols)
+        blend_raw_water(self.table.catalog, mixed, symbols, self.table.append)
 
     def _places(self, *names: str) -> np.ndarray:
         return np.concatenate([self.table.catalog.entries[name].indices.T.ravel() for name in names])
@@ -195,18 +199,20 @@ class _Flattener:
         if not holdups:
             self.flat.ledgers.append(Ledger(name, inlets, outlets))
             return
-        medium, count = unit.medium, len(unit.medium.species)
+        medium = holdups[0].medium or unit.medium
+        count = len(medium.species)
         stored, transfer, added = ca.SX.zeros(1 + count), ca.SX.zeros(count), ca.SX.zeros(1 + count)
         made = ca.SX.zeros(count + len(medium.gases))
         losses: dict[str, ca.SX] = {}
         for holdup in holdups:
             for kind, (flow, load) in holdup.losses.items():
-                lost = ca.vertcat(flow, ca.vec(symbolic(load)) + ca.SX.zeros(count))
+                lost = ca.vertcat(flow, ca.vec(symbolic(load)) + ca.SX.zeros(max(count, symbolic(load).numel())))
                 losses[kind] = losses.get(kind, 0) + lost
             cells = medium._cells(holdup.c)
             volume = symbolic(holdup.volume) + ca.SX.zeros(cells.size1())
-            stored += ca.vertcat(ca.sum1(volume), cells.T @ volume)
+            stored += ca.vertcat(ca.sum1(volume), cells.T @ volume + holdup.headspace)
             if holdup.reacts:
+                self.reacting.add(name)
                 made += medium._kinetics(cells, holdup.conditions)[1].T @ volume
             transfer += ca.vec(symbolic(holdup.transfer))
             added += ca.vertcat(holdup.added_flow, ca.vec(symbolic(holdup.added_load)) + ca.SX.zeros(count))

@@ -2,7 +2,8 @@
 
 import copy
 import enum
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -82,13 +83,21 @@ class SymbolTable:
             raise FlowsheetError(f"{type(medium).__name__} has no species. Declare some with fs.Species.")
         bound = self.bind(name, medium, None, lambda: None)
         bound._unbound = medium
-        self.mixtures[id(bound)] = MediumInfo(
+        balanced = {label: quantity for label, quantity in medium.conserved.items() if quantity.balanced}
+        composites = {key: medium._sums[key] for key in bound.composites}
+        mixture = MediumInfo(
             type(medium).__name__,
             {key: (species.unit, species.doc) for key, species in medium.species.items()},
             tuple(species.nominal for species in medium.species.values()),
-            {key: self.append(bound.weights(key)) for key in bound.composites},
-            {key: self.append(bound.content(kind, gases=True)) for key, kind in (("COD", "cod"), ("N", "nitrogen"))},
+            {key: self.append(bound.weights(key)) for key in composites},
+            {label: self.append(bound.content(quantity.name, gases=True)) for label, quantity in balanced.items()},
+            {key: (composite.unit, composite.doc) for key, composite in composites.items()},
+            {label: quantity.unit for label, quantity in balanced.items()},
         )
+        if differing := [key for key, composite in composites.items() if composite.raw and bound._gives(composite.raw)]:
+            raw = mixture.composites | {key: self.append(bound.weights(key, raw=True)) for key in differing}
+            mixture = replace(mixture, raw=replace(mixture, composites=raw))
+        self.mixtures[id(bound)] = mixture
         return bound
 
     def stream(self, name: str, medium: Medium, inlet: bool, connected: bool, source: str = "") -> Stream:
@@ -189,7 +198,10 @@ class SymbolTable:
                 self._constants.setdefault(name[:end], []).append(ca.vec(symbol))
         if isinstance(field, Parameter):
             self.given |= dict.fromkeys(indices.ravel().tolist(), 0.0)
-            for item in (field.default if medium else None, value):
+            # Concentrations that leave out a carried temperature, or give one number for all, have the medium's.
+            clean = medium.clean_water if medium and field.unit is None else None
+            by_species = isinstance(value, Mapping) or is_sequence(value)
+            for item in (field.default if medium else None, *((clean, value) if by_species else (value, clean))):
                 self.given |= {} if item is None else dict(self.catalog.spread(name, item))
         elif isinstance(field, Variable):
             self.guesses |= dict(zip(indices.T.ravel().tolist(), np.resize(value, indices.size).tolist(), strict=True))

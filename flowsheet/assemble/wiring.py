@@ -71,10 +71,14 @@ def _open(plant: Graph, prefix: str, medium: str | None, wiring: Wiring, targets
             continue
         if not isinstance(unit, Component):
             raise FlowsheetError(f"The graph's node {name!r} has no component. Add units with plant.add.")
-        wiring.units[prefix + name], wiring.medium_of[prefix + name] = unit, medium
+        carried = medium
+        if (own := unit.own_medium(wiring.media.get(medium or ""))) is not None:
+            carried = f"{prefix}{name}.medium"
+            wiring.media[carried] = own
+        wiring.units[prefix + name], wiring.medium_of[prefix + name] = unit, carried
         for key, port in unit.fields.items():
             if isinstance(port, Port):
-                wiring.ports[f"{prefix}{name}.{key}"], wiring.medium_of[f"{prefix}{name}.{key}"] = port, medium
+                wiring.ports[f"{prefix}{name}.{key}"], wiring.medium_of[f"{prefix}{name}.{key}"] = port, carried
     wiring.aliases |= {prefix + name: prefix + path for name, path in plant.exposed.items()}
 
     def leaf(path: str) -> str:

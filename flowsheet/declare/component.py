@@ -1,7 +1,7 @@
 """The base of every unit."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 from flowsheet.declare.equations import Eq, Holdup, Limit, current_trace
 from flowsheet.declare.events import When
@@ -20,6 +20,8 @@ class Component(Part):
 
     _reserved = (*Part._reserved, "medium", "time", "prepare", "table_reader", "equations", "holdup")
     _medium: Medium | None = None
+    treats: ClassVar[bool] = True
+    """Whether water counts as treated once processes have run on it here, which lowers its BOD5. False for a sewer."""
     time: Any
 
     @property
@@ -27,6 +29,16 @@ class Component(Part):
         if self._medium is None:
             raise FlowsheetError(f"{type(self).__name__} needs a medium. Give one: fs.Flowsheet(medium=...).")
         return self._medium
+
+    def own_medium(self, offered: Medium | None) -> Medium | None:
+        """Override this to bring a medium in place of the flowsheet's. Its parameters are then `unit.medium.name`.
+
+        Parameters
+        ----------
+        offered : Medium or None
+            The flowsheet's medium, which the unit gets if this returns None.
+        """
+        return None
 
     def prepare(self) -> None:
         """Override this to `declare` fields that depend on the medium. Assembly calls it on a copy, with numbers."""

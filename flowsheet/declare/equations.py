@@ -99,7 +99,9 @@ class Holdup:
     processes run in it if it `reacts`, under `conditions`. `transfer` is what the air adds, in g/d for each
     species. `added_flow` and `added_load` enter from outside the plant other than through a port.
     `losses` leave the plant in such a way: each has a name, such as "flooding", which becomes a column of the balance,
-    and a pair of its flow in m3/d and its load in g/d for each species.
+    and a pair of its flow in m3/d and its load in g/d for each species. The loss named "gas" joins the gas that
+    processes make, and its load may go on with the medium's gases. `headspace` is what the unit holds outside the
+    water, in g of each species. `medium` is that of a port, for a unit whose own medium is another.
     """
 
     volume: Any
@@ -110,3 +112,5 @@ class Holdup:
     added_flow: Any = field(default=0.0, kw_only=True)
     added_load: Any = field(default=0.0, kw_only=True)
     losses: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict, kw_only=True)
+    headspace: Expr = field(default=0.0, kw_only=True)
+    medium: Any = field(default=None, kw_only=True)

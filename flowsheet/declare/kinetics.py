@@ -60,7 +60,7 @@ class Kinetics:
         c, local = ca.SX.sym("c", len(medium.species)), ca.SX.sym("local", len(conditions))
         symbols = ca.vertcat(c, local).elements()
         processes = list(
-            stand_in.processes(Local(dict(zip([*medium.species, *conditions], symbols, strict=True)))) or ()
+            stand_in._processes_at(Local(dict(zip([*medium.species, *conditions], symbols, strict=True)))) or ()
         )
         self.names = [process.name for process in processes]
         matrix = _matrix(processes, columns, ca.vertcat(c, local))

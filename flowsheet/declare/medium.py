@@ -35,8 +35,6 @@ TEMPERATURE = "temperature"
 _USUAL_TEMPERATURE = 15.0
 """The temperature, in °C, of water whose medium states none."""
 
-COMPOSITES = {name: composite.doc for name, composite in STANDARD_COMPOSITES.items()}
-
 
 class Medium(Part):
     """What the water carries, and how that reacts. Declare species and parameters, and yield `processes`.

@@ -29,7 +29,7 @@ class _Accounts:
         self.rows: dict[tuple[str, str], Any] = {}
         self.units: dict[str, str] = {}
         whole: dict[str, Any] = {}
-        self.losses = list(dict.fromkeys(kind for ledger in system.ledgers for kind in ledger.losses))
+        self.losses = list(dict.fromkeys(kind for ledger in system.ledgers for kind in ledger.losses if kind != "gas"))
         self.terms = [*TERMS[:-1], *self.losses, TERMS[-1]]
         ledgers = {ledger.name: ledger for ledger in system.ledgers}
         for ledger in (ledgers[name] for name in system.graph if name in ledgers):
@@ -54,18 +54,20 @@ class _Accounts:
         self.integrals = Integrals("balance", rows_of(rates, firsts), error_control_states)
         self.rates, self.stored = Evaluator(system, self.integrals.integrands), Evaluator(system, table[:, -1])
 
-    def _totals(self, mixture: MediumInfo, species: Any) -> dict[str, Any]:
-        """Amounts of species as amounts of each quantity."""
-        count = len(mixture.species)
-        weights = {"TSS": mixture.composites.get("TSS")} | mixture.contents
-        totals = dict(zip(mixture.species, species[:count].elements(), strict=True))
-        self.units |= {
-            name: unit.removesuffix("/m3") if unit.endswith("/m3") else f"{unit} m3"
-            for name, (unit, _) in mixture.species.items()
-        }
-        for name, places in weights.items():
-            if places is not None and name not in totals and not self.system.at(places).is_zero():
-                totals[name], self.units[name] = ca.dot(self.system.at(places[:count]), species[:count]), "g"
+    def _totals(self, mixture: MediumInfo, amounts: ca.SX) -> dict[str, ca.SX]:
+        """Return amounts of species, which those of the gases may follow, as amounts of each quantity."""
+        totals = {}
+        for (name, (unit, _)), amount in zip(mixture.species.items(), amounts.elements(), strict=False):
+            measure = unit.removesuffix("/m3") if unit.endswith("/m3") else f"{unit} m3"
+            # Two media may give one name to species of different units, which do not add up.
+            label = name if self.units.setdefault(name, measure) == measure else f"{name} ({mixture.name})"
+            totals[label] = amount
+            self.units[label] = measure
+        for name, places in ({"TSS": mixture.composites.get("TSS")} | mixture.contents).items():
+            if places is not None and name not in mixture.species and not self.system.at(places).is_zero():
+                count = min(len(places), amounts.numel())
+                totals[name] = ca.dot(self.system.at(places[:count]), amounts[:count])
+                self.units[name] = mixture.content_units.get(name, "g")
         return totals
 
     def _unit(self, ledger: Ledger) -> dict[str, list[Any]]:
@@ -76,12 +78,12 @@ class _Accounts:
             for quantity, amount in amounts.items():
                 rows.setdefault(quantity, [ca.SX(0)] * (len(self.terms) + 1))[term] += amount
 
-        media = set()
+        media = {}
         for term, ports in enumerate((ledger.inlets, ledger.outlets)):
             for port in ports:
                 mixture = system.catalog.entries[f"{port}.c"].mixture
                 assert mixture is not None
-                media.add(tuple(mixture.species))
+                media[tuple(mixture.species)] = set(mixture.contents)
                 book(term, {"water": system.expression(f"{port}.flow")})
                 book(term, self._totals(mixture, system.expression(f"{port}.load")))
         if (mixture := ledger.mixture) is not None:
@@ -92,22 +94,17 @@ class _Accounts:
                 lost = system.at(places)
                 book(self.terms.index(kind), {"water": lost[0]} | self._totals(mixture, lost[1:]))
             book(2, self._totals(mixture, terms["transfer"]))
-            made = self._totals(mixture, terms["made"])
-            # No process may make COD or nitrogen. Leaving them out here shows one that does as an error.
+            made = self._totals(mixture, terms["made"][:count])
+            # No process may make what is conserved. Leaving that out here shows one that does as an error.
             conserved = [name for name in mixture.contents if name in made and name not in mixture.species]
             book(3, {name: amount for name, amount in made.items() if name not in conserved})
-            if mixture.contents["N"].size > count:
-                book(
-                    4,
-                    {
-                        name: ca.dot(system.at(mixture.contents[name][count:]), terms["made"][count:])
-                        for name in conserved
-                    },
-                )
+            if terms["made"].numel() > count:
+                released = self._totals(mixture, ca.vertcat(ca.SX.zeros(count), terms["made"][count:]))
+                book(4, {name: released[name] for name in conserved})
         if len(media) > 1:
-            # A translator turns species into others. Only water, COD and nitrogen carry over.
-            for quantity in rows.keys() - {"water", "COD", "N"}:
-                rows[quantity][3] = rows[quantity][1] - rows[quantity][0]
+            # A translator turns species into others. Only water and what all of its media conserve carry over.
+            for quantity in rows.keys() - {"water", *set.intersection(*media.values())}:
+                rows[quantity][3] = rows[quantity][1] - rows[quantity][0] + rows[quantity][4]
         return rows
 
 

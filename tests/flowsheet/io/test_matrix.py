@@ -154,3 +154,34 @@ def test_the_asm1_matrix_of_another_package(data):
     assert medium.conservation().abs().max(axis=None) < 1e-14
     lent = fs.read_medium(data / "as-found" / "asm1-matrix.tsv", species=asm1)
     np.testing.assert_allclose(lent.matrix(), expected, rtol=1e-12, atol=1e-15)
+
+
+def test_phosphorus_solves_an_open_coefficient(tmp_path):
+    path = tmp_path / "growth.csv"
+    path.write_text("process,S,X,S_O,S_NH,S_PO4,S_ALK,rate\ngrowth,-1.6,1,?,?,?,?,4*S/(10+S)*X\n")
+    species = {
+        "S": fs.Species(cod=1),
+        "X": fs.Species(particulate=True, cod=1, nitrogen=0.07, phosphorus="i_P"),
+        "S_O": fs.Species(cod=-1),
+        "S_NH": fs.Species(nitrogen=1, charge=1 / 14),
+        "S_PO4": fs.Species(charge=-1.5 / 31, phosphorus=1),
+        "S_ALK": fs.Species("mol/m3", charge=-1),
+    }
+    row = fs.read_medium(path, species=species, parameters={"i_P": 0.02}).matrix().loc["growth"]
+    assert row.tolist() == pytest.approx([-1.6, 1, -0.6, -0.07, -0.02, -0.07 / 14 + 0.03 / 31])
+
+
+def test_carbon_and_a_declared_quantity_solve_open_coefficients(tmp_path):
+    path = tmp_path / "sulfate.csv"
+    path.write_text("process,S_ac,X,S_IC,SO4,H2S,rate\nreduction,-1,0.05,?,?,?,8*S_ac*X\n")
+    species = {
+        "sulfur": fs.Conserved("S"),
+        "S_ac": fs.Species("kg/m3", cod=1, carbon=0.03125),
+        "X": fs.Species("kg/m3", cod=1, carbon=0.03),
+        "S_IC": fs.Species("kmol/m3", carbon=1),
+        "SO4": fs.Species("kmol/m3", sulfur=1),
+        "H2S": fs.Species("kmol/m3", sulfur=1, cod=64),
+    }
+    medium = fs.read_medium(path, species=species)
+    assert medium.matrix().loc["reduction"].tolist() == pytest.approx([-1, 0.05, 0.02975, -0.95 / 64, 0.95 / 64])
+    assert list(medium.conservation()) == ["COD", "N", "C", "S", "charge"]
