@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 import flowsheet as fs
-from components.io.swmm.file import InputFile, Line
+from components.io.swmm.file import InputFile
+from components.io.swmm.lines import Line, fold
 from components.io.swmm.series import tide, time_series
 from components.sewer.sections import Egg, Rectangular, Section, Trapezoidal
 
@@ -57,43 +58,42 @@ def read_elements(file: InputFile) -> tuple[dict[str, Node], list[Conduit]]:
     }
     lines, links = file.named("CONDUITS"), file.named("CONDUITS", "PUMPS", "ORIFICES", "WEIRS", "OUTLETS")
     for line in file.sections["XSECTIONS"] + file.sections["LOSSES"]:
-        if line.name.upper() not in links:
+        if line.key() not in links:
             raise line.fault("there is no such link. Add it to [CONDUITS], or correct the name.")
     shapes = {name: _shape(file, line) for name, line in file.named("XSECTIONS").items() if name in lines}
     flaps = {name: _flap(file, line) for name, line in file.named("LOSSES").items()}
-    elements = {name: line.element(numbers=range(3, 9)) for name, line in lines.items()}
-    for name, element in elements.items():
-        if element.flow_max > 0:
-            file.unsupported(lines[name], "a maximum flow")
-    file.refuse_unsupported()
+    for line in lines.values():
+        if line.value(8, 0.0) > 0:
+            file.unsupported(line, "a maximum flow")
+    file.raise_faults()
     if not lines:
         raise fs.FlowsheetError(f"{file.path} has no [CONDUITS], so there is no network in it.")
-    if flowing := [lines[name].name for name, element in elements.items() if element.flow_initial]:
+    if flowing := [line.name for line in lines.values() if line.value(7, 0.0)]:
         _warn(f"{file.path}: the initial flows of {', '.join(flowing)} are not used. Start from the steady state.")
 
     conduits = []
     for name, line in lines.items():
         if name not in shapes:
             raise line.fault("it has no line in [XSECTIONS]. Add one.")
-        if not (length := elements[name].length * file.length) > 0:
+        if not (length := line.value(3) * file.length) > 0:
             raise line.fault(f"its length is {line.word(3)}, but must be above 0.")
         for word in line.words[1:3]:
-            if word.upper() not in nodes:
+            if fold(word) not in nodes:
                 raise line.fault(f"there is no junction or outfall {word!r}. Add it, or correct the name.")
-        start, end = (nodes[word.upper()] for word in line.words[1:3])
+        start, end = (nodes[fold(word)] for word in line.words[1:3])
         if start.outfall or start is end:
             raise line.fault(f"it cannot begin at {start.line.name}, an outfall or its own end. Change its nodes.")
         offsets = _offset(file, line, 5, start), _offset(file, line, 6, end)
         flap = flaps.get(name, False)
-        conduits.append(Conduit(line, start, end, offsets, length, elements[name].roughness, flap, *shapes[name]))
+        conduits.append(Conduit(line, start, end, offsets, length, line.value(4), flap, *shapes[name]))
     return nodes, conduits
 
 
 def _junction(file: InputFile, line: Line) -> Node:
-    element, shaft = line.element(numbers=range(1, 6)), file.options.get("MIN_SURFAREA")
-    if element.area_ponded > 0 and file.option("ALLOW_PONDING", ["NO", "YES"]) == "YES":
+    shaft = file.options.get("MIN_SURFAREA")
+    if line.value(5, 0.0) > 0 and file.option("ALLOW_PONDING", ["NO", "YES"]) == "YES":
         file.unsupported(line, "ponding")
-    lengths = element.elevation, element.depth_init, element.depth_max, element.depth_surcharge
+    lengths = line.value(1), line.value(3, 0.0), line.value(2, 0.0), line.value(4, 0.0)
     invert, depth, height, surcharge = (length * file.length for length in lengths)
     return Node(line, invert, depth, height, surcharge, (shaft and shaft.value(1) * file.length**2) or _SHAFT)
 
@@ -101,8 +101,7 @@ def _junction(file: InputFile, line: Line) -> Node:
 def _outfall(file: InputFile, line: Line) -> Node:
     if (kind := line.word(2).upper()) not in _OUTFALLS:
         raise line.fault(f"{line.word(2)!r} is none of {', '.join(_OUTFALLS)}.")
-    element = line.element(numbers=(1,), keywords=(2,))
-    invert, depth = element.elevation * file.length, 0.0
+    invert, depth = line.value(1) * file.length, 0.0
     level: Any = None
     if kind == "FIXED":
         level = line.value(3) * file.length
@@ -110,7 +109,7 @@ def _outfall(file: InputFile, line: Line) -> Node:
         level = (tide if kind == "TIDAL" else time_series)(file, line.word(3), line) * file.length
     if level is not None:
         depth = max((np.interp(0, level.index, level) if isinstance(level, pd.Series) else level) - invert, 0)
-    flap = element.has_flap_gate
+    flap = line.flag(3 if level is None else 4)
     return Node(line, invert, 0.0 if flap else depth, outfall=kind, level=level, flap=flap)
 
 
@@ -119,35 +118,34 @@ def _shape(file: InputFile, line: Line) -> tuple[float, Section | None, int]:
     if line.word(1).upper() not in _SHAPES:
         file.unsupported(line, f"the shape {line.word(1)}", vital=True)
         return 0.0, None, 1
-    element = line.element(numbers=range(2, 8))
-    height, width = line.value(2) * file.length, element.parameter_2 * file.length
+    shape = line.key(1)
+    height, width = line.value(2) * file.length, line.value(3, 0.0) * file.length
     barrels = line.value(6) if len(line.words) > 6 else 1
     if height <= 0 or barrels not in range(1, 101):
         raise line.fault("its height must be above 0, and its barrels a whole number from 1 to 100.")
     if len(line.words) > 7 and line.value(7):
         file.unsupported(line, "inlet control as a culvert")
-    if element.shape == "RECT_OPEN" and element.parameter_3:
+    if shape == "RECT_OPEN" and line.value(4, 0.0):
         file.unsupported(line, "walls without friction")
     section: Section | None = None
     with line.blamed():
-        if element.shape == "EGG":
+        if shape == "EGG":
             section = Egg(height)
-        elif element.shape.startswith("RECT"):
-            section = Rectangular(width, height, closed=element.shape == "RECT_CLOSED")
-        elif element.shape == "TRAPEZOIDAL":
-            section = Trapezoidal(width, height, (element.parameter_3 + element.parameter_4) / 2)
-        elif element.shape == "TRIANGULAR":
+        elif shape.startswith("RECT"):
+            section = Rectangular(width, height, closed=shape == "RECT_CLOSED")
+        elif shape == "TRAPEZOIDAL":
+            section = Trapezoidal(width, height, (line.value(4, 0.0) + line.value(5, 0.0)) / 2)
+        elif shape == "TRIANGULAR":
             section = Trapezoidal(0, height, width / 2 / height)
     return height, section, int(barrels)
 
 
 def _flap(file: InputFile, line: Line) -> bool:
-    element = line.element(numbers=(1, 2, 3, 5))
-    if element.entrance or element.exit or element.average:
+    if any(line.value(place, 0.0) for place in (1, 2, 3)):
         file.unsupported(line, "local losses")
-    if element.seepage_rate:
+    if line.value(5, 0.0):
         file.unsupported(line, "seepage")
-    return element.has_flap_gate
+    return line.flag(4)
 
 
 def _offset(file: InputFile, line: Line, place: int, node: Node) -> float:

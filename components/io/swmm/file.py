@@ -1,163 +1,208 @@
-"""The lines of a SWMM input file, as the objects of swmm-api, each with its place for a message."""
+"""A SWMM input file: its lines by section, its options, units and calendar, and all that is wrong with it."""
 
-import codecs
 import contextlib
+import datetime
 import re
+import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import TypeVar
 
 import pandas as pd
 
 import flowsheet as fs
+from components.io.swmm.lines import Line, find_section, fold, read_text, split_lines
 
-_FOOT, _GALLON = 0.3048, 0.003785411784
-_UNITS = {
-    "CFS": (_FOOT**3 * 86400, _FOOT),
-    "GPM": (_GALLON * 1440, _FOOT),
-    "MGD": (_GALLON * 1e6, _FOOT),
-    "CMS": (86400.0, 1.0),
-    "LPS": (86.4, 1.0),
-    "MLD": (1000.0, 1.0),
+FOOT = 0.3048
+_GALLON = 0.003785411784
+_FLOWS = {
+    "CFS": FOOT**3 * 86400,
+    "GPM": _GALLON * 1440,
+    "MGD": _GALLON * 1e6,
+    "CMS": 86400.0,
+    "LPS": 86.4,
+    "MLD": 1000.0,
 }
-"""For each FLOW_UNITS, the m3/d in a unit of flow and the m in a unit of length."""
+"""The m3/d in each of SWMM's units of flow. The first three go with feet, and the others with metres."""
+_DEFAULT_START = datetime.datetime(2004, 1, 1)
+_DEFAULT_REPORT_STEP = 900 / 86400
+_MOST_FAULTS = 100
+"""The faults that one message spells out. SWMM stops at as many."""
+_MOST_NAMES = 10
+"""The elements that a message names for one cause."""
 
-_READ = "OPTIONS JUNCTIONS OUTFALLS CONDUITS XSECTIONS LOSSES INFLOWS DWF PATTERNS TIMESERIES CURVES POLLUTANTS"
-_IDLE = """TITLE REPORT TAGS MAP COORDINATES VERTICES POLYGONS SYMBOLS LABELS BACKDROP PROFILES EVAPORATION FILES
-    RAINGAGES TEMPERATURE ADJUSTMENTS SUBAREAS INFILTRATION LID_CONTROLS LID_USAGE AQUIFERS GROUNDWATER GWF SNOWPACKS
-    LANDUSES COVERAGES LOADINGS BUILDUP WASHOFF HYDROGRAPHS TRANSECTS STREETS INLETS"""
-"""Sections that only draw the network, or that act only through an element which is refused."""
-_REFUSED = "SUBCATCHMENTS STORAGE DIVIDERS PUMPS ORIFICES WEIRS OUTLETS CONTROLS RDII TREATMENT INLET_USAGE EVENTS"
-
-_WORD = re.compile(r'"([^"]*)"?|([^\s"]\S*)')
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?")
-_CLOCK = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]?\d))?")
-
-
-@dataclass(frozen=True)
-class Line:
-    """One line of a section, in words."""
-
-    path: Path
-    number: int
-    section: str
-    words: tuple[str, ...]
-
-    @property
-    def name(self) -> str:
-        return self.words[0]
-
-    def fault(self, problem: str) -> fs.FlowsheetError:
-        return fs.FlowsheetError(f"{self.path}, line {self.number}: [{self.section}] {self.name}: {problem}")
-
-    @contextlib.contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Trace to this line what a unit refuses."""
-        try:
-            yield
-        except fs.FlowsheetError as error:
-            raise self.fault(str(error)) from None
-
-    def word(self, place: int) -> str:
-        if place >= len(self.words):
-            raise self.fault(f"the line ends too soon, after {self.words[-1]!r}. Complete it.")
-        return self.words[place]
-
-    def value(self, place: int) -> float:
-        if not _NUMBER.fullmatch(word := self.word(place)):
-            raise self.fault(f"{word!r} is not a number. Write numbers as in 1234.5.")
-        return float(word)
-
-    def days(self, place: int) -> float:
-        """A time of day or a span, written as decimal hours or as hours:minutes:seconds."""
-        if clock := _CLOCK.fullmatch(word := self.word(place)):
-            return sum(int(part or 0) / size for part, size in zip(clock.groups(), (24, 1440, 86400), strict=True))
-        if not _NUMBER.fullmatch(word):
-            raise self.fault(f"{word!r} is not a time. Write it as 1:30 or as 1.5.")
-        return float(word) / 24
-
-    def date(self, place: int) -> pd.Timestamp:
-        word = self.word(place)
-        parts = re.fullmatch(r"(\d\d?|[A-Za-z]{3})[-/](\d\d?)[-/](\d{4})", word)
-        months = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
-        try:
-            month, day, year = parts.groups() if parts else ("", "", "")
-            return pd.Timestamp(int(year), int(month) if month.isdigit() else months.index(month.upper()) + 1, int(day))
-        except ValueError:
-            raise self.fault(f"{word!r} is not a date. Write it as month/day/year, such as 12/31/2024.") from None
-
-    def element(self, numbers: Iterable[int] = (), keywords: Iterable[int] = ()) -> Any:
-        """The line as swmm-api reads it. The places of `numbers` are checked first, and `keywords` take any case."""
-        from swmm_api.input_file.section_types import SECTION_TYPES
-
-        for place in numbers:
-            if place < len(self.words) and self.words[place] != "*":
-                self.value(place)
-        words = [word.upper() if place in keywords else word for place, word in enumerate(self.words)]
-        try:
-            return SECTION_TYPES[self.section].from_inp_line(*words)
-        except TypeError:
-            raise self.fault(f"SWMM has no line of the form {' '.join(self.words)!r}. Check its columns.") from None
+Element = TypeVar("Element")
 
 
 class InputFile:
-    """A file's lines by section, its units and its calendar. As in SWMM, names and keywords take any case."""
+    """The lines of a SWMM input file, and a record of its faults.
 
-    def __init__(self, path: Path, encoding: str | None, ignore: Iterable[str]) -> None:
-        try:
-            import swmm_api  # noqa: F401
-        except ImportError:
-            raise fs.FlowsheetError("Reading SWMM files needs the extra 'swmm', or: pip install swmm-api") from None
-        self.path, self.sections = path, defaultdict[str, list[Line]](list)
-        self._unsupported: dict[str, list[str]] = defaultdict(list)
+    Readers work through it inside `checking` or `read_each`, which note a fault and go on. `raise_faults` then names
+    them all in one message. As in SWMM, names and keywords take any case.
+
+    Attributes
+    ----------
+    sections : dict of str to list of Line
+        The lines under each heading, by its full name in capitals. A section that the file lacks is empty.
+    options : dict of str to Line
+        The lines of [OPTIONS] that have a value.
+    metric : bool
+        Whether the file is in SI units.
+    flow, length, rain_depth, land_area : float
+        The m3/d in the file's unit of flow, the m in its foot or metre, the m in its inch or millimetre, and the m2 in
+        its acre or hectare.
+    origin : pandas.Timestamp
+        The start of the file's run, which is day 0 of the model.
+    """
+
+    def __init__(self, path: Path, encoding: str | None = None, ignore: Iterable[str] = ()) -> None:
+        self.path = path
+        self.encoding = encoding
+        self.sections = defaultdict[str, list[Line]](list)
+        self._faults: list[str] = []
+        self._unsupported = defaultdict[str, list[str]](list)
         self._vital = False
-        self._ignored = {_section(name, "ignore") for name in ignore}
-        self._by_name = defaultdict[tuple[str, str], list[Line]](list)
-        for line in _lines(path, _decoded(path, encoding)):
+        self._notes = defaultdict[str, list[Line]](list)
+        self._ignored = {_ignored_section(name) for name in ignore}
+        self._by_name: dict[str, dict[str, list[Line]]] = {}
+        self._named: dict[tuple[str, ...], dict[str, Line]] = {}
+        for line in split_lines(path, read_text(path, encoding), self._faults):
             self.sections[line.section].append(line)
-            self._by_name[line.section, line.name.upper()].append(line)
-        self.options = {line.name.upper(): line for line in self.sections["OPTIONS"]}
-        self.flow, self.length = _UNITS[self.option("FLOW_UNITS", _UNITS)]
-        self.origin = self._moment("START", pd.Timestamp(2004, 1, 1))
-        self._note_unsupported()
+        self.options = {line.key(): line for line in self.sections["OPTIONS"] if len(line.words) > 1}
+        units = self.option("FLOW_UNITS", _FLOWS)
+        self.metric = units in ("CMS", "LPS", "MLD")
+        self.flow = _FLOWS[units]
+        self.length = 1.0 if self.metric else FOOT
+        self.rain_depth = 0.001 if self.metric else FOOT / 12
+        self.land_area = 1e4 if self.metric else 43560 * FOOT**2
+        self._start = self._moment("START", _DEFAULT_START)
+        self.origin = pd.Timestamp(self._start)
 
     def option(self, name: str, choices: Iterable[str]) -> str:
-        """One of `choices`, whose first is SWMM's default."""
-        allowed, line = list(choices), self.options.get(name)
-        if line is not None and line.word(1).upper() not in allowed:
-            raise line.fault(f"{line.word(1)!r} is none of {', '.join(allowed)}.")
-        return allowed[0] if line is None else line.word(1).upper()
+        """Return the option's value, which is one of `choices`. The first of them is SWMM's default."""
+        allowed = list(choices)
+        if line := self.options.get(name):
+            with self.checking():
+                return line.keyword(1, allowed)
+        return allowed[0]
 
-    def _moment(self, which: str, default: pd.Timestamp) -> pd.Timestamp:
-        date, time = (self.options.get(f"{which}_{part}") for part in ("DATE", "TIME"))
-        return (date.date(1) if date else default) + pd.Timedelta(seconds=round(time.days(1) * 86400) if time else 0)
+    def switch(self, name: str) -> bool:
+        """Return whether an option such as IGNORE_RAINFALL is YES."""
+        return self.option(name, ("NO", "YES")) == "YES"
 
-    def elapsed(self, moment: pd.Timestamp) -> float:
-        """Days since the start of the file's run."""
-        return (moment - self.origin).total_seconds() / 86400
+    def number(self, name: str, default: float = 0.0) -> float:
+        """Return the value of a numerical option, in the file's units. It cannot be negative."""
+        if line := self.options.get(name):
+            with self.checking():
+                return line.value(1, min=0)
+        return default
+
+    def span(self, name: str, default: float = 0.0) -> float:
+        """Return the value of an option such as WET_STEP, in days."""
+        if line := self.options.get(name):
+            with self.checking():
+                return line.days(1)
+        return default
+
+    def _moment(self, which: str, default: datetime.datetime) -> datetime.datetime:
+        date = self.options.get(f"{which}_DATE")
+        seconds = round(self.span(f"{which}_TIME") * 86400)
+        with self.checking():
+            try:
+                return (date.date(1) if date else default) + datetime.timedelta(seconds=seconds)
+            except OverflowError:
+                raise self.options[f"{which}_TIME"].fault("it lies outside the calendar. Correct it.") from None
+        return default
+
+    def elapsed(self, moment: datetime.datetime) -> float:
+        """Return the days from the start of the file's run to a moment."""
+        return (moment - self._start).total_seconds() / 86400
 
     def period(self) -> tuple[float, float]:
-        """The length of the file's run and its reporting step, in days."""
-        line = self.options.get("REPORT_STEP")
-        if line and line.days(1) < 1 / 86400:
-            raise line.fault("it must be at least one second.")
-        return self.elapsed(self._moment("END", self.origin.normalize())), line.days(1) if line else 1 / 96
+        """Return the length of the file's run and its reporting step, in days."""
+        step = self.span("REPORT_STEP", _DEFAULT_REPORT_STEP)
+        if step < 1 / 86400:
+            self.add_fault(self.options["REPORT_STEP"].fault("it must be at least one second."))
+            step = _DEFAULT_REPORT_STEP
+        midnight = self._start.replace(hour=0, minute=0, second=0)
+        return self.elapsed(self._moment("END", midnight)), step
+
+    def ignores(self, section: str) -> bool:
+        """Return whether the user has listed a section in `ignore`."""
+        return section in self._ignored
+
+    def used(self, section: str) -> list[Line]:
+        """Return the lines of a section, or none if the user has listed it in `ignore`."""
+        return [] if section in self._ignored else self.sections[section]
 
     def named(self, *sections: str) -> dict[str, Line]:
-        """The lines of sections that define each name once, by that name in capitals."""
-        found: dict[str, Line] = {}
-        for line in (line for section in sections for line in self.sections[section]):
-            if (first := found.setdefault(line.name.upper(), line)) is not line:
-                raise line.fault(f"line {first.number} has this name too. Keep one, or rename it.")
-        return found
+        """Return, by key, the lines of sections that define each name once. A second definition is a fault."""
+        if sections not in self._named:
+            found = self._named[sections] = {}
+            for line in (line for section in sections for line in self.sections[section]):
+                first = found.setdefault(line.key(), line)
+                if first is not line:
+                    self.add_fault(line.fault(f"line {first.number} has this name too. Keep one, or rename it."))
+        return self._named[sections]
+
+    def grouped(self, section: str) -> dict[str, list[Line]]:
+        """Return the lines of a section in which a name may have several, by key."""
+        if section not in self._by_name:
+            groups = self._by_name[section] = {}
+            for line in self.sections[section]:
+                groups.setdefault(line.key(), []).append(line)
+        return self._by_name[section]
 
     def lines_of(self, section: str, name: str, user: Line) -> list[Line]:
-        """The lines of the series, curve or pattern that `user` names."""
-        if not (lines := self._by_name.get((section, name.upper()))):
+        """Return the lines of the series, curve or pattern that the line `user` names."""
+        lines = self.grouped(section).get(fold(name))
+        if not lines:
             raise user.fault(f"[{section}] has no {name!r}. Add it, or correct the name.")
         return lines
+
+    def read_beside(self, line: Line, place: int) -> list[Line]:
+        """Return the lines of the data file that a line names at a place.
+
+        A relative path counts from the folder of the input file. A path that does not exist, as one from another
+        computer, is looked for by its last part in that folder, in any case.
+        """
+        written = line.word(place)
+        folder = self.path.parent
+        path = folder / written.replace("\\", "/")
+        with line.blamed():
+            if not _is_file(path):
+                last = PureWindowsPath(written).name.lower()
+                matches = sorted(each for each in folder.iterdir() if each.name.lower() == last and each.is_file())
+                if not matches:
+                    raise fs.FlowsheetError(f"there is no file {written!r}. Put it beside {self.path.name}.")
+                path = matches[0]
+            return split_lines(path, read_text(path, self.encoding), self._faults, line.section)
+
+    @contextlib.contextmanager
+    def checking(self, line: Line | None = None) -> Iterator[None]:
+        """Note a `FlowsheetError` and leave the block. An error that has no place yet gets that of `line`."""
+        try:
+            with line.blamed() if line else contextlib.nullcontext():
+                yield
+        except fs.FlowsheetError as error:
+            self.add_fault(error)
+
+    def read_each(self, lines: Mapping[str, Line], read: Callable[[Line], Element]) -> dict[str, Element]:
+        """Return what `read` makes of each line, by the same keys. A line with a fault is noted and left out."""
+        elements = {}
+        for key, line in lines.items():
+            try:
+                elements[key] = read(line)
+            except fs.FlowsheetError:
+                with self.checking(line):
+                    raise
+        return elements
+
+    def add_fault(self, error: fs.FlowsheetError) -> None:
+        """Note a fault. An error without text only follows from one that is already noted."""
+        if str(error):
+            self._faults.append(str(error))
 
     def unsupported(self, line: Line, what: str = "", *, vital: bool = False) -> None:
         """Note something that cannot be modelled, unless the user has let it go. What is `vital` cannot be let go."""
@@ -165,71 +210,54 @@ class InputFile:
         if vital or line.section not in self._ignored:
             self._unsupported[line.section].append(f"{line.name} ({what + ', ' if what else ''}line {line.number})")
 
-    def refuse_unsupported(self) -> None:
-        """Name all that was noted, at once."""
+    def note(self, line: Line, text: str) -> None:
+        """Note that a line is read in a way that the user may not expect. Equal texts make one warning."""
+        self._notes[text].append(line)
+
+    def raise_faults(self) -> None:
+        """Raise one `FlowsheetError` that names every fault and all that cannot be modelled, if there is any."""
+        faults = sorted(dict.fromkeys(self._faults), key=_line_number)
+        count = len(faults)
+        if count > _MOST_FAULTS:
+            faults = [*faults[:_MOST_FAULTS], f"... and {count - _MOST_FAULTS} more."]
+        if count > 1:
+            listed = [f"  {fault.removeprefix(f'{self.path}, ')}" for fault in faults]
+            faults = [f"{self.path} has {count} faults:", *listed]
         if self._unsupported:
-            listed = [
-                f"[{section}] {', '.join(items[:10])}" + (f" and {len(items) - 10} more" if len(items) > 10 else "")
-                for section, items in self._unsupported.items()
-            ]
+            listed = [f"[{section}] {_listing(items)}" for section, items in self._unsupported.items()]
             choice = "" if self._vital else f", or leave them out knowingly with ignore={list(self._unsupported)}"
-            raise fs.FlowsheetError(
+            faults.append(
                 f"{self.path} holds what cannot be modelled: {'; '.join(listed)}. Replace these in the file{choice}."
             )
+        if faults:
+            raise fs.FlowsheetError("\n".join(faults))
 
-    def _note_unsupported(self) -> None:
-        for section in _REFUSED.split():
-            for line in self.sections[section]:
-                if section != "CONTROLS":
-                    self.unsupported(line)
-                elif line.name.upper() == "RULE":
-                    self.unsupported(line, line.word(1))
-        for line in self.sections["FILES"]:
-            if line.name.upper() == "USE":
-                self.unsupported(line, line.word(1))
-        for line in self.sections["EVAPORATION"]:
-            rates = [line.value(place) for place, word in enumerate(line.words) if _NUMBER.fullmatch(word)]
-            if line.name.upper() not in ("DRY_ONLY", "RECOVERY") and (any(rates) or not rates):
-                self.unsupported(line)
+    def warn_notes(self) -> None:
+        """Give one `FlowsheetWarning` for each kind of note, with the lines that it concerns."""
+        for text, lines in self._notes.items():
+            places = _listing(list(dict.fromkeys(f"{line.name} (line {line.number})" for line in lines)))
+            warnings.warn(f"{self.path}: [{lines[0].section}] {places}: {text}", fs.FlowsheetWarning, stacklevel=3)
 
 
-def _section(title: str, place: str) -> str:
-    """SWMM knows a section by its first letters, so [JUNC] and [Polygons] are right too."""
-    known, name = f"{_READ} {_IDLE} {_REFUSED}".split(), str(title).strip("[] ").upper()
-    fitting = [each for each in known if each == name] or [each for each in known if each.startswith(name)]
-    if not fitting or len(name) < 3:
-        raise fs.FlowsheetError(f"{place}: SWMM 5 has no section [{name}]. Correct its name, or remove it.")
-    return min(fitting, key=len)
-
-
-def _decoded(path: Path, encoding: str | None) -> str:
+def _is_file(path: Path) -> bool:
     try:
-        data = path.read_bytes()
-        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            encoding = "utf-32"
-        elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif encoding is None and b"\0" in data[:2]:
-            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        # A legacy code page does no harm in titles and comments. In a name, it is refused.
-        return data.decode(encoding or "utf-8", errors="replace").replace("\ufeff", "").rstrip("\x1a")
-    except OSError as error:
-        raise fs.FlowsheetError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    except (LookupError, TypeError):
-        raise fs.FlowsheetError(f"There is no encoding {encoding!r}. Give one such as 'cp1252'.") from None
+        return path.is_file()
+    except OSError:
+        return False
 
 
-def _lines(path: Path, text: str) -> Iterator[Line]:
-    section = None
-    for number, whole in enumerate(re.split(r"\r*\n|\r", text), 1):
-        content = whole.partition(";")[0].strip()
-        title = re.match(r"\[\s*(\w+)\s*\]", content)
-        if title and (section != "TITLE" or title.end() == len(content)):
-            section = _section(title[1], f"{path}, line {number}")
-        elif content and section not in (None, "TITLE"):
-            line = Line(path, number, str(section), tuple(a or b for a, b in _WORD.findall(content)))
-            if "\ufffd" in content and section in _READ.split():
-                raise line.fault("the text is not UTF-8. Give its encoding, such as encoding='cp1252'.")
-            yield line
+def _ignored_section(name: str) -> str:
+    section = find_section(name)
     if section is None:
-        raise fs.FlowsheetError(f"{path} has no section such as [CONDUITS], so it is not a SWMM input file.")
+        raise fs.FlowsheetError(f"ignore: SWMM 5 has no section [{str(name).upper()}]. Correct its name, or remove it.")
+    return section
+
+
+def _line_number(fault: str) -> int:
+    place = re.search(r", line (\d+): ", fault)
+    return int(place[1]) if place else 0
+
+
+def _listing(items: list[str]) -> str:
+    rest = len(items) - _MOST_NAMES
+    return ", ".join(items[:_MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")

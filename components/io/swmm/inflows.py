@@ -1,104 +1,51 @@
-"""The pollutants of a SWMM file as a medium, and its inflows as influents."""
+"""The dry-weather and direct inflows of a SWMM file."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import flowsheet as fs
 from components.influent.sources import Influent
-from components.io.swmm.file import InputFile, Line
-from components.io.swmm.series import Direct, patterned, time_series
-from components.media.simple import Tracer
+from components.io.swmm.file import InputFile
+from components.io.swmm.lines import Line
+from components.io.swmm.pollutants import Pollutant
+from components.io.swmm.series import Direct, add_up, patterned, time_series
 
-_UNITS = {"MG/L": "g/m3", "UG/L": "mg/m3", "#/L": "1/L"}
 _CARRIER = 0.001
 """The m3/d of water that bring in a mass which SWMM adds without any."""
 
 
-class Pollutants(fs.Medium):
-    """Dissolved pollutants, each of which decays at first order."""
-
-    def processes(self, c: Any) -> Iterator[fs.Process]:
-        for name in self.species:
-            yield fs.Process(f"decay of {name}", getattr(self, f"decay_{name}") * c[name], {name: -1})
-
-
-@dataclass(frozen=True)
-class Pollutant:
-    """The species that a pollutant is, and how many of its units make one of the file's."""
-
-    species: str
-    factor: float
-    dry_weather: float
-    start: float
-
-
-def read_pollutants(file: InputFile, given: fs.Medium | None) -> tuple[fs.Medium, dict[str, Pollutant]]:
-    """The network's medium, and each pollutant by its name in capitals."""
-    lines, found = file.named("POLLUTANTS"), {}
-    medium = given or (Pollutants() if lines else Tracer())
-    for key, line in lines.items():
-        element = line.element(numbers=(2, 3, 4, 5, 8, 9, 10), keywords=(1,))
-        if element.unit not in _UNITS:
-            raise line.fault(f"{element.unit!r} is none of {', '.join(_UNITS)}.")
-        name, unit = re.sub(r"^(?=[\d_])", "P", re.sub(r"\W", "_", line.name)), _UNITS[element.unit]
-        name = next((species for species in given.species if species.upper() == key), name) if given else name
-        with line.blamed():
-            if given is None:
-                medium.declare(name, fs.Species(unit, line.name))
-                medium.declare(f"decay_{name}", fs.Parameter(element.decay, "1/d", f"Decay rate of {line.name}"))
-            elif element.decay:
-                file.unsupported(line, "a decay beside the processes of the medium given")
-            medium.index(name)
-            factor = fs.magnitude(f"1 {unit}", medium.species[name].unit, name)
-        found[key] = Pollutant(name, factor, element.c_dwf * factor, element.c_init * factor)
-    return medium, found
-
-
 def read_inflows(file: InputFile, pollutants: dict[str, Pollutant]) -> Iterator[tuple[str, Line, Influent]]:
     """Each source of water or mass: its kind (dwf, inflow or mass), a line that names its node, and the unit."""
-    values: dict[tuple[str, str], dict[str | None, Any]] = defaultdict(dict)
-    first: dict[tuple[str, str], Line] = {}
-    seen: dict[tuple[str, ...], Line] = {}
+    groups = defaultdict[tuple[str, str], dict[str, Line]](dict)
     for line in file.sections["DWF"] + file.sections["INFLOWS"]:
-        node, constituent = line.name.upper(), line.word(1).upper()
-        if (earlier := seen.setdefault((line.section, node, constituent), line)) is not line:
-            raise line.fault(f"line {earlier.number} gives its {line.word(1)} too. Keep one.")
-        pollutant = pollutants.get(constituent)
-        if pollutant is None and constituent != "FLOW":
+        if line.key(1) not in pollutants and line.key(1) != "FLOW":
             raise line.fault(f"[POLLUTANTS] has no {line.word(1)!r}. Add it, or correct the name.")
-        kind, value = (_dry_weather if line.section == "DWF" else _direct)(file, line, pollutant)
-        values[kind, node][pollutant.species if pollutant else None] = value
-        first.setdefault((kind, node), line)
-    usual = {pollutant.species: pollutant.dry_weather for pollutant in pollutants.values()}
-    for (kind, node), given in values.items():
-        flow = given.pop(None, _CARRIER if kind == "mass" else 0.0)
-        yield kind, first[kind, node], Influent(flow, (usual if kind == "dwf" else {}) | given)
+        mass = line.section != "DWF" and line.key(1) in pollutants and line.keyword(3, ("CONCEN", "MASS"), "") == "MASS"
+        groups["dwf" if line.section == "DWF" else "mass" if mass else "inflow", line.key()][line.key(1)] = line
+    for (kind, _), lines in groups.items():
+        terms = defaultdict[str, list[float | fs.Signal]](list)
+        for key, pollutant in pollutants.items():
+            for species, share in pollutant.shares.items():
+                if key in lines:
+                    factor = lines[key].value(4, 1.0) * 86.4 / _CARRIER if kind == "mass" else 1.0
+                    terms[species].append(_value(file, lines[key], share * factor))
+                elif kind == "dwf":
+                    terms[species].append(share * pollutant.dry_weather)
+        flow = _value(file, lines["FLOW"], file.flow) if "FLOW" in lines else _CARRIER if kind == "mass" else 0.0
+        yield kind, next(iter(lines.values())), Influent(flow, {name: add_up(each) for name, each in terms.items()})
 
 
-def _dry_weather(file: InputFile, line: Line, pollutant: Pollutant | None) -> tuple[str, Any]:
-    base = line.element(numbers=(2,)).base_value * (pollutant.factor if pollutant else file.flow)
-    _refuse_negative(line, base)
-    return "dwf", patterned(file, base, line.words[3:], line)
-
-
-def _direct(file: InputFile, line: Line, pollutant: Pollutant | None) -> tuple[str, Any]:
-    name, element = line.word(2), line.element(numbers=(4, 5, 6), keywords=(3,))
-    kind, factor = "inflow", pollutant.factor if pollutant else file.flow
-    if pollutant and element.kind == "MASS":
-        # The factor leads to mass per second, in the mass unit of a concentration per litre.
-        kind, factor = "mass", factor * element.mass_unit_factor * 86.4 / _CARRIER
-    elif pollutant and len(line.words) > 3 and not element.kind.startswith("CONCEN"):
-        raise line.fault(f"{line.word(3)!r} is neither CONCEN nor MASS.")
-    _refuse_negative(line, element.base_value * factor)
-    baseline = patterned(file, element.base_value * factor, line.words[7:], line)
-    if not name:
-        return kind, baseline
-    series = time_series(file, name, line) * element.scale_factor * factor
+def _value(file: InputFile, line: Line, factor: float) -> float | fs.Signal:
+    if line.section == "DWF":
+        _refuse_negative(line, line.value(2))
+        return patterned(file, line.value(2) * factor, line.words[3:7], line)
+    _refuse_negative(line, line.value(6, 0.0))
+    baseline = patterned(file, line.value(6, 0.0) * factor, line.words[7:8], line)
+    if not line.word(2):
+        return baseline
+    series = time_series(file, line.word(2), line) * line.value(5, 1.0) * factor
     _refuse_negative(line, series.min())
-    return kind, Direct(series, baseline)
+    return Direct(series, baseline)
 
 
 def _refuse_negative(line: Line, value: float) -> None:

@@ -4,32 +4,25 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 import flowsheet as fs
 from components.io.swmm.elements import Conduit, Node, read_elements
-from components.io.swmm.file import InputFile, Line
-from components.io.swmm.inflows import read_inflows, read_pollutants
+from components.io.swmm.file import InputFile
+from components.io.swmm.hydrology import add_hydrology, read_evaporation
+from components.io.swmm.inflows import read_inflows
+from components.io.swmm.lines import Line
+from components.io.swmm.pollutants import read_pollutants, split_into_species
+from components.io.swmm.site import Site, SwmmNetwork
 from components.sewer.manhole import Manhole
 from components.sewer.outfall import Outfall
 from components.sewer.pipe import SewerPipe
 
 _ROUTING = {"DYNWAVE": "saint-venant", "KINWAVE": "kinematic", "STEADY": "kinematic"}
-
-
-class SwmmNetwork(fs.Flowsheet):
-    """A flowsheet that also knows the `times`, in days, at which its file asks for results."""
-
-    def __init__(self, medium: fs.Medium, end: float, step: float) -> None:
-        super().__init__(medium)
-        self.times = np.append(np.arange(0, end - step / 2, step), max(end, 0))
-        if end > 0:
-            self.period(end, every=step)
 
 
 class WetPipe(SewerPipe):
@@ -56,6 +49,7 @@ def read_swmm(
     hydraulics: str | None = None,
     ignore: Iterable[str] = (),
     encoding: str | None = None,
+    pollutants: Mapping[str, Mapping[str, float]] | None = None,
 ) -> SwmmNetwork:
     """Read junctions, outfalls, conduits, inflows and pollutants, in metres and days from the start of the file's run.
 
@@ -72,12 +66,18 @@ def read_swmm(
     if not (longest := fs.magnitude(cell_length, "m", "cell_length")) > 0:
         raise fs.FlowsheetError(f"cell_length is {cell_length}, but must be above 0.")
     hydraulics = SewerPipe(hydraulics=hydraulics or _ROUTING[file.option("FLOW_ROUTING", _ROUTING)]).hydraulics
-    medium, pollutants = read_pollutants(file, None if medium is None else fs.Flowsheet(medium).medium)
+    medium, found = read_pollutants(file, None if medium is None else fs.Flowsheet(medium).medium, pollutants or {})
+    for section in ("STORAGE", "DIVIDERS", "PUMPS", "ORIFICES", "WEIRS", "OUTLETS", "INLET_USAGE", "EVENTS"):
+        for line in file.sections[section]:
+            file.unsupported(line)
+    for line in file.sections["CONTROLS"] + file.sections["FILES"]:
+        if line.key() in ("RULE", "USE"):
+            file.unsupported(line, line.word(1))
     nodes, conduits = read_elements(file)
     open_end = _open_end(file, nodes, conduits, outlet)
 
     network, starts = SwmmNetwork(medium, *file.period()), dict.fromkeys(medium.species, 0.0)
-    starts |= {pollutant.species: pollutant.start for pollutant in pollutants.values()}
+    starts |= split_into_species((pollutant, pollutant.start) for pollutant in found.values())
     ports = _add_nodes(network, [node for node in nodes.values() if node is not open_end], conduits, starts)
     for conduit in conduits:
         for barrel in range(conduit.barrels):
@@ -89,10 +89,14 @@ def read_swmm(
                 network.expose("outlet", link.outlet)
             else:
                 network.connect(link, _name("node", conduit.end.line))
-    for kind, line, influent in read_inflows(file, pollutants):
-        if (node := nodes.get(line.name.upper())) not in ports:
+    for kind, line, influent in read_inflows(file, found):
+        if (node := nodes.get(line.key())) not in ports:
             raise line.fault("there is no such junction, nor an outfall that a conduit within the network reaches.")
         network.connect(_add(network, kind, node.line, influent), _name("node", node.line))
+    units = {key: _name("node", node.line) for key, node in nodes.items() if node in ports}
+    add_hydrology(Site(file, network, found, units, evaporation=read_evaporation(file)))
+    file.raise_faults()
+    file.warn_notes()
     return network
 
 

@@ -1,66 +1,133 @@
-"""The time series, tides and calendar patterns of a SWMM file, as signals."""
+"""The time series, curves and calendar patterns of a SWMM file, and the signals made of them."""
 
 import math
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import flowsheet as fs
-from components.io.swmm.file import InputFile, Line
+from components.io.swmm.file import InputFile
+from components.io.swmm.lines import Line
 
 _CYCLES = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
+_CURVES = ("STORAGE", "DIVERSION", "TIDAL", "RATING", "CONTROL", "SHAPE", "WEIR", *(f"PUMP{n}" for n in range(1, 6)))
+_DATE = re.compile(r"\w+[-/]\w+[-/]")
 _JUMP = 1 / 86400
 """The days over which a straight-line signal makes a jump."""
+_EPOCH_WEEKDAY = 4
+"""1 January 1970 was a Thursday, and SWMM's weeks begin on Sunday."""
+
+
+class Curve(NamedTuple):
+    """A curve of the file, in the file's units: its type, such as "PUMP3", and its points."""
+
+    kind: str
+    x: fs.FloatArray
+    y: fs.FloatArray
+
+
+def read_curve(file: InputFile, name: str, user: Line) -> Curve:
+    """Return the curve that the line `user` names. Its x values rise."""
+    lines = file.lines_of("CURVES", name, user)
+    kind = lines[0].keyword(1, _CURVES)
+    x: list[float] = []
+    y: list[float] = []
+    for line in lines:
+        typed = line is lines[0] or line.word(1).upper() == kind
+        for place in range(2 if typed else 1, len(line.words), 2):
+            x.append(line.value(place))
+            y.append(line.value(place + 1))
+            if len(x) > 1 and x[-1] <= x[-2]:
+                raise line.fault(f"{line.words[place]} does not come after the value before. Sort the curve.")
+    if not x:
+        raise lines[0].fault("the curve has no points. Add some.")
+    return Curve(kind, np.array(x), np.array(y))
 
 
 def time_series(file: InputFile, name: str, user: Line) -> pd.Series:
-    """A series by days since the start. A time counts from the last date given, or else from the start."""
-    times, values, base = list[float](), list[float](), 0.0
-    for line in file.lines_of("TIMESERIES", name, user):
-        if line.word(1).upper() == "FILE":
-            raise line.fault("a series in a file of its own cannot be read. Put its values into [TIMESERIES].")
-        place = 1
+    """Return the series that the line `user` names, by days since the start and in the file's units.
+
+    A time counts from the last date given, or else from the start. The series may lie in a file of its own.
+    """
+    lines = file.lines_of("TIMESERIES", name, user)
+    sources = [line for line in lines if line.word(1).upper() == "FILE"]
+    rows = file.read_beside(sources[-1], 2) if sources else lines
+    times: list[float] = []
+    values: list[float] = []
+    dates: dict[str, float] = {}
+    base = 0.0
+    for line in rows:
+        place = 0 if sources else 1
         while place < len(line.words):
-            if re.match(r"\w+[-/]\w+[-/]", line.words[place]):
-                base, place = file.elapsed(line.date(place)), place + 1
+            word = line.words[place]
+            if word not in dates and _DATE.match(word):
+                dates[word] = file.elapsed(line.date(place))
+            if word in dates:
+                base = dates[word]
+                place += 1
+            if place + 1 == len(line.words) > 2 or place == len(line.words):
+                break  # As in SWMM, a time without a value at the end of a line is dropped.
             times.append(base + line.days(place))
             values.append(line.value(place + 1))
             if len(times) > 1 and times[-1] <= times[-2]:
                 raise line.fault(f"the time {line.words[place]} does not come after the one before. Sort the series.")
-            place += 2
+            place = len(line.words) if sources else place + 2
+    if not times:
+        raise lines[0].fault("the series has no values. Add some.")
     return pd.Series(values, times)
 
 
 def tide(file: InputFile, name: str, user: Line) -> pd.Series:
-    """A curve of stage by the hour, which begins anew with each day of the run."""
-    stages: dict[float, float] = {}
-    for line in file.lines_of("CURVES", name, user):
-        first = 2 if line.word(1).isalpha() else 1
-        stages |= {line.value(place) / 24: line.value(place + 1) for place in range(first, len(line.words), 2)}
-    curve = pd.Series(stages).sort_index()
-    hours = np.append(curve.index[curve.index < curve.index[0] + 1 - _JUMP], curve.index[0] + 1 - _JUMP)
-    return fs.periodic(pd.Series(np.interp(hours, curve.index, curve), hours - hours[0]))
+    """Return a curve of stage by the hour as a series that begins anew with each day of the run."""
+    curve = read_curve(file, name, user)
+    times = curve.x / 24
+    end = times[0] + 1 - _JUMP
+    kept = np.append(times[times < end], end)
+    return fs.periodic(pd.Series(np.interp(kept, times, curve.y), kept - kept[0]))
+
+
+def read_pattern(file: InputFile, name: str, user: Line) -> tuple[str, fs.FloatArray]:
+    """Return a pattern's cycle (MONTHLY, DAILY, HOURLY or WEEKEND) and its factors. Those left out are 1."""
+    first, *more = file.lines_of("PATTERNS", name, user)
+    cycle = first.keyword(1, _CYCLES)
+    count = _CYCLES[cycle]
+    values = [first.value(place) for place in range(2, len(first.words))]
+    for line in more:
+        if len(values) < count:
+            values += [line.value(place) for place in range(1, len(line.words))]
+    if len(values) > count:
+        file.note(first, "the pattern has more factors than its cycle. As in SWMM, the last are not used.")
+    return cycle, np.append(values, np.ones(count))[:count]
 
 
 class Calendar(fs.Signal):
-    """A base value times factors for the month, the day of the week and the hour. It rests at its weekly mean."""
+    """A base value times factors for the month, the day of the week and the hour. It rests at its weekly mean.
+
+    `factors` holds those of the cycles MONTHLY, DAILY, HOURLY and WEEKEND that apply, and `origin` is day 0.
+    """
 
     held = True
 
-    def __init__(self, base: float, factors: dict[str, np.ndarray], origin: pd.Timestamp) -> None:
-        self.base, self.factors, self.origin = base, factors, origin
+    def __init__(self, base: float, factors: dict[str, fs.FloatArray], origin: pd.Timestamp) -> None:
+        self.base = base
+        self.factors = factors
+        self.origin = origin
 
-    def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        midnight = self.origin.normalize()
-        offset = (self.origin - midnight) / pd.Timedelta(hours=1)
-        hours = np.arange(math.floor(start * 24 + offset) - 1, math.floor(end * 24 + offset) + 2)
-        moments = pd.DatetimeIndex(midnight + pd.to_timedelta(hours, unit="h"))
-        weekday = np.asarray(moments.day_of_week + 1) % 7
+    def samples(self, start: float, end: float) -> tuple[fs.FloatArray, fs.FloatArray]:
+        offset = self.origin.hour + self.origin.minute / 60 + self.origin.second / 3600
+        step = 1 if self.factors.keys() & {"HOURLY", "WEEKEND"} else 24
+        first = math.floor((start * 24 + offset) / step) - 1
+        last = math.floor((end * 24 + offset) / step) + 1
+        hours = step * np.arange(first, last + 1)
+        dates = np.datetime64(self.origin.date()) + hours // 24
+        weekday = (dates.astype(int) + _EPOCH_WEEKDAY) % 7
+        months = dates.astype("datetime64[M]").astype(int) % 12
         month, day, hour = (self.factors.get(cycle, np.ones(24)) for cycle in ("MONTHLY", "DAILY", "HOURLY"))
         hourly = np.where(weekday % 6 == 0, self.factors.get("WEEKEND", hour)[hours % 24], hour[hours % 24])
-        return (hours - offset) / 24, self.base * month[np.asarray(moments.month) - 1] * day[weekday] * hourly
+        return (hours - offset) / 24, self.base * month[months] * day[weekday] * hourly
 
     def resting(self, time: float) -> float:
         return float(self.at(time + (np.arange(168) + 0.5) / 24).mean())
@@ -70,17 +137,8 @@ class Calendar(fs.Signal):
 
 
 def patterned(file: InputFile, base: float, names: Iterable[str], user: Line) -> float | Calendar:
-    """A value under the named patterns. Factors that a pattern leaves out are 1."""
-    factors = {}
-    for name in filter(None, names):
-        first, *more = file.lines_of("PATTERNS", name, user)
-        if (cycle := first.word(1).upper()) not in _CYCLES:
-            raise first.fault(f"{first.word(1)!r} is none of {', '.join(_CYCLES)}.")
-        values = [first.value(place) for place in range(2, len(first.words))]
-        values += [line.value(place) for line in more for place in range(1, len(line.words))]
-        if len(values) > _CYCLES[cycle] or min(values, default=0) < 0:
-            raise first.fault(f"a {cycle} pattern has at most {_CYCLES[cycle]} factors, and none below 0. Correct it.")
-        factors[cycle] = np.append(values, np.ones(_CYCLES[cycle] - len(values)))
+    """Return a value under the named patterns: a number if there is none, and else a signal."""
+    factors = dict(read_pattern(file, name, user) for name in names if name)
     return Calendar(base, factors, file.origin) if factors and base else base
 
 
@@ -88,13 +146,16 @@ class Direct(fs.Signal):
     """A series, which is zero outside its own times, on top of a baseline."""
 
     def __init__(self, series: pd.Series, baseline: float | Calendar) -> None:
-        times, values = series.index.to_numpy(dtype=float), series.to_numpy(dtype=float)
+        times = series.index.to_numpy(dtype=float)
+        values = series.to_numpy(dtype=float)
         # A series that begins with the run has its first value at once.
-        ends = [times[0] - _JUMP] * bool(values[0]), [times[-1] + _JUMP] * bool(values[-1])
-        self.times = np.concatenate([ends[0], times, ends[1]])
-        self.values, self.baseline = np.pad(values, (len(ends[0]), len(ends[1]))), baseline
+        before = [times[0] - _JUMP] if values[0] else []
+        after = [times[-1] + _JUMP] if values[-1] else []
+        self.times = np.concatenate([before, times, after])
+        self.values = np.pad(values, (len(before), len(after)))
+        self.baseline = baseline
 
-    def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    def samples(self, start: float, end: float) -> tuple[fs.FloatArray, fs.FloatArray]:
         low, high = np.searchsorted(self.times, [start, end], side="right")
         times = self.times[max(low - 1, 0) : high + 1]
         if not isinstance(self.baseline, Calendar):
@@ -110,3 +171,35 @@ class Direct(fs.Signal):
 
     def __repr__(self) -> str:
         return f"<{len(self.times)} samples, {self.times[0]:g} to {self.times[-1]:g} d>"
+
+
+class Sum(fs.Signal):
+    """The sum of a constant and of signals. It is held if they all are, and else their jumps take one second."""
+
+    def __init__(self, constant: float, terms: list[fs.Signal]) -> None:
+        self.constant = constant
+        self.terms = terms
+        self.held = all(term.held for term in terms)
+
+    def samples(self, start: float, end: float) -> tuple[fs.FloatArray, fs.FloatArray]:
+        knots = [np.array([start - 1, end + 1])]
+        for term in self.terms:
+            times = term.samples(start - 1, end + 1)[0]
+            knots += [times] if term.held == self.held else [times - _JUMP / 2, times + _JUMP / 2]
+        times = np.unique(np.concatenate(knots))
+        return times, self.constant + np.sum([term.at(times) for term in self.terms], axis=0)
+
+    def resting(self, time: float) -> float:
+        return self.constant + sum(term.resting(time) for term in self.terms)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, [self.constant, *self.terms]))
+
+
+def add_up(values: list[float | fs.Signal]) -> float | fs.Signal:
+    """Return the sum of numbers and signals."""
+    terms = [value for value in values if isinstance(value, fs.Signal)]
+    constant = float(sum(value for value in values if not isinstance(value, fs.Signal)))
+    if not terms:
+        return constant
+    return terms[0] if len(terms) == 1 and not constant else Sum(constant, terms)

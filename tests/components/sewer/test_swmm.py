@@ -1,5 +1,4 @@
 import re
-import sys
 
 import numpy as np
 import pandas as pd
@@ -254,7 +253,7 @@ def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
     )
     with pytest.raises(fs.FlowsheetError) as caught:
         read_swmm(write(TOWN + extra))
-    for words in ("[PUMPS] P1 (line", "S1 (line", "S2 (line", "[LOSSES] Main (local losses", "(R1, line", "ignore=["):
+    for words in ("[PUMPS] P1 (line", "[LOSSES] Main (local losses", "(R1, line", "ignore=["):
         assert words in str(caught.value)
     network = read_swmm(write(TOWN + extra), ignore=["pumps", "SUBCATCHMENTS", "LOSSES", "CONTROLS"])
     assert network.component("link_Main").flap
@@ -270,7 +269,7 @@ def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
         ("[CURVES]", "[KURVEN]", "no section [KURVEN]"),
         ("C 11 3", "C 11,0 3", "line 16: [JUNCTIONS] C: '11,0' is not a number"),
         ("C 11 3", "C 11 3\nc 11 4", "line 16 has this name too"),
-        ("C 11 3", "C", "no line of the form"),
+        ("C 11 3", "C", "ends too soon"),
         ("A A C", "A A D", "no junction or outfall 'D'"),
         ("A A C 200", "A A C 0", "length is 0"),
         ("200 0.013", "200 -0.013", "[CONDUITS] A: SewerPipe.manning"),
@@ -280,7 +279,7 @@ def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
         ("Rain 2:00 10", "Rain 1:00 10", "does not come after"),
         ("Rain 2:00 10", "Rain 2:00 -10", "is negative"),
         ("Rain 2:00 10", "Rain 2:00", "ends too soon"),
-        ("Rain 2:00 10", "Rain FILE rain.dat", "file of its own"),
+        ("Rain 2:00 10", "Rain FILE rain.dat", "no file 'rain.dat'"),
         ("A BOD 300", "A COD 300", "[POLLUTANTS] has no 'COD'"),
         ("B.1 FLOW 10", "Z FLOW 10", "no such junction"),
         ("START_DATE 05/31", "START_DATE 31/05", "month/day/year"),
@@ -299,14 +298,13 @@ def test_what_is_read_differently_is_announced(write):
         assert read_swmm(write(TOWN, ("0 0.1", "0 -0.1"))).component("link_A").outlet_offset == 0
 
 
-def test_a_name_in_a_code_page_needs_its_encoding(write):
+def test_a_name_in_a_code_page_is_read(write):
     path = write(TOWN, ("River", "Fluß"), encoding="cp1252")
-    with pytest.raises(fs.FlowsheetError, match="encoding="):
-        read_swmm(path)
+    assert "node_Fluß" in read_swmm(path)
     assert "node_Fluß" in read_swmm(path, encoding="cp1252")
 
 
-def test_wrong_arguments_and_a_missing_parser_are_refused(write, tmp_path, monkeypatch):
+def test_wrong_arguments_are_refused(write, tmp_path):
     for arguments, message in [
         ({"outlet": "Sea"}, "Choose from River"),
         ({"medium": WATS()}, "no species 'BOD'"),
@@ -323,6 +321,3 @@ def test_wrong_arguments_and_a_missing_parser_are_refused(write, tmp_path, monke
         read_swmm(tmp_path / "absent.inp")
     with pytest.raises(fs.FlowsheetError, match="not a SWMM input file"):
         read_swmm(write("time,flow\n0,1\n"))
-    monkeypatch.setitem(sys.modules, "swmm_api", None)
-    with pytest.raises(fs.FlowsheetError, match="pip install swmm-api"):
-        read_swmm(write())
