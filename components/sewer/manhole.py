@@ -74,4 +74,4 @@ class Manhole(Storage):
         yield fs.Limit(self.depth, max=self.height, message=message, advice="Its `flooding` has the flow.", warn=True)
 
     def holdup(self) -> fs.Holdup:
-        return dataclasses.replace(super().holdup(), added_flow=-self.flooding, added_load=-self.flooding * self.c)
+        return dataclasses.replace(super().holdup(), losses={"flooding": (self.flooding, self.flooding * self.c)})

@@ -12,7 +12,7 @@ from components.sewer.dispersion import FORMULAS, Local, local_flow
 from components.sewer.numerics.reach import DAY, FILM, Flow
 from components.sewer.numerics.reconstruction import differences
 from components.sewer.numerics.transport import Carrier, fluxes
-from components.sewer.reaeration import oxygen_saturation, transfer_coefficient
+from components.sewer.reaeration import oxygen_saturation, transfer_coefficient, water_temperature
 from components.sewer.sections import Wetted
 
 
@@ -40,6 +40,8 @@ class SewerPipe(Conduit):
     biodegradation model". The medium's processes run in every cell, with `wall_area` as a condition, and oxygen enters
     by Jensen's formula. The pipe starts in uniform flow, filled with what enters it.
     """
+
+    treats = False
 
     dispersion = _Dispersion(
         "huisman",
@@ -144,7 +146,7 @@ class SewerPipe(Conduit):
         yield fs.Eq(self.shear_velocity, DAY * local.shear)
         yield fs.Eq(self.wall_area, flow.wetted.perimeter / flow.wetted.area)
         surface = flow.wetted.width / flow.wetted.area
-        yield fs.Eq(self.kla, self.reaeration * transfer_coefficient(local, surface, self._temperature()))
+        yield fs.Eq(self.kla, self.reaeration * transfer_coefficient(local, surface, water_temperature(self.medium)))
 
     def _resolution(self, coefficients: Any, step: Any) -> fs.Limit:
         """Warn of a peak so narrow that the scheme flattens it by a tenth or so, unless dispersion does that anyway."""
@@ -164,9 +166,6 @@ class SewerPipe(Conduit):
             warn=True,
         )
 
-    def _temperature(self) -> Any:
-        return self.medium.temperature if isinstance(self.medium.fields.get("temperature"), fs.Parameter) else 20.0
-
     def _air(self) -> Any:
-        saturation = oxygen_saturation(self._temperature()) if self.saturation is None else self.saturation
+        saturation = oxygen_saturation(water_temperature(self.medium)) if self.saturation is None else self.saturation
         return aeration(self.medium, self.c, self.kla, saturation)

@@ -20,6 +20,8 @@ def weir_flow(length: Any, head: Any, coefficient: Any = 3**-0.5) -> Any:
 class Storage(fs.Component):
     """What manholes and basins share. Each declares an `area` and a state `depth`."""
 
+    treats = False
+
     mass = fs.Concentrations(
         "Mass per floor area, in m times the species' unit",
         start=lambda unit: (unit.depth + _FILM) * unit.inlet.c,
