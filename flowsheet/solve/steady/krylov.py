@@ -1,0 +1,68 @@
+"""What a linear map does over many repetitions, from its Krylov subspace."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsheet.typing import FloatArray
+
+_BREAKDOWN = 1e-10
+"""A new direction shorter than this is rounding, so the subspace is invariant."""
+_STRIDE = 3
+"""A subspace is judged after this many new directions, since judging it costs about as much as finding one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """An orthonormal `basis` in rows, the `matrix` of the map within it, and how much of the last row `leaves` it."""
+
+    basis: FloatArray
+    matrix: FloatArray
+    leaves: float
+
+    def partial_sums(self, doublings: int) -> Iterator[tuple[FloatArray, float]]:
+        """Yield (1 + M + ... + M^(k-1)) v for k = 1, 2, 4 and so on, each with the error of the next term.
+
+        Here v is the first row of the basis. The sums stop where they overflow.
+        """
+        total = np.eye(len(self.matrix))[0]
+        power = self.matrix
+        with np.errstate(all="ignore"):
+            for _ in range(doublings + 1):
+                if not np.abs(total).max() < 1e100:
+                    return
+                yield total @ self.basis, self.leaves * abs(total[-1])
+                total = total + power @ total
+                power = power @ power
+
+    def dominant(self) -> tuple[float, FloatArray, float]:
+        """Return the largest modulus of an eigenvalue, a real direction of its mode, and the mode's residual."""
+        values, vectors = np.linalg.eig(self.matrix)
+        largest = np.argmax(np.abs(values))
+        mode = vectors[:, largest] @ self.basis
+        direction = (mode / mode[np.argmax(np.abs(mode))]).real
+        return float(abs(values[largest])), direction, self.leaves * abs(vectors[-1, largest])
+
+
+def arnoldi(
+    apply: Callable[[FloatArray], FloatArray], first: FloatArray, most: int, suffices: Callable[[Subspace], bool]
+) -> Subspace:
+    """Build the subspace of `first`, `apply(first)` and so on, until it `suffices` or has `most` directions."""
+    most = min(most, len(first))
+    basis = np.zeros((most + 1, len(first)))
+    matrix = np.zeros((most + 1, most))
+    basis[0] = first / np.linalg.norm(first)
+    for size in range(1, most + 1):
+        image = apply(basis[size - 1])
+        for _ in range(2):  # The second pass removes what rounding left of the first.
+            shares = basis[:size] @ image
+            matrix[:size, size - 1] += shares
+            image = image - shares @ basis[:size]
+        leaves = float(np.linalg.norm(image))
+        subspace = Subspace(basis[:size], matrix[:size, :size], leaves)
+        if leaves < _BREAKDOWN or (size % _STRIDE == 0 and suffices(subspace)):
+            break
+        matrix[size, size - 1] = leaves
+        basis[size] = image / leaves
+    return subspace

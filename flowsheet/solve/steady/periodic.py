@@ -1,0 +1,263 @@
+"""The cycle that a plant settles into under inputs that repeat, found by shooting.
+
+Newton's method alone finds any cycle, that of a washed-out plant included. So each iteration runs one period and
+then leaps as many periods ahead as the linearised map can be trusted for. Far from the cycle this follows the way
+that a long run takes, and near it the leap is Newton's step. A cycle that proves unstable is nudged, and the search
+goes on.
+"""
+
+import contextlib
+import math
+import time as clock
+from dataclasses import replace
+
+import numpy as np
+
+from flowsheet.assemble.system import System
+from flowsheet.declare.signals import Sampled
+from flowsheet.errors import FlowsheetError, SimulationError, listing
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.solve.initialize.start import nominal
+from flowsheet.solve.integrate.driver import Trajectory
+from flowsheet.solve.sensitivity.point import NoDerivativeError
+from flowsheet.solve.steady.cycle_map import Cycle, CycleMap, Monodromy, reads_time
+from flowsheet.solve.steady.krylov import Subspace, arnoldi
+from flowsheet.solve.steady.search import solve_steady_state
+from flowsheet.solve.steady.stability import one_thread
+from flowsheet.typing import FloatArray
+
+_HORIZON = 4000.0
+"""The longest leap, in days. It is far beyond any sludge age, yet does not blow up rounding in a conserved mass."""
+_TRUST = 0.5
+"""The largest relative change of a state in one leap."""
+_MOST_ITERATIONS = 80
+_FEWEST_LEAPS = 10
+"""A forecast that overflows in fewer doublings than this is more likely to come from a kink than from the plant."""
+_MOST_DIRECTIONS = 80
+"""The size of a Krylov subspace, which must hold the modes that outlast a period."""
+_FEWEST_DIRECTIONS = 12
+"""A subspace that judges stability has at least this size, so that a weakly excited mode shows."""
+_FORCING = 0.01
+"""The share of the gap between a cycle's ends that a leap may leave unexplained."""
+_FINER = 0.1
+"""Cycles are integrated to this share of the tolerance, so that their noise lies below it."""
+_SLOW = 100
+"""A mode that takes this many cycles to decay turns a gap of rtol into this much of a distance from the cycle."""
+_NOISY = 1e4
+"""Where noise stops all progress, a distance of this many times rtol is accepted."""
+_SLOWEST_GROWTH = 1e-4
+"""A disturbance that grows more slowly, in 1/d, counts as neutral, as that of a conserved mass is."""
+_DIFFERENCE_NOISE = 300
+"""By this many times rtol, a multiplier from finite differences may be off."""
+_NUDGE = 0.01
+"""The relative disturbance that leads away from an unstable cycle."""
+_MOST_NUDGES = 3
+_SECTION = (3 - math.sqrt(5)) / 2
+"""Events tend to fall on the start of a period, where the map would jump. Such a plant is cut at this share of it."""
+
+
+def require_repeating(system: System, inputs: Inputs, start: float, period: float) -> None:
+    """Refuse inputs that differ from one period to the next."""
+    names = []
+    for slot, signal in inputs.signals.items():
+        knots = np.concatenate([signal.samples(start + k * period, start + (k + 1) * period)[0] for k in (0, 1)])
+        knots = np.unique(np.concatenate([(knots - start) % period, [0, period]]))
+        times = start + ((knots[1:] + knots[:-1]) / 2)[np.diff(knots) > 1e-7 * period]
+        # A week of cycles shows a weekend, and the later ones a record that ends.
+        laps = np.unique(np.r_[np.arange(min(math.ceil(7 / period), 200) + 2), np.ceil(np.array([30, 365]) / period)])
+        values = np.array([signal.at(times + lap * period) for lap in laps])
+        if np.ptp(values, axis=0).max() > 1e-6 * np.abs(values).max():
+            names.append(system.catalog.describe(int(system.parameter_indices[slot])))
+    if names:
+        raise FlowsheetError(
+            f"{listing(names, 3)} does not repeat every {period:g} d. Give a period that is a multiple of each timer's "
+            "and each pattern's, repeat a table with fs.periodic, and set any noise to 0 in parameters=."
+        )
+
+
+def solve_periodic_state(
+    system: System, times: FloatArray, x: FloatArray, z: FloatArray, inputs: Inputs, rtol: float, near: bool = False
+) -> Trajectory:
+    """Return the stable cycle from the first of `times` to the last, reported at all of them.
+
+    The search begins at `x` and `z`. With `near`, these come from an earlier run or cycle, and else they are declared
+    values. The `stats` have the number of `cycles` that were run and the largest Floquet `multiplier`.
+    """
+    began = clock.perf_counter()
+    search = PeriodicStateSolver(system, times, inputs, rtol)
+    with one_thread():
+        run = search.run(x, z, near)
+    stats = {"multiplier": search.multiplier, "seconds": clock.perf_counter() - began}
+    words = {name: value for name, value in run.stats.items() if isinstance(value, str)}
+    return replace(run, stats=words | dict(search.map.counts) | stats)
+
+
+class PeriodicStateSolver:
+    """The search for one cycle."""
+
+    def __init__(self, system: System, times: FloatArray, inputs: Inputs, rtol: float) -> None:
+        self.system = system
+        self.times = times
+        self.inputs = inputs
+        self.rtol = rtol
+        self.period = float(times[-1] - times[0])
+        origin = float(times[0]) + (_SECTION * self.period if system.events else 0.0)
+        self.map = CycleMap(system, origin, self.period, inputs, max(_FINER * rtol, 1e-13))
+        self.doublings = max(math.ceil(math.log2(_HORIZON / self.period)), 8)
+        self.by_differences = False
+        self.multiplier = 0.0
+        self.nominal = np.empty(0)
+
+    def run(self, x: FloatArray, z: FloatArray, near: bool) -> Trajectory:
+        if not len(x):
+            return self.map.run(self.times, x, z)
+        peaks = np.array([np.abs(s.samples(*self.times[[0, -1]])[1]).max() for s in self.inputs.signals.values()])
+        self.nominal = nominal(self.system, self.inputs, x, z, peaks)[: len(x)]
+        if self.system.events:
+            lead_in = self.map.run(np.array([self.times[0], self.map.origin]), x, z, fresh=not near)
+            x, z = lead_in.x[-1], lead_in.z[-1]
+        elif not near:
+            x, z = self._guess(x, z)
+        cycle = self._find_stable(self.map(x, z))
+        x, z = cycle.end, cycle.run.z[-1]
+        if self.system.events:
+            lead_out = self.map.run(np.array([self.map.origin, self.times[-1]]), x, z)
+            rewound = cycle.run.x[-1] - cycle.end
+            x, z = lead_out.x[-1] - rewound, lead_out.z[-1]
+        if reads_time(self.system):
+            self._require_next_alike(cycle)
+        return self.map.run(self.times, x, z)
+
+    def _guess(self, x: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the steady state under mean inputs, if there is one. What washes out there keeps its declared seed."""
+        resting = self.inputs.resting(self.times[0])
+        for slot, signal in self.inputs.signals.items():
+            if isinstance(signal, Sampled):
+                resting.constants[slot] = signal.at(np.linspace(self.times[0], self.times[-1], 1000)).mean()
+        with contextlib.suppress(SimulationError):
+            rest = solve_steady_state(self.system, self.times[0], x, z, resting)
+            self.map.counts["steps"] += int(rest.stats.get("steps", 0))
+            return np.where(np.abs(rest.x[0]) < 1e-6 * self.nominal, x, rest.x[0]), rest.z[0]
+        return x, z
+
+    def _scale(self, cycle: Cycle) -> FloatArray:
+        return np.abs(cycle.end) + self.nominal
+
+    def _gap(self, cycle: Cycle) -> FloatArray:
+        """Return how far the end of a cycle lies from its start, relative to each state."""
+        return (cycle.end - cycle.x) / self._scale(cycle)
+
+    def _find_stable(self, cycle: Cycle) -> Cycle:
+        for nudges in range(_MOST_NUDGES + 1):
+            cycle = self._converge(cycle)
+            # At a kink the linearised equations are one-sided, so a second verdict of theirs is not taken on trust.
+            by_differences = self.by_differences or bool(self.system.events) or nudges > 1
+            neutral = 1 + _SLOWEST_GROWTH * self.period + by_differences * _DIFFERENCE_NOISE * self.rtol
+            self.multiplier, direction = self._dominant_mode(cycle, by_differences, neutral)
+            if self.multiplier <= neutral:
+                return cycle
+            scale = self._scale(cycle)
+            empty = np.abs(cycle.end) < _NUDGE * self.nominal
+            nudged = cycle.end + _NUDGE * scale * direction * (-1 if direction[empty].sum() < 0 else 1)
+            nudged = np.where(self.system.discrete, cycle.end, np.where(empty, np.abs(nudged), nudged))
+            cycle = self.map(nudged, cycle.run.z[-1])
+        name = self._describe(int(np.argmax(np.abs(direction))))
+        raise SimulationError(
+            f"The plant's cycle of {self.period:g} d is unstable: a disturbance, mostly of {name}, grows "
+            f"{self.multiplier:.4g} times in each. Try a multiple of the period, tune its control, or use simulate."
+        )
+
+    def _converge(self, cycle: Cycle) -> Cycle:
+        """Leap ahead until the cycle closes."""
+        trust = _TRUST
+        before = math.inf
+        stalls = 0
+        for _ in range(_MOST_ITERATIONS):
+            self.map.counts["newton"] += 1
+            gap = np.abs(self._gap(cycle)).max()
+            leaps = self._leaps(cycle) if gap < _TRUST else []
+            distance = np.abs(leaps[-1]).max() if len(leaps) > self.doublings else math.inf
+            stalled = before <= _TRUST and distance > before / 2
+            if gap <= self.rtol and distance <= (_NOISY if stalled else _SLOW) * self.rtol:
+                return cycle
+            stalls += stalled or 0 < len(leaps) < _FEWEST_LEAPS
+            if stalled and self.by_differences:
+                trust = max(min(trust, before) / 2, _NOISY * self.rtol)
+            elif not stalled:
+                trust = min(2 * trust, _TRUST)
+            self.by_differences = self.by_differences or stalls > 2
+            before = distance
+            cycle = self._leap(cycle, leaps, trust)
+        worst = int(np.argmax(np.abs(self._gap(cycle))))
+        raise SimulationError(
+            f"The plant settles into no cycle of {self.period:g} d: {self._describe(worst)} still goes from "
+            f"{cycle.x[worst]:.6g} to {cycle.end[worst]:.6g} in one. It builds up, or swings at a pace of its own. "
+            "Give it a way out, try another period, or use simulate."
+        )
+
+    def _monodromy(self, cycle: Cycle, by_differences: bool) -> Monodromy:
+        if not by_differences:
+            with contextlib.suppress(NoDerivativeError):
+                return self.map.linearized(cycle, self._scale(cycle))
+        return self.map.differenced(cycle, self._scale(cycle))
+
+    def _leaps(self, cycle: Cycle) -> list[FloatArray]:
+        """Return the relative change beyond the cycle's end that is foreseen after 1, 2, 4 and more periods in all."""
+        gap = self._gap(cycle) * ~self.system.discrete
+        if not gap.any():
+            return [gap] * (self.doublings + 1)
+
+        def suffices(subspace: Subspace) -> bool:
+            return max(error for _, error in subspace.partial_sums(self.doublings)) < _FORCING
+
+        try:
+            subspace = arnoldi(self._monodromy(cycle, self.by_differences), gap, _MOST_DIRECTIONS, suffices)
+        except SimulationError:
+            return []
+        length = np.linalg.norm(gap)
+        return [(length * total - gap) * ~self.system.discrete for total, _ in subspace.partial_sums(self.doublings)]
+
+    def _leap(self, cycle: Cycle, leaps: list[FloatArray], trust: float) -> Cycle:
+        """Run a period from the furthest leap that is within the trusted change, and that the plant can run from."""
+        z = cycle.run.z[-1]
+        count = next((index for index, leap in enumerate(leaps) if np.abs(leap).max() > trust), len(leaps))
+        for leap in leaps[1:count][::-2]:
+            x = cycle.end + leap * self._scale(cycle)
+            x = np.where((x < 0) & (cycle.end >= 0) & (cycle.x >= 0), cycle.end / 10, x)
+            # A leap over the threshold of an event would lose that event.
+            if not self.system.events or np.array_equal(self.map.conditions(x, z), self.map.conditions(cycle.end, z)):
+                with contextlib.suppress(SimulationError):
+                    return self.map(x, z)
+        try:
+            return self.map(cycle.end, z)
+        except SimulationError as error:
+            raise SimulationError(f"No cycle was found, as the plant fails on the way there. {error}") from error
+
+    def _dominant_mode(self, cycle: Cycle, by_differences: bool, neutral: float) -> tuple[float, FloatArray]:
+        """Return the largest Floquet multiplier, near enough to tell it from `neutral`, and its mode's direction."""
+        first = np.random.default_rng(0).uniform(0.5, 1.5, len(cycle.x)) * ~self.system.discrete
+        if not first.any():
+            return 0.0, first
+
+        def suffices(subspace: Subspace) -> bool:
+            if len(subspace.basis) < _FEWEST_DIRECTIONS:
+                return False
+            multiplier, _, residual = subspace.dominant()
+            return residual < _FORCING * abs(multiplier - neutral)
+
+        monodromy = self._monodromy(cycle, by_differences)
+        return arnoldi(monodromy, first, _MOST_DIRECTIONS, suffices).dominant()[:2]
+
+    def _require_next_alike(self, cycle: Cycle) -> None:
+        """Refuse equations that read the clock and do not repeat, which no look at the inputs can show."""
+        times = self.map.origin + self.period * np.array([1.0, 2.0])
+        x = cycle.run.x[-1]
+        gap = (self.map.rewind(self.map.run(times, x, cycle.run.z[-1]).x[-1], x) - x) / self._scale(cycle)
+        if np.abs(gap).max() > _SLOW * self.rtol:
+            raise FlowsheetError(
+                f"The plant's equations read the time, and do not repeat every {self.period:g} d: "
+                f"{self._describe(int(np.argmax(np.abs(gap))))} differs in the next period. Give their own period."
+            )
+
+    def _describe(self, state: int) -> str:
+        return self.system.catalog.describe(int(self.system.states[state]))
