@@ -11,6 +11,7 @@ import pandas as pd
 from flowsheet.declare.signals import Signal
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
+from flowsheet.typing import IndexArray
 
 _INDEXED = re.compile(r"(.*)\[(-?\d+)\]")
 
@@ -51,6 +52,25 @@ class Entry:
     source: str = ""
     discrete: bool = False
     """Whether it is a state that only events change."""
+
+
+@dataclass(frozen=True, eq=False)
+class EntryArray:
+    """One field in each of some equal units. The name of copy k is `owners[k] + suffix`."""
+
+    entry: Entry
+    """What all copies have in common. Its own name and indices need not be those of any copy."""
+    owners: list[str]
+    suffix: str
+    indices: IndexArray
+    """The indices in the table: copies by cells by species."""
+
+    def labels(self) -> list[str]:
+        """Return what follows the owner in the name of each element, cells by species, flattened."""
+        entry = self.entry
+        species = [f".{name}" for name in entry.mixture.species] if entry.mixture else [""]
+        cells = [f"[{row}]" for row in range(self.indices.shape[1])] if entry.vector else [""]
+        return [self.suffix + name + cell for cell in cells for name in species]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +121,10 @@ class Catalog:
         # A unit's species are those of its `c`, whatever else it has for each species.
         if entry.mixture is not None and (own == "c" or owner not in self.shorthands):
             self.shorthands[owner] = entry.name
+
+    def arrays(self) -> list[EntryArray]:
+        """Return all entries in a form that is quick to go through, where a plant has many equal units."""
+        return [EntryArray(entry, [""], name, entry.indices[None]) for name, entry in self.entries.items()]
 
     def canonical(self, name: object) -> str:
         """A name with what nested flowsheets expose replaced by what it stands for."""
@@ -194,11 +218,9 @@ class Catalog:
 
     def describe(self, index: int) -> str:
         """The name of one place in the table."""
-        for entry in self.entries.values():
-            if entry.indices.size and entry.indices.flat[0] <= index <= entry.indices.flat[-1]:
-                column, row = divmod(index - int(entry.indices.flat[0]), len(entry.indices))
-                species = f".{list(entry.mixture.species)[column]}" if entry.mixture else ""
-                return entry.name + species + (f"[{row}]" if entry.vector else "")
+        for array in self.arrays():
+            for copy, element in np.argwhere(array.indices.reshape(len(array.owners), -1) == index):
+                return array.owners[copy] + array.labels()[element]
         return "an unnamed value"
 
     def spread(self, name: object, value: Any) -> Iterator[tuple[int, float | Signal]]:

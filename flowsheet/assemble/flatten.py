@@ -1,6 +1,7 @@
 """All equations of a plant, over one table of symbols."""
 
 import copy
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +9,11 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.catalog import Entry, Selection
+from flowsheet.assemble.program import take
 from flowsheet.assemble.system import Event, Ledger, LimitConstraint, read
 from flowsheet.assemble.table import Role, SymbolTable
 from flowsheet.assemble.tracing import Differentiator, refuse_nan, tracing
-from flowsheet.assemble.untreated import blend_raw_water, mark_raw_water
+from flowsheet.assemble.untreated import blend_raw_water, find_raw_water, mark_raw_water
 from flowsheet.assemble.wiring import Wiring
 from flowsheet.declare.component import Component
 from flowsheet.declare.equations import Eq, Holdup, Limit, Trace, current_trace, symbolic
@@ -20,6 +22,7 @@ from flowsheet.declare.fields import State
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.ports import Inlet, Outlet, Stream
 from flowsheet.errors import FlowsheetError, listing
+from flowsheet.typing import IndexArray
 from flowsheet.units import convert
 
 _NO_FLOW = 1e-12
@@ -46,6 +49,10 @@ class Flat:
     bounds: list[LimitConstraint] = field(default_factory=list)
     ledgers: list[Ledger] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    treating: set[str] = field(default_factory=set)
+    """The units whose processes turn raw water into treated water."""
+    imported: set[str] = field(default_factory=set)
+    """The ports and inputs whose values come from units that are not part of this."""
     state_of: dict[int, int] = field(default_factory=dict)
     """The place of a state, by that of its rate."""
 
@@ -56,35 +63,137 @@ class Flat:
 
 def flatten(wiring: Wiring) -> Flat:
     """Bind every unit, and collect its equations and those of the connections."""
-    return _Flattener(wiring).flat
+    flattener = Flattener(wiring)
+    for name, unit in wiring.units.items():
+        with tracing(name):
+            component = prepare(unit, wiring.media.get(wiring.medium_of[name] or ""))
+        flattener.add_unit(name, component)
+    flattener.connect_all()
+    return flattener.flat
 
 
-class _Flattener:
+def prepare(unit: Component, medium: Medium | None) -> Component:
+    """Return a copy of a unit that has declared the fields that depend on its medium."""
+    component = copy.copy(unit)
+    component._medium = medium
+    component.prepare()
+    return component
+
+
+def mixing_weight(flow: ca.SX) -> ca.SX:
+    """Return the weight of one stream in the concentrations of an inlet that several feed."""
+    return flow * (flow >= 0) + _NO_FLOW
+
+
+class Flattener:
+    """Collects the equations of some or all units of a plant in `flat`, which begins with the plant's media."""
+
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring, self.table = wiring, SymbolTable({*wiring.signals, *wiring.sums})
+        self.wiring = wiring
+        self.table = SymbolTable({*wiring.signals, *wiring.sums})
         self.table.catalog.aliases = wiring.aliases
         self.flat = Flat(self.table)
         self.streams: dict[str, Stream] = {}
         self.media: dict[str | None, Medium] = {}
         self.checked: set[tuple[str, int]] = set()
-        self.reacting: set[str] = set()
         for name, medium in wiring.media.items():
             with tracing(name):
                 self.media[name] = self.table.bind_medium(name, medium)
         self.shared = np.arange(len(self.table))
-        for name, unit in wiring.units.items():
-            with tracing(name):
-                self._unit(name, unit)
+
+    def fork(self) -> "Flattener":
+        """Return a flattener with the same symbols so far, but with equations of its own."""
+        twin = copy.copy(self)
+        twin.table = self.table.fork()
+        twin.flat = Flat(twin.table)
+        twin.streams = {}
+        return twin
+
+    def add_unit(self, name: str, component: Component) -> None:
+        """Bind a prepared unit, and collect what it states."""
+        with tracing(name):
+            self._unit(name, copy.copy(component))
+
+    def connect_all(self) -> None:
+        """Add the equations of every connection, once all units are there."""
+        wiring = self.wiring
         for inlet in [*wiring.sources, *(name for name in wiring.ports if name not in wiring.sources)]:
             if not isinstance(wiring.ports.get(inlet), Outlet):
                 self._mix(inlet, wiring.sources.get(inlet, []))
-        mixed = mark_raw_water(wiring, self.table.catalog, self.reacting)
+        raw, mixed = self.find_raw_water(self.flat.treating)
+        mark_raw_water(self.table.catalog, raw)
         symbols = self.table.symbols()
-        for target, source in wiring.signals.items():
-            self._signal([source], target, symbols)
-        for target, sources in wiring.sums.items():
+        for target, sources in wiring.followed():
             self._signal(sources, target, symbols)
-        blend_raw_water(self.table.catalog, mixed, symbols, self.table.append)
+        blend_raw_water(self.table.catalog, mixed, self._derive)
+
+    def find_raw_water(self, treating: Iterable[str]) -> tuple[set[str], dict[str, list[str]]]:
+        """Return what `untreated.find_raw_water` does, or nothing if no medium tells raw water from treated."""
+        if any(mixture.raw for mixture in self.table.mixtures.values()):
+            return find_raw_water(self.wiring, set(treating))
+        return set(), {}
+
+    def _derive(self, function: ca.Function, indices: IndexArray) -> IndexArray:
+        return self.table.append(function(take(self.table.symbols(), indices)))
+
+    def import_shared(self) -> None:
+        """Import what belongs to no unit: the inlets that nested flowsheets expose, and connected inputs of media."""
+        for inlet in self.wiring.sources:
+            if inlet not in self.wiring.ports:
+                self._import_stream(inlet, inlet=True)
+        for target, _ in self.wiring.followed():
+            if not self.wiring.split(target)[0]:
+                self._import_input(target)
+
+    def connect_within(self, units: Collection[str], joined: bool) -> None:
+        """Import all that enters some units. If they are `joined`, add the connections among them instead."""
+        wiring = self.wiring
+
+        def is_within(path: str) -> bool:
+            return joined and wiring.split(self.table.catalog.canonical(path))[0] in units
+
+        for inlet in [name for name in self.streams if isinstance(wiring.ports[name], Inlet)]:
+            outlets = wiring.sources.get(inlet, [])
+            if outlets and not any(map(is_within, outlets)):
+                self._import_stream(inlet, inlet=True)
+                continue
+            for outlet in outlets:
+                if not is_within(outlet):
+                    self._import_stream(outlet, inlet=False)
+            self._mix(inlet, outlets)
+        symbols = self.table.symbols()
+        prefixes = tuple(f"{unit}." for unit in units)
+        for target, sources in wiring.followed():
+            if not target.startswith(prefixes) or wiring.split(target)[0] not in units:
+                continue
+            if all(map(is_within, sources)):
+                self._signal(sources, target, symbols)
+            else:
+                self._import_input(target)
+
+    def _import_stream(self, name: str, inlet: bool) -> None:
+        if name not in self.streams:
+            self.streams[name] = self.table.stream(name, self.media[self.wiring.medium_of[name]], inlet, True)
+        keys = ("flow", "c", "load") if inlet else ("flow", "c")
+        for index in self._places(*(f"{name}.{key}" for key in keys)).tolist():
+            self.table.roles[index] = Role.IMPORTED
+        self.flat.imported.add(name)
+
+    def _import_input(self, target: str) -> None:
+        self._follow(self.table.catalog.select(target), Role.IMPORTED)
+        self.flat.imported.add(target)
+
+    def _follow(self, receiver: Selection, role: Role) -> None:
+        """Turn an input from a given value into one that a connection determines."""
+        if receiver.entry.kind != "input":
+            raise FlowsheetError(
+                f"{receiver.name} is not an input, so it cannot follow anything. Only an fs.Input can."
+            )
+        for index in receiver.indices.tolist():
+            if self.table.given.pop(index, None) is None:
+                raise FlowsheetError(f"{receiver.name} is connected twice. An input follows one variable.")
+            self.table.roles[index] = role
+        self._range(receiver.name, receiver.entry, receiver.indices)
 
     def _places(self, *names: str) -> np.ndarray:
         return np.concatenate([self.table.catalog.entries[name].indices.T.ravel() for name in names])
@@ -93,9 +202,6 @@ class _Flattener:
         table, first = self.table, len(self.table)
         medium = self.media.get(self.wiring.medium_of[name])
         unknowns: list[tuple[Entry, Any, Any, Any]] = []
-        component = copy.copy(component)
-        component._medium = medium and medium._unbound
-        component.prepare()
         component._medium = medium
         unit = table.bind(name, component, lambda: component.medium, lambda *found: unknowns.append(found))
         unit.time = table.time
@@ -197,7 +303,9 @@ class _Flattener:
         inlets = [f"{name}.{key}" for key, port in ports.items() if isinstance(port, Inlet)]
         outlets = [f"{name}.{key}" for key, port in ports.items() if isinstance(port, Outlet)]
         if not holdups:
-            self.flat.ledgers.append(Ledger(name, inlets, outlets))
+            self.flat.ledgers.append(
+                Ledger(name, inlets, outlets, is_boundary=unit.is_boundary is True or not (inlets and outlets))
+            )
             return
         medium = holdups[0].medium or unit.medium
         count = len(medium.species)
@@ -212,7 +320,7 @@ class _Flattener:
             volume = symbolic(holdup.volume) + ca.SX.zeros(cells.size1())
             stored += ca.vertcat(ca.sum1(volume), cells.T @ volume + holdup.headspace)
             if holdup.reacts:
-                self.reacting.add(name)
+                self.flat.treating.update([name] if unit.treats else [])
                 made += medium._kinetics(cells, holdup.conditions)[1].T @ volume
             transfer += ca.vec(symbolic(holdup.transfer))
             added += ca.vertcat(holdup.added_flow, ca.vec(symbolic(holdup.added_load)) + ca.SX.zeros(count))
@@ -227,7 +335,7 @@ class _Flattener:
         inlet, sources = self.streams[name], [self.streams[outlet] for outlet in outlets]
         c: Any = sources[0].c if sources else 0
         if len(sources) > 1:
-            weights = ca.vertcat(*(source.flow * (source.flow >= 0) + _NO_FLOW for source in sources))
+            weights = ca.vertcat(*(mixing_weight(source.flow) for source in sources))
             c = ca.horzcat(*(source.c for source in sources)) @ (weights / ca.sum1(weights))
         equations = [
             Eq(inlet.flow, sum(source.flow for source in sources)),
@@ -251,14 +359,10 @@ class _Flattener:
             port = sender.entry.name.rpartition(".")[0]
             reads += [self._places(f"{port}.flow", f"{port}.c")] if sender.entry.kind == "port" else []
             reads += [indices.ravel() for indices, _ in sender.blocks]
-        for place in receiver.indices.tolist():
-            if self.table.given.pop(place, None) is None:
-                raise FlowsheetError(f"{target} is connected twice. An input follows one variable.")
-            self.table.roles[place] = Role.UNKNOWN
+        self._follow(receiver, Role.UNKNOWN)
         equation = Eq(read(receiver, symbols), total)
         equation.source = f"the connection from {listing(sources, 3)} to {target}"
         self.flat.groups.append(Group(target, [equation], np.unique(np.concatenate(reads))))
-        self._range(target, receiver.entry, receiver.indices)
 
 
 def signal_value(sender: Selection, receiver: Selection, value: ca.SX) -> ca.SX:

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.catalog import Selection
-from flowsheet.assemble.program import Stage
+from flowsheet.assemble.program import Program, Stage
 from flowsheet.typing import IndexArray
 
 
@@ -102,6 +102,12 @@ class Readout:
         """Return the indices of the table that it reads, in rising order."""
         read = np.concatenate([self.results, *(stage.inputs.ravel() for stage in self.stages)])
         return np.unique(read[read >= 0])
+
+    def expand(self, table_values: ca.SX) -> ca.SX:
+        """Return it as a symbolic column, given the symbolic values at its `table_indices`."""
+        count = table_values.numel()
+        stages, results = self.relocate(np.arange(count), count)
+        return Program(count, count + self.temporaries, stages, results).expand(table_values)
 
     def relocate(self, positions: IndexArray, first: int) -> tuple[tuple[Stage, ...], IndexArray]:
         """Return its stages and results on a work vector.

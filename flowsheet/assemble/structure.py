@@ -6,51 +6,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from flowsheet.assemble.flatten import Flat, Group
+from flowsheet.assemble.incidence import blt_blocks, incidence_matrix, match
 from flowsheet.assemble.table import Role
 from flowsheet.errors import FlowsheetError, listing
-
-
-def incidence_matrix(outputs: Any, inputs: Any) -> sparse.csr_array:
-    """Which outputs depend on which symbols."""
-    if not outputs.numel() or not inputs.numel():
-        return sparse.csr_array((outputs.numel(), inputs.numel()), dtype=bool)
-    rows, columns = ca.jacobian_sparsity(outputs, inputs).get_triplet()
-    places = np.array(rows, dtype=np.int32), np.array(columns, dtype=np.int32)
-    return sparse.csr_array((np.ones(len(rows), dtype=bool), places), shape=(outputs.numel(), inputs.numel()))
 
 
 def rows_of(column: Any, indices: Any) -> Any:
     """Some rows of a symbolic column, as a column even if there is one or none."""
     return column[np.asarray(indices, dtype=int).tolist(), :] if len(indices) else ca.SX(0, 1)
-
-
-def blt_blocks(needs: sparse.csr_array) -> list[np.ndarray]:
-    """The strongly connected parts of a graph from each node to those it needs, the needed ones first."""
-    count, labels = csgraph.connected_components(needs, connection="strong")
-    edges = needs.tocoo()
-    across = labels[edges.row] != labels[edges.col]
-    ends = labels[edges.col[across]], labels[edges.row[across]]
-    users = sparse.csr_array((np.ones(across.sum(), dtype=bool), ends), shape=(count, count))
-    waiting = np.bincount(users.indices, minlength=count).tolist()
-    starts, followers = users.indptr.tolist(), users.indices.tolist()
-    order = [label for label in range(count) if not waiting[label]]
-    for label in order:
-        for user in followers[starts[label] : starts[label + 1]]:
-            waiting[user] -= 1
-            if not waiting[user]:
-                order.append(user)
-    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1]) if count else []
-    return [members[label] for label in order]
-
-
-def match(incidence: sparse.csr_array) -> np.ndarray:
-    """For each equation the unknown that it determines, or -1."""
-    if 0 in incidence.shape:
-        return np.full(incidence.shape[0], -1)
-    return np.asarray(csgraph.maximum_bipartite_matching(incidence, perm_type="column"))
 
 
 class Structure:
@@ -62,16 +27,19 @@ class Structure:
         self.places = np.flatnonzero(np.isin(self.roles, [Role.RATE, Role.UNKNOWN]))
         self.unknowns = rows_of(self.symbols, self.places)
         self.equations = [(group, equation) for group in flat.groups for equation in group.equations]
-        self.equation_of = np.repeat(np.arange(len(self.equations)), [eq.left.numel() for _, eq in self.equations])
+        self.equation_of = np.repeat(
+            np.arange(len(self.equations)), np.array([eq.left.numel() for _, eq in self.equations], dtype=int)
+        )
         self._column_of = np.full(len(self.roles), -1)
         self._column_of[self.places] = np.arange(len(self.places))
 
         self.sides, self.patterns = [], []
+        none = sparse.csr_array((0, len(self.places)), dtype=bool)
         for side in ("left", "right"):
             columns = [ca.vertcat(ca.SX(0, 1), *(getattr(eq, side) for eq in group.equations)) for group in flat.groups]
             parts = [self._pattern(group, column) for group, column in zip(flat.groups, columns, strict=True)]
-            self.sides.append(ca.vertcat(*columns))
-            self.patterns.append(sparse.csr_array(sparse.vstack(parts, format="csr")))
+            self.sides.append(ca.vertcat(ca.SX(0, 1), *columns))
+            self.patterns.append(sparse.csr_array(sparse.vstack([none, *parts], format="csr")))
         self.incidence = sparse.csr_array(self.patterns[0] + self.patterns[1])
 
         first = 0

@@ -10,10 +10,11 @@ import networkx as nx
 import numpy as np
 
 from flowsheet.assemble.catalog import Catalog, MediumInfo, Selection
-from flowsheet.assemble.program import Program, Stage
+from flowsheet.assemble.program import Program, Stage, take
 from flowsheet.assemble.readout import Readout
+from flowsheet.assemble.schedule import Schedule
 from flowsheet.declare.signals import Signal
-from flowsheet.typing import BoolArray, IndexArray
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
 
 T = TypeVar("T")
 _MOST_CACHED = 256
@@ -43,6 +44,8 @@ class Ledger:
     terms: dict[str, np.ndarray] = field(default_factory=dict)
     losses: dict[str, IndexArray] = field(default_factory=dict)
     """The flow and then the loads of each way in which water leaves the plant other than through a port."""
+    is_boundary: bool = False
+    """Whether what flows into it leaves the plant, and what flows out of it enters the plant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,43 +103,51 @@ def read(selection: Selection, table: Any) -> Any:
     return ca.vertcat(*columns)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class System:
-    """Everything that solvers, results and studies need of a plant. It holds none of the user's objects."""
+    """Everything that solvers, results and studies need of a plant. It holds none of the user's objects.
 
-    symbols: Symbols
+    Every scalar of the plant has an index in one table. A small plant keeps the table as `flat` expressions. A plant
+    that was assembled by kind has a `schedule` instead, and builds its flat expressions only if they are asked for.
+    """
+
     catalog: Catalog
-    states: np.ndarray
-    """The places in the table of x, as `algebraics` has those of z, and `parameter_indices` those of p."""
-    algebraics: np.ndarray
-    parameter_indices: np.ndarray
+    size: int
+    """The number of values in the table."""
+    states: IndexArray
+    """The table indices of x, as `algebraics` has those of z, and `parameter_indices` those of p."""
+    algebraics: IndexArray
+    parameter_indices: IndexArray
     defaults: list[float | Signal]
     """The declared value of each element of p."""
-    guesses: np.ndarray
+    guesses: FloatArray
     """For each element of z: where the search for it begins, and its lower and upper bound."""
     algebraic_names: list[str]
     algebraic_sources: list[str]
-    """Where each row of `alg` was written."""
-    bounds: list[LimitConstraint]
-    ledgers: list[Ledger]
-    followers: dict[str, str]
+    """Where each algebraic equation was written."""
+    rates: Readout
+    """The rate of each element of x."""
+    residuals: Readout
+    """The algebraic equations, which are as many as the elements of z."""
+    starts: Readout
+    """The declared start of each element of x, where `given_starts` is NaN."""
+    given_starts: FloatArray
+    flat: Symbols | None = None
+    schedule: Schedule | None = None
+    bounds: list[LimitConstraint] = field(default_factory=list)
+    ledgers: list[Ledger] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    """The events, unit by unit, each unit's in the order in which it yields them."""
+    followers: dict[str, str] = field(default_factory=dict)
     """The variable that each connected input follows."""
-    graph: "nx.MultiDiGraph[str]"
+    graph: "nx.MultiDiGraph[str]" = field(default_factory=nx.MultiDiGraph)
     """The units by full name, nested ones too, each with its `type` and `doc`; edges as in a flowsheet's graph."""
     table_readers: dict[str, Any] = field(default_factory=dict)
     """For the units that have one, what turns a table of measurements into their inputs."""
-    events: list[Event] = field(default_factory=list)
-    """The events, unit by unit, each unit's in the order in which it yields them."""
-    rates: Readout = field(kw_only=True)
-    """The rate of each element of x."""
-    residuals: Readout = field(kw_only=True)
-    """The algebraic equations, which are as many as the elements of z."""
-    starts: Readout = field(kw_only=True)
-    """The declared start of each element of x."""
     _cache: dict[Hashable, Any] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_cache": {}}
+        return self.__dict__ | {"_cache": {}, "flat": None if self.by_kind else self.flat}
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """Build something once for this system. What has lain unused longest makes room."""
@@ -150,7 +161,7 @@ class System:
     def _slots(self) -> dict[str, np.ndarray]:
         slots = {}
         for vector, places in (("x", self.states), ("z", self.algebraics), ("p", self.parameter_indices)):
-            slots[vector] = np.full(self.symbols.values.numel(), -1)
+            slots[vector] = np.full(self.size, -1)
             slots[vector][places] = np.arange(len(places))
         return slots
 
@@ -161,12 +172,32 @@ class System:
     @property
     def by_kind(self) -> bool:
         """Whether it was assembled as arrays of equal units. Its `program`s are then quick, and its `symbols` slow."""
-        return False
+        return self.schedule is not None
+
+    @property
+    def symbols(self) -> Symbols:
+        """The DAE and the whole table as expressions."""
+        if self.flat is None:
+            self.flat = self._expand()
+        return self.flat
+
+    def _expand(self) -> Symbols:
+        sizes = {"x": self.states, "z": self.algebraics, "p": self.parameter_indices}
+        arguments = [ca.SX.sym("t"), *(ca.SX.sym(name, len(indices)) for name, indices in sizes.items())]
+        values = self.program(Readout(np.arange(self.size))).expand(ca.vertcat(*arguments))
+        ode, alg, start = (take(values, part.results) for part in (self.rates, self.residuals, self.starts))
+        if len(given := np.flatnonzero(~np.isnan(self.given_starts))):
+            start[given.tolist()] = ca.DM(self.given_starts[given])
+        return Symbols(*arguments, ode, alg, values, start)
+
+    def origin(self, indices: IndexArray) -> IndexArray:
+        """Return, for indices of the table, indices with the same values, which are equal where that is plain."""
+        return indices if self.schedule is None else self.schedule.origin[indices]
 
     @cached_property
     def discrete(self) -> BoolArray:
         """For each element of x, whether only events change it."""
-        indices = [entry.indices.ravel() for entry in self.catalog.entries.values() if entry.discrete]
+        indices = [array.indices.ravel() for array in self.catalog.arrays() if array.entry.discrete]
         return np.isin(self.states, np.concatenate([np.empty(0, dtype=int), *indices]))
 
     def readout(self, *names: object) -> Readout:
@@ -175,12 +206,12 @@ class System:
 
     def symbolic(self, readout: Readout) -> ca.SX:
         """Return a readout as a symbolic column in t, x, z and p."""
-        indices = readout.table_indices()
-        stages, results = readout.relocate(np.arange(len(indices)), len(indices))
-        return Program(len(indices), len(indices) + readout.temporaries, stages, results).expand(self.at(indices))
+        return readout.expand(self.at(readout.table_indices()))
 
     def program(self, readout: Readout) -> Program:
         """Return a program that works out a readout from t, x, z and p. For a flat system it has one stage."""
+        if self.schedule is not None:
+            return self.schedule.program(readout)
         arguments = ca.vertcat(*self.symbols.inputs)
         count = arguments.numel()
         results = count + np.arange(len(readout))
@@ -196,13 +227,13 @@ class System:
         return self.symbols.values[places.tolist(), :] if len(places) else ca.SX(0, 1)
 
     def names(self, vector: str) -> list[str]:
-        """The name of each element of "x", "z" or "p"."""
+        """Return the name of each element of "x", "z" or "p"."""
         if vector == "z":
             return self.algebraic_names
-        names = [""] * len(self.states if vector == "x" else self.parameter_indices)
-        for entry in self.catalog.entries.values():
-            slots = self.vector_indices(vector, entry.indices)
-            species = [f".{name}" for name in entry.mixture.species] if entry.mixture else [""]
-            for row, column in zip(*np.nonzero(slots >= 0), strict=True):
-                names[slots[row, column]] = entry.name + species[column] + (f"[{row}]" if entry.vector else "")
-        return names
+        names = np.empty(len(self.states if vector == "x" else self.parameter_indices), dtype=object)
+        for array in self.catalog.arrays():
+            slots = self.vector_indices(vector, array.indices).reshape(len(array.owners), -1)
+            if (slots >= 0).any():
+                spelled = np.array(array.owners, dtype=object)[:, None] + np.array(array.labels(), dtype=object)
+                names[slots[slots >= 0]] = spelled[slots >= 0]
+        return list(names)

@@ -32,6 +32,8 @@ class Role(enum.IntEnum):
     RATE = 2
     UNKNOWN = 3
     DERIVED = 4
+    IMPORTED = 5
+    """A value that units outside this table determine."""
 
 
 class SymbolTable:
@@ -53,6 +55,14 @@ class SymbolTable:
 
     def __len__(self) -> int:
         return len(self.roles)
+
+    def fork(self) -> "SymbolTable":
+        """Return a table that begins with the same symbols, and then grows apart from this one."""
+        twin = copy.copy(self)
+        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, list | dict)})
+        twin.iterated = set(self.iterated)
+        twin.catalog = Catalog(dict(self.catalog.entries), dict(self.catalog.shorthands), self.catalog.aliases)
+        return twin
 
     def symbols(self) -> Any:
         """The whole table as one column."""
@@ -79,7 +89,7 @@ class SymbolTable:
 
     def bind_medium(self, name: str, medium: Medium) -> Medium:
         """A copy of a medium with symbolic parameters."""
-        if not medium.species:
+        if not medium.species and type(medium).processes is not Medium.processes:
             raise FlowsheetError(f"{type(medium).__name__} has no species. Declare some with fs.Species.")
         bound = self.bind(name, medium, None, lambda: None)
         bound._unbound = medium
@@ -198,11 +208,8 @@ class SymbolTable:
                 self._constants.setdefault(name[:end], []).append(ca.vec(symbol))
         if isinstance(field, Parameter):
             self.given |= dict.fromkeys(indices.ravel().tolist(), 0.0)
-            # Concentrations that leave out a carried temperature, or give one number for all, have the medium's.
-            clean = medium.clean_water if medium and field.unit is None else None
-            by_species = isinstance(value, Mapping) or is_sequence(value)
-            for item in (field.default if medium else None, *((clean, value) if by_species else (value, clean))):
-                self.given |= {} if item is None else dict(self.catalog.spread(name, item))
+            for item in layered_values(field, value, medium):
+                self.given |= dict(self.catalog.spread(name, item))
         elif isinstance(field, Variable):
             self.guesses |= dict(zip(indices.T.ravel().tolist(), np.resize(value, indices.size).tolist(), strict=True))
             self.iterated.update(indices.ravel().tolist() if field.iterated else ())
@@ -230,6 +237,17 @@ class SymbolTable:
                 places = dict(self.catalog.spread(entry.name, item))
                 start[[place - int(entry.indices.flat[0]) for place in places]] = ca.DM(list(places.values()))
         self.starts.append(ca.vec(start))
+
+
+def layered_values(field: Parameter, value: object, medium: Medium | None) -> list[object]:
+    """Return the values of a parameter in the order in which they are laid over each other."""
+    layers = [value]
+    if medium is not None and field.per_species:
+        # Concentrations that leave out a carried temperature, or give one number for all, have the medium's.
+        clean = medium.clean_water if field.unit is None else None
+        by_species = isinstance(value, Mapping) or is_sequence(value)
+        layers = [field.default, clean, value] if by_species else [field.default, value, clean]
+    return [item for item in layers if item is not None]
 
 
 def _read(source: Any, part: Part) -> Any:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import casadi as ca
 import networkx as nx
+import numpy as np
 
 from flowsheet.assemble.catalog import Catalog, MediumInfo
 from flowsheet.assemble.wiring import Wiring
@@ -19,15 +20,12 @@ _NO_LOAD = 1e-12
 """Added to each load that is mixed, so that a blend is defined when nothing flows."""
 
 
-def mark_raw_water(wiring: Wiring, catalog: Catalog, reacting: Collection[str]) -> dict[str, list[str]]:
-    """Give raw weights to the entries of all streams and units that no treated water reaches.
+def find_raw_water(wiring: Wiring, treating: Collection[str]) -> tuple[set[str], dict[str, list[str]]]:
+    """Return the units and ports that no treated water reaches, and the ports that both kinds of water reach.
 
-    `reacting` names the units in which processes run. The result has the ports that both kinds of water reach, upstream
-    ones first, each with the ports whose water it holds.
+    `treating` names the units that treat it. The ports with both come upstream ones first, each with the ports whose
+    water it holds.
     """
-    if not any(entry.mixture and entry.mixture.raw for entry in catalog.entries.values()):
-        return {}
-    treating = {name for name in reacting if wiring.units[name].treats}
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(wiring.units)
     graph.add_edges_from((outlet, inlet) for inlet, outlets in wiring.sources.items() for outlet in outlets)
@@ -39,10 +37,6 @@ def mark_raw_water(wiring: Wiring, catalog: Catalog, reacting: Collection[str]) 
             graph.add_edge(name, unit)
     treated = _downstream(graph, treating)
     raw = _downstream(graph, [unit for unit in wiring.units if unit not in treating and not graph.in_degree(unit)])
-    for name, entry in catalog.entries.items():
-        owner = name.rpartition(".")[0]
-        if entry.mixture and entry.mixture.raw and owner in raw and owner not in treated:
-            catalog.entries[name] = replace(entry, mixture=entry.mixture.raw)
 
     # Water that circles without treatment has no first port, and keeps the weights of treated water.
     both = nx.DiGraph(graph.subgraph(raw & treated))
@@ -53,7 +47,14 @@ def mark_raw_water(wiring: Wiring, catalog: Catalog, reacting: Collection[str]) 
             mixed[name] = wiring.sources[name]
         elif name in wiring.ports:
             mixed[name] = list(graph.predecessors(name.rpartition(".")[0]))
-    return mixed
+    return raw - treated, mixed
+
+
+def mark_raw_water(catalog: Catalog, raw: Collection[str]) -> None:
+    """Give raw weights to the entries of some units and ports."""
+    for name, entry in catalog.entries.items():
+        if entry.mixture and entry.mixture.raw and name.rpartition(".")[0] in raw:
+            catalog.entries[name] = replace(entry, mixture=entry.mixture.raw)
 
 
 def _downstream(graph: "nx.DiGraph[str]", starts: Collection[str]) -> set[str]:
@@ -62,31 +63,33 @@ def _downstream(graph: "nx.DiGraph[str]", starts: Collection[str]) -> set[str]:
 
 
 def blend_raw_water(
-    catalog: Catalog, mixed: dict[str, list[str]], symbols: ca.SX, append: Callable[[ca.SX], IndexArray]
+    catalog: Catalog, mixed: dict[str, list[str]], derive: Callable[[ca.Function, IndexArray], IndexArray]
 ) -> None:
     """Give each port of `mixed` the weights of its feeding ports, averaged by their loads.
 
-    `symbols` is the table so far, and `append` adds a column to it and returns its indices.
+    `derive` adds a function of some table values to the table, and returns the indices of its outputs.
     """
-    blends: dict[tuple[str, str], ca.SX] = {}
     for port, feeds in mixed.items():
         mixture = _medium(catalog, port)
         if mixture.raw is None or any(_medium(catalog, feed).species != mixture.species for feed in feeds):
             continue
-        loads = [ca.fabs(symbols[catalog.entries[f"{feed}.load"].indices.ravel()]) + _NO_LOAD for feed in feeds]
+        loads = [catalog.entries[f"{feed}.load"].indices.ravel() for feed in feeds]
         composites = dict(mixture.composites)
         for name, indices in mixture.raw.composites.items():
-            if indices is composites[name]:
-                continue
-            weights = [
-                blends[feed, name] if (feed, name) in blends else symbols[_medium(catalog, feed).composites[name]]
-                for feed in feeds
-            ]
-            total = sum((load * weight for load, weight in zip(loads, weights, strict=True)), ca.SX(0))
-            blends[port, name] = total / sum(loads, ca.SX(0)) if len(feeds) > 1 else weights[0]
-            composites[name] = append(blends[port, name])
+            weights = [_medium(catalog, feed).composites[name] for feed in feeds]
+            if indices is not composites[name] and len(feeds) > 1:
+                composites[name] = derive(_blend(len(indices), len(feeds)), np.concatenate(loads + weights))
+            elif indices is not composites[name]:
+                composites[name] = weights[0]
         for entry in (catalog.entries[f"{port}.c"], catalog.entries[f"{port}.load"]):
             catalog.entries[entry.name] = replace(entry, mixture=replace(mixture, composites=composites))
+
+
+def _blend(species: int, feeds: int) -> ca.Function:
+    """Return the function from the loads and then the weights of some streams to the weights of their mixture."""
+    inputs = ca.SX.sym("inputs", species, 2 * feeds)
+    loads = ca.fabs(inputs[:, :feeds]) + _NO_LOAD
+    return ca.Function("blend", [ca.vec(inputs)], [ca.sum2(loads * inputs[:, feeds:]) / ca.sum2(loads)])
 
 
 def _medium(catalog: Catalog, port: str) -> MediumInfo:

@@ -24,10 +24,24 @@ class Wiring:
     """The variable that each connected input follows."""
     sums: dict[str, list[str]] = field(default_factory=dict)
     """The variables whose sum each of some other inputs follows."""
+    passed: set[str] = field(default_factory=set)
+    """The inputs that follow a neighbour through a port."""
     aliases: dict[str, str] = field(default_factory=dict)
     ports: dict[str, Port] = field(default_factory=dict)
     order: list[str] = field(default_factory=list)
     """The units as they were added, for display."""
+
+    def split(self, path: str) -> tuple[str, str]:
+        """Return the unit that a dotted name lies in and the rest of the name, or "" and all of it if there is none."""
+        unit = path
+        while unit and unit not in self.units:
+            # A medium belongs to the whole plant, even one that a unit has brought.
+            unit = "" if unit in self.media else unit.rpartition(".")[0]
+        return unit, path[len(unit) + 1 :] if unit else path
+
+    def followed(self) -> list[tuple[str, list[str]]]:
+        """Return each connected input with the variables whose sum it follows, of which there is usually one."""
+        return [*((target, [source]) for target, source in self.signals.items()), *self.sums.items()]
 
 
 def wire(plant: Graph) -> Wiring:
@@ -114,6 +128,7 @@ def _pass_signals(wiring: Wiring, taker: str, giver: str) -> None:
     offered = wiring.ports[giver].gives
     for signal, name in wiring.ports[taker].takes.items():
         if signal in offered:
+            wiring.passed.add(f"{taker.rpartition('.')[0]}.{name}")
             _follow(wiring, f"{taker.rpartition('.')[0]}.{name}", f"{giver.rpartition('.')[0]}.{offered[signal]}")
     for signal, name in wiring.ports[taker].sums.items():
         if signal in offered:

@@ -6,8 +6,11 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.program import Program, Stage, take
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
+from flowsheet.codegen.interpreter import Differentiated, Interpreter
+from flowsheet.typing import FloatArray
 
 _BATCH = 1_000_000
 """The most numbers that go into one call, so that memory follows the output asked for."""
@@ -72,30 +75,63 @@ class Linearisation:
         return sparse.csc_array((call(self._jacobian, *point)[0], rows.copy(), starts.copy()), shape=self._shape)
 
 
+class ProgramLinearisation:
+    """A readout and its sparse Jacobian by z, as `Linearisation` has them, but without the flat expressions."""
+
+    def __init__(self, system: System, readout: Readout) -> None:
+        varied = 1 + len(system.states) + np.arange(len(system.algebraics))
+        self._program = Differentiated(system.program(readout), varied)
+
+    def _arguments(self, point: tuple[float | FloatArray, ...]) -> FloatArray:
+        return np.concatenate(point, axis=None)[self._program.reads]
+
+    def values(self, *point: float | FloatArray) -> FloatArray:
+        """Return the readout at t, x, z and p."""
+        return self._program(self._arguments(point)[None])[0]
+
+    def jacobian(self, *point: float | FloatArray) -> sparse.csc_array:
+        """Return the Jacobian at t, x, z and p or, with no point given, a matrix with its pattern."""
+        return sparse.csc_array(self._program.jacobian(self._arguments(point) if point else None))
+
+
 class Evaluator:
-    """A symbolic column, evaluated along a trajectory from only those elements of x, z and p that it reads."""
+    """A readout or a symbolic column, evaluated along a trajectory.
 
-    def __init__(self, system: System, expressions: Any) -> None:
-        self.size = expressions.numel()
-        t, *vectors = system.symbols.inputs
-        self.reads = [
-            np.flatnonzero(ca.which_depends(expressions, vector, 1, False) if vector.numel() and self.size else [])
-            for vector in vectors
-        ]
-        read = [rows_of(vector, slots) for vector, slots in zip(vectors, self.reads, strict=True)]
-        self._function = ca.Function("read", [t, *read], [ca.densify(expressions)])
-        self._mapped: tuple[int, Any] = 1, self._function
+    It takes only what it needs: `reads` has the indices of those elements within x, within z and within p.
+    """
 
-    def __call__(self, times: np.ndarray, x: np.ndarray, z: np.ndarray, source: Source) -> np.ndarray:
-        """Times by expressions, from times by states and by algebraic unknowns."""
+    def __init__(self, system: System, values: Readout | ca.SX) -> None:
+        if isinstance(values, Readout) and system.by_kind:
+            program = system.program(values)
+        else:
+            program = _program_of(system, system.symbolic(values) if isinstance(values, Readout) else values)
+        self.size = len(program.results)
+        self._interpreter = Interpreter(program)
+        firsts = np.cumsum([1, len(system.states), len(system.algebraics)])
+        self._time, *parts = np.split(self._interpreter.reads, np.searchsorted(self._interpreter.reads, firsts))
+        self.reads = [part - first for part, first in zip(parts, firsts, strict=True)]
+
+    def __call__(self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source) -> FloatArray:
+        """Return times by values, from times by states and by algebraic unknowns."""
         values = np.empty((len(times), self.size))
-        step = max(1, _BATCH // (1 + self.size + sum(map(len, self.reads))))
+        step = max(1, _BATCH // (1 + self._interpreter.size))
         for first in range(0, len(times) if self.size else 0, step):
-            rows = slice(first, first + step)
-            count, mapped = self._mapped
-            if count != len(times[rows]):
-                self._mapped = count, mapped = len(times[rows]), self._function.map(len(times[rows]))
+            rows = slice(first, min(first + step, len(times)))
             p = source.at(times[rows], self.reads[2])
-            output = call(mapped, times[rows], x[rows, self.reads[0]], z[rows, self.reads[1]], p)[0]
-            values[rows] = output.reshape(count, self.size)
+            arguments = [times[rows, None][:, self._time], x[rows, self.reads[0]], z[rows, self.reads[1]], p]
+            values[rows] = self._interpreter(np.hstack(arguments))
         return values
+
+    def at(self, time: float, x: FloatArray, z: FloatArray, p: FloatArray) -> FloatArray:
+        """Return the values at one point."""
+        return self._interpreter(np.concatenate([[time], x, z, p])[None, self._interpreter.reads])[0]
+
+
+def _program_of(system: System, expressions: ca.SX) -> Program:
+    """Return a program of one stage for a symbolic column, which reads only the arguments that it needs."""
+    arguments = ca.vertcat(*system.symbols.inputs)
+    count = arguments.numel()
+    reads = np.flatnonzero(ca.which_depends(expressions, arguments, 1, False) if expressions.numel() else [])
+    function = ca.Function("read", [take(arguments, reads)], [ca.densify(ca.vec(expressions))])
+    results = count + np.arange(expressions.numel())
+    return Program(count, count + len(results), (Stage(function, reads[None], results[None]),), results)

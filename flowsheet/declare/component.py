@@ -23,6 +23,9 @@ class Component(Part):
     treats: ClassVar[bool] = True
     """Whether water counts as treated once processes have run on it here, which lowers its BOD5. False for a sewer."""
     time: Any
+    is_boundary: ClassVar[bool] = False
+    """Whether water enters and leaves the plant at this unit's ports. A unit with only inlets or only outlets and no
+    holdup counts as a boundary in any case."""
 
     @property
     def medium(self) -> Medium:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
-import casadi as ca
 import numpy as np
 import pandas as pd
 
 from flowsheet.assemble.catalog import Selection
-from flowsheet.assemble.system import System, read
+from flowsheet.assemble.readout import Readout
+from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import SimulationError, warn
 from flowsheet.scenario.snapshot import Snapshot
@@ -80,8 +80,7 @@ class Solution:
 
         def build() -> tuple[list[Selection], Evaluator]:
             selections = [system.catalog.select(name) for name in keys]
-            columns = (read(selection, system.symbols.values) for selection in selections)
-            return selections, Evaluator(system, ca.vertcat(ca.SX(0, 1), *columns))
+            return selections, Evaluator(system, Readout.join(map(Readout.of, selections)))
 
         selections, evaluator = system.cached(("read", keys), build)
         values = evaluator(run.times, run.x, run.z, run.inputs)
@@ -95,7 +94,7 @@ class Solution:
             return pd.Index(selection.labels or [])
         positions: Any = np.arange(len(entry.indices))
         if (places := entry.positions) is not None and len(run.times):
-            evaluator = system.cached(("positions", entry), lambda: Evaluator(system, system.at(places)))
+            evaluator = system.cached(("positions", entry.name), lambda: Evaluator(system, Readout(places)))
             positions = np.round(evaluator(run.times[:1], run.x, run.z, run.inputs)[0], 12)
         if selection.labels is None:
             return pd.Index(positions, name=entry.axis)

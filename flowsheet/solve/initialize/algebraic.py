@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from flowsheet.assemble.structure import blt_blocks, incidence_matrix, match
+from flowsheet.assemble.incidence import blt_blocks, incidence_matrix, match
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import BufferedFunction, Linearisation, call
+from flowsheet.codegen.evaluate import Evaluator, Linearisation, ProgramLinearisation
 from flowsheet.errors import SimulationError, listing
+from flowsheet.solve.initialize.roots import find_roots
+from flowsheet.typing import FloatArray
 
 _OTHER_GUESSES = (1.0, 0.1, 10.0, 1e-3, 1e3, 0.0, -1.0, -0.1, -10.0, 1e-7, 1e6, -1e3)
 _MOST_PROBED = 500
@@ -21,13 +22,16 @@ def solve_algebraic(system: System, time: float, x: np.ndarray, z: np.ndarray, p
     """Solve the algebraic equations, beginning at `z`, or say which of them has no solution."""
     if not len(z):
         return z
-    symbols = system.symbols
-    equations = system.cached("algebraic", lambda: Linearisation(system, symbols.alg, symbols.z))
+    equations = _equations(system)
     search = AlgebraicSolver(
         lambda z: equations.values(time, x, z, p), lambda z: equations.jacobian(time, x, z, p), system
     )
     z, everything = np.clip(z, search.lower, search.upper), np.arange(len(z))
     with np.errstate(all="ignore"):
+        if system.by_kind:
+            z, solved = _solve_lone(system, search, z)
+            if solved:
+                return z
         if (found := search.newton(z, everything, everything, search.signed)) is not None:
             return found
         for rows, columns in system.cached("algebraic blocks", lambda: _blocks(system)):
@@ -42,6 +46,44 @@ def solve_algebraic(system: System, time: float, x: np.ndarray, z: np.ndarray, p
     return z
 
 
+def _equations(system: System) -> Linearisation | ProgramLinearisation:
+    """Return the algebraic equations with their Jacobian by z."""
+    if system.by_kind:
+        return system.cached("algebraic", lambda: ProgramLinearisation(system, system.residuals))
+    return system.cached("algebraic", lambda: Linearisation(system, system.symbols.alg, system.symbols.z))
+
+
+def _incidence(system: System) -> sparse.csr_array:
+    """Return which algebraic equation reads which unknown."""
+    if system.by_kind:
+        return system.cached("algebraic incidence", lambda: sparse.csr_array(_equations(system).jacobian()))
+    return incidence_matrix(system.symbols.alg, system.symbols.z)
+
+
+def _solve_lone(system: System, search: "AlgebraicSolver", z: FloatArray) -> tuple[FloatArray, bool]:
+    """Solve at once all equations that read only one unknown, as that of each node of a network does.
+
+    Return z, and whether that solved every equation. One damping factor for all would let the hardest hold up the rest.
+    """
+    incidence = _incidence(system)
+    rows = np.flatnonzero(np.diff(incidence.indptr) == 1)
+    columns = incidence.indices[incidence.indptr[rows]]
+    free = ~search.signed[columns]
+    rows = rows[free]
+    columns = columns[free]
+    z = z.copy()
+
+    def residual(values: FloatArray) -> FloatArray:
+        z[columns] = values
+        return search.residual(z)[rows]
+
+    start = z[columns]
+    slopes = search.jacobian(z).sum(axis=1)[rows]
+    roots, found = find_roots(residual, start, slopes, search.lower[columns], search.upper[columns])
+    z[columns] = np.where(found, roots, start)
+    return z, len(rows) == len(z) and bool(found.all())
+
+
 def perturb_states(
     system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, margin: np.ndarray
 ) -> np.ndarray:
@@ -49,9 +91,8 @@ def perturb_states(
 
     IDAS cannot leave a point where an algebraic equation has a double root, as q^2 = h has in an empty basin.
     """
-    symbols = system.symbols
-    rates = system.cached("rates", lambda: ca.Function("rates", symbols.inputs, [ca.densify(symbols.ode)]))
-    moved = x + margin * np.sign(np.nan_to_num(call(rates, time, x, z, p)[0]))
+    rates = system.cached("rates", lambda: Evaluator(system, system.rates))
+    moved = x + margin * np.sign(np.nan_to_num(rates.at(time, x, z, p)))
     try:
         solve_algebraic(system, time, moved, z, p)
     except SimulationError:
@@ -69,28 +110,35 @@ def never_zero(system: System) -> np.ndarray:
 
 
 def _probed(system: System) -> np.ndarray:
-    symbols, found = system.symbols, np.zeros(len(system.algebraics), dtype=bool)
-    if not 0 < len(found) <= _MOST_PROBED:
+    found = np.zeros(len(system.algebraics), dtype=bool)
+    # Copies of one field behave alike, so only the first is probed.
+    probed = np.arange(len(found))
+    for array in system.catalog.arrays():
+        columns = system.vector_indices("z", array.indices)
+        probed[columns[columns >= 0]] = np.broadcast_to(columns[0], columns.shape)[columns >= 0]
+    if not 0 < len(np.unique(probed)) <= _MOST_PROBED:
         return found
-    residual = BufferedFunction(ca.Function("residual", symbols.inputs, [ca.densify(symbols.alg)]))
-    fixed = [entry.indices.ravel() for entry in system.catalog.entries.values() if entry.kind == "parameter"]
-    free, random = ~np.isin(system.parameter_indices, np.concatenate([[], *fixed])), np.random.default_rng(0)
+    equations = _equations(system)
+    fixed = [array.indices.ravel() for array in system.catalog.arrays() if array.entry.kind == "parameter"]
+    free = ~np.isin(system.parameter_indices, np.concatenate([np.empty(0, dtype=int), *fixed]))
+    random = np.random.default_rng(0)
     p = np.array([value if isinstance(value, float) else np.nan for value in system.defaults])
-    points = [[size * random.uniform(1, 2, v.numel()) for v in symbols.inputs] for size in (1.0, 1e4, -1e2, 1e-3)]
+    lengths = 1, len(system.states), len(found), len(p)
+    points = [[size * random.uniform(1, 2, length) for length in lengths] for size in (1.0, 1e4, -1e2, 1e-3)]
 
     def at(column: int | None, t: np.ndarray, x: np.ndarray, z: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        return residual(t, x, np.where(np.arange(len(z)) == column, 0.0, z), np.where(free, inputs, p))[0].copy()
+        return equations.values(t, x, np.where(np.arange(len(z)) == column, 0.0, z), np.where(free, inputs, p))
 
     usual = at(None, *points[0])
-    for column in range(len(found)):
+    for column in np.unique(probed).tolist():
         first, *others = (at(column, *point) for point in points)
         constant = (first != 0) & (first == np.array(others)).all(axis=0)
         found[column] = (np.isfinite(usual) & (first != usual) & (np.isinf(first) | constant)).any()
-    return found
+    return found[probed]
 
 
 def _blocks(system: System) -> list[tuple[np.ndarray, np.ndarray]]:
-    incidence = incidence_matrix(system.symbols.alg, system.symbols.z)
+    incidence = _incidence(system)
     columns = match(incidence)
     if (columns < 0).any():
         return [(np.arange(len(columns)), np.arange(len(columns)))]

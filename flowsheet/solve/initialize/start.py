@@ -1,13 +1,14 @@
 """Where a run begins, and how finely each state is resolved."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import call
+from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.snapshot import Snapshot
@@ -85,11 +86,14 @@ def _declared(
     system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A start value may read the inlet, and so the start of the unit upstream. Repeat until none moves."""
-    symbols = system.symbols
-    function = system.cached("start", lambda: ca.Function("start", symbols.inputs, [ca.densify(symbols.start)]))
-    needs_z = bool(len(z)) and system.cached("start needs z", lambda: ca.depends_on(symbols.start, symbols.z))
+    declared = system.cached("start", lambda: Evaluator(system, system.starts))
+    needs_z = len(declared.reads[1]) > 0
+    given = free & ~np.isnan(system.given_starts)
+    x = np.where(given, system.given_starts, x)
+    free = free & ~given
     for _ in range(4 * len(system.graph) + 50):  # Flow goes down a sewer, levels come back, and mass follows.
-        before, x = x, np.where(free, call(function, time, x, z, p)[0], x)
+        before = x
+        x = np.where(free, declared.at(time, x, z, p), x)
         if needs_z and np.isfinite(x).all():
             z = solve_algebraic(system, time, x, z, p)
         if np.allclose(x, before, rtol=1e-13, atol=0):
@@ -118,16 +122,24 @@ def nominal(
 
 
 def _pools(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    count = system.symbols.values.numel()
-    pools, declared, factors = np.zeros(count, dtype=int), np.full(count, np.nan), np.ones(count)
-    known: dict[Any, int] = {None: 0}
-    for entry in system.catalog.entries.values():
+    """Return the pool of each element of x, z and p, and the declared size and the factor of those of x and z.
+
+    Elements of one pool share their nominal size. Each species is a pool throughout the plant, as is each other field.
+    """
+    pools = np.zeros(system.size, dtype=int)
+    declared = np.full(system.size, np.nan)
+    factors = np.ones(system.size)
+    numbers = itertools.count(1)
+    species_pools: dict[str, int] = defaultdict(lambda: next(numbers))
+    for array in system.catalog.arrays():
+        entry = array.entry
         if entry.mixture is not None and entry.domain.unit is None:
-            pools[entry.indices] = [known.setdefault(("species", name), len(known)) for name in entry.mixture.species]
-            declared[entry.indices] = [np.nan if size is None else size for size in entry.mixture.nominal]
-            factors[entry.indices] = entry.nominal or 1.0
+            pools[array.indices] = [species_pools[name] for name in entry.mixture.species]
+            declared[array.indices] = [np.nan if size is None else size for size in entry.mixture.nominal]
+            factors[array.indices] = entry.nominal or 1.0
         else:
-            pools[entry.indices], declared[entry.indices] = known.setdefault(entry, len(known)), entry.nominal or np.nan
+            pools[array.indices] = np.fromiter(numbers, int, len(array.owners))[:, None, None]
+            declared[array.indices] = entry.nominal or np.nan
     signed = system.algebraics[never_zero(system)]  # These may span many decades, and need no absolute tolerance.
     declared[signed[np.isnan(declared[signed])]] = 1e-20
     unknowns = np.concatenate([system.states, system.algebraics])

@@ -1,0 +1,109 @@
+"""Programs run by CasADi's interpreter, for results and start values, where no compiler is worth waiting for."""
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from flowsheet.assemble.program import Program, Stage
+from flowsheet.typing import FloatArray, IndexArray
+
+
+class MappedFunction:
+    """A function of one column, applied to each row of an array."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self.function = function
+        self._mapped = 1, function
+
+    def __call__(self, rows: FloatArray) -> FloatArray:
+        """Return the nonzeros of the output for each row of inputs."""
+        count, mapped = self._mapped
+        if count != len(rows):
+            mapped = self.function.map(len(rows))
+            self._mapped = len(rows), mapped
+        inputs = np.ascontiguousarray(rows, dtype=float)
+        outputs = np.empty((len(rows), self.function.nnz_out(0)))
+        buffer, trigger = mapped.buffer()
+        buffer.set_arg(0, inputs.reshape(-1).data)
+        buffer.set_res(0, outputs.reshape(-1).data)
+        trigger()
+        return outputs
+
+
+class Interpreter:
+    """A program on a work vector that holds only what it uses. `reads` lists the arguments among that."""
+
+    def __init__(self, program: Program) -> None:
+        used = np.zeros(program.size, dtype=bool)
+        used[program.results] = True
+        for stage in program.stages:
+            used[stage.inputs] = True
+            used[stage.outputs] = True
+        positions = np.cumsum(used) - 1
+        self.size = int(used.sum())
+        self.reads = np.flatnonzero(used[: program.arguments])
+        self._results = positions[program.results]
+        self._stages = [
+            Stage(stage.function, positions[stage.inputs], positions[stage.outputs], stage.adds)
+            for stage in program.stages
+            if stage.outputs.size
+        ]
+        self._functions = [MappedFunction(stage.function) for stage in self._stages]
+
+    def __call__(self, arguments: FloatArray) -> FloatArray:
+        """Return a row of results for each row of `arguments`, whose columns are those of `reads`."""
+        return self._run(arguments)[:, self._results]
+
+    def _run(self, arguments: FloatArray) -> FloatArray:
+        points = len(arguments)
+        work = np.zeros((points, self.size))
+        work[:, : len(self.reads)] = arguments
+        for stage, function in zip(self._stages, self._functions, strict=True):
+            copies, count = stage.inputs.shape
+            inputs = work.take(stage.inputs.ravel(), axis=1).reshape(points * copies, count)
+            values = function(inputs).reshape(points, -1)
+            if stage.adds:
+                targets = stage.outputs.ravel() + self.size * np.arange(points)[:, None]
+                np.add.at(work.reshape(-1), targets.ravel(), values.ravel())
+            else:
+                work[:, stage.outputs.ravel()] = values
+        return work
+
+
+class Differentiated(Interpreter):
+    """A program with the sparse Jacobian of its results by some of its arguments, the `varied` ones."""
+
+    def __init__(self, program: Program, varied: IndexArray) -> None:
+        super().__init__(program)
+        columns = np.flatnonzero(np.isin(varied, self.reads))
+        rows = np.searchsorted(self.reads, varied[columns])
+        self._seeds = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(self.size, len(varied)))
+
+    @cached_property
+    def _slopes(self) -> list[tuple[MappedFunction, IndexArray, IndexArray, IndexArray]]:
+        """For each stage that something varied reaches: its Jacobian, its inputs, and each nonzero's row and column."""
+        moving = np.diff(self._seeds.indptr) > 0
+        slopes = []
+        for stage in self._stages:
+            varied = np.flatnonzero(moving[stage.inputs].any(axis=0))
+            if not len(varied):
+                continue
+            symbols = stage.function.sx_in(0)
+            jacobian = ca.jacobian(stage.function(symbols), symbols[varied.tolist()])
+            rows, columns = (np.array(part, dtype=int) for part in jacobian.sparsity().get_triplet())
+            function = MappedFunction(ca.Function("slopes", [symbols], [jacobian]))
+            outputs = stage.outputs[:, rows].ravel()
+            slopes.append((function, stage.inputs, outputs, stage.inputs[:, varied[columns]].ravel()))
+            moving[outputs] = True
+        return slopes
+
+    def jacobian(self, arguments: FloatArray | None) -> sparse.csr_array:
+        """Return the Jacobian at one row of arguments or, for None, a matrix with its pattern."""
+        work = None if arguments is None else self._run(arguments[None])[0]
+        total = self._seeds
+        for function, inputs, rows, columns in self._slopes:
+            values = np.ones(len(rows)) if work is None else function(work[inputs]).ravel()
+            total = total + sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size)) @ total
+        return total[self._results]

@@ -1,0 +1,51 @@
+"""The roots of many scalar equations that do not read each other's unknowns, found side by side."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flowsheet.typing import BoolArray, FloatArray
+
+_MOST_ITERATIONS = 100
+_RELATIVE_TOLERANCE = 1e-12
+_ABSOLUTE_TOLERANCE = 1e-14
+"""For a root at zero, such as the depth in a dry manhole."""
+
+
+def find_roots(
+    residual: Callable[[FloatArray], FloatArray],
+    start: FloatArray,
+    slopes: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+) -> tuple[FloatArray, BoolArray]:
+    """Return a root of each equation between `lower` and `upper`, and whether it was found.
+
+    The method is the secant rule from `start`, where the residuals have the given `slopes`. Once a root is bracketed,
+    a step that leaves the bracket, or that is no shorter than half the last but one, is replaced by bisection.
+    """
+    point = start
+    value = residual(point)
+    negative = np.where(value < 0, point, np.nan)
+    positive = np.where(value > 0, point, np.nan)
+    steps = [np.full(len(start), np.inf)] * 2
+    found = value == 0
+    for _ in range(_MOST_ITERATIONS):
+        newton = -value / slopes
+        found |= np.abs(newton) <= _RELATIVE_TOLERANCE * np.abs(point) + _ABSOLUTE_TOLERANCE
+        if (found | ~np.isfinite(value)).all():
+            break
+        trial = point + newton
+        inside = (trial - negative) * (trial - positive) < 0
+        slow = np.abs(newton) > 0.5 * steps[0]
+        trial = np.where(np.isfinite(negative + positive) & (slow | ~inside), 0.5 * (negative + positive), trial)
+        trial = np.where(found | ~np.isfinite(trial), point, np.clip(trial, lower, upper))
+        following = residual(trial)
+        slopes = np.where(trial != point, (following - value) / (trial - point), slopes)
+        steps = [steps[1], np.abs(trial - point)]
+        negative = np.where(following < 0, trial, negative)
+        positive = np.where(following > 0, trial, positive)
+        point = trial
+        value = following
+        found |= value == 0
+    return point, found & np.isfinite(value) & np.isfinite(slopes)
