@@ -12,12 +12,14 @@ from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Inlet, Outlet
 from flowsheet.declare.signals import Signal, periodic, steps
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, SimulationError
+from flowsheet.errors import warn as _warn
 from flowsheet.io.matrices.matrix import read_medium
 from flowsheet.io.state import read_state
 from flowsheet.io.tables.series import read_series
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
 from flowsheet.result import Result, SteadyState
+from flowsheet.shadowing import describe_shadowing as _describe_shadowing
 from flowsheet.stepping import Stepper
 from flowsheet.studies.calibration.calibrate import calibrate
 from flowsheet.studies.calibration.experiment import Experiment
@@ -93,3 +95,6 @@ __all__ = [
     "sweep",
     "transfer_function",
 ]
+
+if _shadowing := _describe_shadowing():
+    _warn(_shadowing)

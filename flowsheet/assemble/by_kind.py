@@ -17,7 +17,7 @@ from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.reduction import reduce
 from flowsheet.assemble.repeated import RepeatedCatalog
 from flowsheet.assemble.schedule import Schedule
-from flowsheet.assemble.system import Ledger, LimitConstraint, System
+from flowsheet.assemble.system import Ledger, System
 from flowsheet.assemble.table import layered_values
 from flowsheet.assemble.templates import NotSeparableError, Template, classify_units, trace
 from flowsheet.assemble.tracing import tracing
@@ -211,10 +211,8 @@ def _repeat_statements(system: System, location: Location, name: str) -> None:
     offset = location.offset
     for bound in flat.bounds:
         message = _rename(bound.message, location.name, name)
-        values = bound.values + offset
-        limits = bound.limits + offset
         system.bounds.append(
-            LimitConstraint(message, bound.advice, values, limits, bound.sign, bound.declared, bound.warn)
+            replace(bound, message=message, values=bound.values + offset, limits=bound.limits + offset)
         )
     for ledger in flat.ledgers:
         system.ledgers.append(

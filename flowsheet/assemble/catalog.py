@@ -52,6 +52,8 @@ class Entry:
     source: str = ""
     discrete: bool = False
     """Whether it is a state that only events change."""
+    fallback: float | None = None
+    """For an optional state, its value in a stored file that lacks it."""
 
 
 @dataclass(frozen=True, eq=False)

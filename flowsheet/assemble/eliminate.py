@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from flowsheet.assemble.slacks import MOST_SLACKS, solve_slacks
 from flowsheet.assemble.structure import Structure, incidence_matrix, rows_of
 from flowsheet.errors import FlowsheetError
 
@@ -67,6 +68,7 @@ class _Eliminator:
         self.left, self.right = structure.sides
         self.definitions = ca.SX.zeros(len(structure.places))
         self.iterated = np.isin(structure.places, list(structure.flat.table.iterated))
+        self.slack = np.isin(structure.places, list(structure.flat.table.slacks))
         self.bare = [self._bare(side) for side in (0, 1)]
         blocks = structure.blocks()
         singles = np.array([block[0] for block in blocks if len(block) == 1], dtype=int)
@@ -143,11 +145,42 @@ class _Eliminator:
     def _solve_loop(self, rows: np.ndarray) -> tuple[list[int], list[int], list[int]]:
         """Tear a loop open. Return the unknowns that got definitions, those that did not, and their equations."""
         structure = self.structure
-        chain, tears, leftover = self._tear(rows)
-        inner, torn = rows_of(structure.unknowns, chain), rows_of(structure.unknowns, tears)
-        residuals = self._residuals(leftover)
-        if chain:
-            residuals = ca.substitute_inplace([inner], [rows_of(self.definitions, chain)], [residuals], False)[1][0]
+        slack_rows = self._slack_rows(rows)
+        slacks = [int(max(self.bare[0][row], self.bare[1][row])) for row in slack_rows]
+        chain, tears, leftover = self._tear(np.setdiff1d(rows, slack_rows) if slacks else rows, slacks, rows)
+        solved, tears, leftover = self._solve_torn(rows, chain, tears, leftover) if tears else (chain, [], [])
+        if slacks:
+            symbols = rows_of(structure.unknowns, slacks)
+            sides = [self.right[row] if self.bare[0][row] >= 0 else self.left[row] for row in slack_rows]
+            self._define(slacks, solve_slacks(symbols, self._expand(ca.vertcat(*sides), solved)))
+        return slacks + solved, tears, leftover
+
+    def _slack_rows(self, rows: np.ndarray) -> list[int]:
+        """Return the equations that define a loop's slacks, if the rest of the loop is linear, and else none."""
+        columns = self.structure.match[rows]
+        slacks = columns[self.slack[columns]]
+        if not 0 < len(slacks) <= MOST_SLACKS or self.iterated[columns].any():
+            return []
+        own = np.isin(np.maximum(self.bare[0][rows], self.bare[1][rows]), slacks)
+        unknowns = rows_of(self.structure.unknowns, columns)
+        if own.sum() != len(slacks) or not linear(self._residuals(rows[~own]), unknowns, jointly=True).all():
+            return []
+        return rows[own].tolist()
+
+    def _expand(self, expressions: ca.SX, columns: list[int]) -> ca.SX:
+        """Put the definitions of some unknowns, each of which reads only earlier ones, into expressions."""
+        if not columns:
+            return expressions
+        unknowns = rows_of(self.structure.unknowns, columns)
+        return ca.substitute_inplace([unknowns], [rows_of(self.definitions, columns)], [expressions], False)[1][0]
+
+    def _solve_torn(
+        self, rows: np.ndarray, chain: list[int], tears: list[int], leftover: list[int]
+    ) -> tuple[list[int], list[int], list[int]]:
+        """Define the tears of a loop too, if its `leftover` equations are linear in them."""
+        structure = self.structure
+        torn = rows_of(structure.unknowns, tears)
+        residuals = self._expand(self._residuals(leftover), chain)
         vanished = incidence_matrix(residuals, torn).sum(axis=0).min() == 0
         if not vanished and (self.iterated[tears].any() or not linear(residuals, torn, jointly=True).all()):
             return chain, tears, leftover
@@ -164,9 +197,10 @@ class _Eliminator:
             self._define(tears, ca.qr_solve(constant, *ca.qr_sparse(matrix, True), False))
         return tears + chain, [], []
 
-    def _tear(self, rows: np.ndarray) -> tuple[list[int], list[int], list[int]]:
+    def _tear(self, rows: np.ndarray, slacks: list[int], loop: np.ndarray) -> tuple[list[int], list[int], list[int]]:
+        """Order the unknowns of a `loop` by its `rows`, which leave out the equations of the `slacks`."""
         structure = self.structure
-        incidence, inside = structure.incidence, set(structure.match[rows].tolist())
+        incidence, inside = structure.incidence, set(structure.match[loop].tolist())
         reads = {
             row: inside.intersection(incidence.indices[incidence.indptr[row] : incidence.indptr[row + 1]].tolist())
             for row in rows.tolist()
@@ -181,6 +215,7 @@ class _Eliminator:
         ranking = sorted(
             inside,
             key=lambda c: (
+                c not in slacks,
                 not self.iterated[c],
                 c in definable,
                 structure.places[c] not in guessed,
@@ -194,14 +229,18 @@ class _Eliminator:
             if tear not in inside:
                 continue
             inside.remove(tear)
-            tears.append(tear)
+            tears += [] if tear in slacks else [tear]
             known = [tear]
             for column in known:
                 for row in readers[column]:
                     reads.get(row, set()).discard(column)
                     if len(reads.get(row, ())) != 1 or (last := next(iter(reads[row]))) not in inside:
                         continue
-                    if last in (self.bare[0][row], self.bare[1][row]) and not self.iterated[last]:
+                    if (
+                        last in (self.bare[0][row], self.bare[1][row])
+                        and not self.iterated[last]
+                        and last not in slacks
+                    ):
                         self.definitions[last] = self.right[row] if last == self.bare[0][row] else self.left[row]
                         inside.remove(last)
                         del reads[row]

@@ -268,9 +268,8 @@ class Flattener:
         for bound, sign in ((limit.min, 1), (limit.max, -1)):
             if bound is not None:
                 places = self.table.append(limit.value + ca.SX.zeros(bound.numel()))
-                self._bound(
-                    f"{name}: {limit.message}", limit.advice, places, bound, sign, declared=True, warn=limit.warn
-                )
+                flags = {"declared": True, "warn": limit.warn, "transient": limit.transient}
+                self._bound(f"{name}: {limit.message}", limit.advice, places, bound, sign, **flags)
 
     def _event(self, name: str, when: When, settable: dict[int, int]) -> None:
         """Record an event. `settable` has the table index of each of the unit's states, by its symbol's hash."""

@@ -31,6 +31,8 @@ class LimitConstraint:
     sign: int
     declared: bool = False
     warn: bool = False
+    transient: bool = False
+    """Whether this warning becomes an error where the limit can never be met."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +201,16 @@ class System:
         """For each element of x, whether only events change it."""
         indices = [array.indices.ravel() for array in self.catalog.arrays() if array.entry.discrete]
         return np.isin(self.states, np.concatenate([np.empty(0, dtype=int), *indices]))
+
+    @cached_property
+    def fallbacks(self) -> dict[str, float]:
+        """The values of the optional states, by name, for stored files that lack them."""
+        return {
+            owner + array.suffix: array.entry.fallback
+            for array in self.catalog.arrays()
+            if array.entry.fallback is not None
+            for owner in array.owners
+        }
 
     def readout(self, *names: object) -> Readout:
         """Return the values of some names, one after another."""

@@ -46,6 +46,7 @@ class SymbolTable:
         self.given: dict[int, float | Signal] = {}
         self.guesses: dict[int, float] = {}
         self.iterated: set[int] = set()
+        self.slacks: set[int] = set()
         self.starts: list[Any] = []
         """For each state's field in turn, its start value, which may be an expression."""
         self.mixtures: dict[int, MediumInfo] = {}
@@ -59,8 +60,9 @@ class SymbolTable:
     def fork(self) -> "SymbolTable":
         """Return a table that begins with the same symbols, and then grows apart from this one."""
         twin = copy.copy(self)
-        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, list | dict)})
-        twin.iterated = set(self.iterated)
+        vars(twin).update(
+            {name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, list | dict | set)}
+        )
         twin.catalog = Catalog(dict(self.catalog.entries), dict(self.catalog.shorthands), self.catalog.aliases)
         return twin
 
@@ -199,6 +201,7 @@ class SymbolTable:
                 nominal,
                 field.source,
                 isinstance(field, Discrete),
+                field.fallback if isinstance(field, State) else None,
             )
         )
         if field.searching is not None:
@@ -213,6 +216,7 @@ class SymbolTable:
         elif isinstance(field, Variable):
             self.guesses |= dict(zip(indices.T.ravel().tolist(), np.resize(value, indices.size).tolist(), strict=True))
             self.iterated.update(indices.ravel().tolist() if field.iterated else ())
+            self.slacks.update(indices.ravel().tolist() if field.slack else ())
         if medium is not None and mixture is not None:
             return SpeciesSymbols(symbol, medium, mixture.species, rows is not None)
         return StateSymbols(symbol) if role is Role.STATE and rows is not None else symbol

@@ -69,10 +69,20 @@ class Limit:
 
     `message` may hold `{value}` and `{limit}`. It is followed by the time and by `advice`, which says the way out.
     With `warn`, the run goes on, and gives a warning if the limit is passed at a reported time.
+    A `transient` limit may be passed for a while, with a warning. It is an error where it can never be met: at a steady
+    state, throughout a run, or at the end of a run in which no input changes.
     """
 
     def __init__(
-        self, value: Any, *, min: Any = None, max: Any = None, message: str = "", advice: str = "", warn: bool = False
+        self,
+        value: Any,
+        *,
+        min: Any = None,
+        max: Any = None,
+        message: str = "",
+        advice: str = "",
+        warn: bool = False,
+        transient: bool = False,
     ) -> None:
         self.source = caller_line()
         if min is None and max is None:
@@ -80,7 +90,9 @@ class Limit:
         self.value = ca.vec(symbolic(value))
         self.min, self.max = (None if bound is None else ca.vec(symbolic(bound)) for bound in (min, max))
         self.message = message or "a value of {value} passes its limit of {limit}, set in " + self.source
-        self.advice, self.warn = advice, warn
+        self.advice = advice
+        self.warn = warn or transient
+        self.transient = transient
 
 
 def der(value: Any) -> Any:

@@ -188,7 +188,8 @@ class State(Quantity):
 
     `start` is a value, the name of a parameter, or a function of the component, which may read its inlets. The
     constructor takes another under the field's name. `nominal` is the smallest size that must be resolved to the
-    relative tolerance. A run stops where the state leaves `min` and `max`.
+    relative tolerance. A run stops where the state leaves `min` and `max`. An `optional` state is a scalar that stored
+    files may lack, since they are older than it. They then give it its `start`, which must be a number.
     """
 
     def __init__(
@@ -203,9 +204,12 @@ class State(Quantity):
         nominal: float | None = None,
         shape: Shape = None,
         per_species: bool = False,
+        optional: bool = False,
     ) -> None:
         super().__init__(Domain(unit, min, max, above), doc, shape, per_species)
-        self.default, self.nominal = start, nominal
+        self.default = start
+        self.nominal = nominal
+        self.fallback = self.domain.number(start, "The start of an optional state") if optional else None
 
     def accept(self, value: Any, name: str) -> Any:
         if self.per_species or callable(value):
@@ -258,6 +262,9 @@ class Variable(Quantity):
     Where it must be found by iteration, the search begins at `guess` and stays within `min` and `max`, which so
     choose among several roots. With `per_species` and no unit, it has the species' units. With `iterated`, the solver
     finds it even where an equation could be solved for it. That opens a loop through other units at this variable.
+
+    A `slack` is usually zero. It stands alone on one side of its equation, whose other side is linear in the flows but
+    for `ca.fmin` and `ca.fmax`. A recycle through it is solved in closed form, as a linear one is.
     """
 
     def __init__(
@@ -273,8 +280,10 @@ class Variable(Quantity):
         shape: Shape = None,
         per_species: bool = False,
         iterated: bool = False,
+        slack: bool = False,
     ) -> None:
         super().__init__(Domain(unit, min, max, above), doc, shape, per_species)
         self.default = guess
         self.nominal = nominal
         self.iterated = iterated
+        self.slack = slack

@@ -46,8 +46,9 @@ def left_declared(system: System, start: Mapping[Any, Any]) -> np.ndarray:
 
 def _fitted(system: System, start: Snapshot, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     names = state_names(system)
-    missing = [name for name in names if name not in start.states]
-    if missing or len(start.states) != len(names):
+    states = {**system.fallbacks, **start.states}
+    missing = [name for name in names if name not in states]
+    if missing or len(states) != len(names):
         own = set(names)
         extra = [name for name in start.states if name not in own]
         differences = [f"it lacks {listing(missing, 4)}"] * bool(missing)
@@ -57,7 +58,7 @@ def _fitted(system: System, start: Snapshot, z: np.ndarray) -> tuple[np.ndarray,
             "Start from this plant's own steady state, or give the states that carry over as a dict."
         )
     guesses = [start.guesses.get(name, guess) for name, guess in zip(system.algebraic_names, z, strict=True)]
-    return np.array([start.states[name] for name in names], dtype=float), np.array(guesses, dtype=float)
+    return np.array([states[name] for name in names], dtype=float), np.array(guesses, dtype=float)
 
 
 def _assign(system: System, start: Mapping[Any, Any], x: np.ndarray, z: np.ndarray) -> None:
