@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from flowsheet.assemble.system import System
+from flowsheet.declare.fields import Option
 from flowsheet.declare.signals import days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
@@ -28,9 +29,11 @@ from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.integrate.base import RESOLUTION
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.steady.periodic import require_repeating, solve_periodic_state
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.stepping import Stepper
 from flowsheet.studies.targets import Free, Specify, meet_specifications
+from flowsheet.typing import QuantityLike
 
 MOST_OUTPUTS = 1_000_000_000
 """The most reported times, multiplied by states, that one run may keep: 8 GB."""
@@ -161,6 +164,67 @@ class Model:
             steady = meet_specifications(self._system, moment, begin, parameters, specify, free, near)
         steady._give_warnings(steady=True)
         return steady
+
+    def periodic_state(
+        self,
+        period: QuantityLike,
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        start: Any = None,
+        time: float | str = 0.0,
+        points: int = 289,
+        rtol: float = 1e-6,
+    ) -> Result:
+        """Find the stable cycle that the plant settles into under timers or a load that repeats.
+
+        Parameters
+        ----------
+        period
+            The time in which all inputs repeat, in days or as text such as "2 h".
+        parameters
+            Values by name, in place of the declared ones.
+        start
+            None is needed. A start makes it quicker from a neighbouring case, or picks among stable cycles.
+        time
+            The day on which the cycle begins.
+        points
+            The number of evenly spaced times to report, both ends included.
+        rtol
+            The relative gap that may remain between the cycle's ends.
+
+        Returns
+        -------
+        Result
+            A run over one period, which ends where it begins and serves as a `start=`. Its `stats` have the `cycles`
+            that the search ran, and the `multiplier`: the share of the slowest disturbance that outlasts a period.
+
+        Raises
+        ------
+        FlowsheetError
+            If an input does not repeat within the period.
+        SimulationError
+            If the plant builds up, swings at a pace of its own, or passes a limit.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = fs.periodic(fs.steps({"0 h": 160, "1 h": 0}), "2 h")
+        >>> cycle = bsm1.build().compile().periodic_state("2 h", {"tank5.kla": air})
+        >>> cycle.stats["multiplier"] < 1
+        True
+        """
+        length = Domain("d", above=0).number(period, "period")
+        moment = Domain("d").number(time, "time")
+        times = self._times(np.linspace(moment, moment + length, Option(2, min=2).accept(points, "points")))
+        rtol = Domain("-", min=1e-12, max=1e-3).number(rtol, "rtol")
+        inputs = resolve(self._system, parameters)
+        require_repeating(self._system, inputs, moment, length)
+        x, z = self._initial(start, moment, inputs)
+        near = isinstance(start, Solution | str | os.PathLike)
+        result = Result(self._system, solve_periodic_state(self._system, times, x, z, inputs, rtol, near))
+        result._give_warnings(steady=False)
+        return result
 
     def stepper(
         self,
