@@ -1,0 +1,101 @@
+"""Laws by which a pollutant gathers on a surface in dry weather."""
+
+import casadi as ca
+
+import flowsheet as fs
+from components.catchment.switches import draw
+
+_SPECK = 1e-12
+"""A deposit, in g/m2, that keeps powers and quotients finite on a clean surface."""
+
+
+class Buildup(fs.Part):
+    """A deposit that is there at the start, and does not grow again. It is also the base of the laws of build-up.
+
+    For a law of your own, declare its parameters, and write `growth` and `after`.
+
+    Examples
+    --------
+    >>> spill = Buildup()
+    """
+
+    def growth(self, deposit: fs.Expr) -> fs.Expr:
+        """Return the growth in g/m2/d of a `deposit`, in g/m2, in dry weather."""
+        return 0.0
+
+    def after(self, days: fs.Expr) -> fs.Expr:
+        """Return the deposit, in g/m2, that gathers on a clean surface in so many dry `days`."""
+        return 0.0
+
+
+class ExponentialBuildup(Buildup):
+    """A deposit B = maximum (1 - exp(-rate t)) after t dry days.
+
+    Examples
+    --------
+    >>> dust = ExponentialBuildup(maximum="50 kg/ha", rate=0.3)
+    """
+
+    maximum = fs.Parameter(None, "g/m2", "Deposit after a long dry spell", min=0)
+    rate = fs.Parameter(None, "1/d", "Rate at which the maximum is approached", min=0)
+
+    def growth(self, deposit: fs.Expr) -> fs.Expr:
+        return self.rate * ca.fmax(self.maximum - deposit, 0)
+
+    def after(self, days: fs.Expr) -> fs.Expr:
+        return self.maximum * (1 - ca.exp(-self.rate * days))
+
+
+class SaturationBuildup(Buildup):
+    """A deposit B = maximum t / (half_time + t) after t dry days.
+
+    Examples
+    --------
+    >>> dust = SaturationBuildup(maximum="50 kg/ha", half_time=2)
+    """
+
+    maximum = fs.Parameter(None, "g/m2", "Deposit after a long dry spell", min=0)
+    half_time = fs.Parameter(None, "d", "Dry time in which half the maximum gathers", above=0)
+
+    def growth(self, deposit: fs.Expr) -> fs.Expr:
+        return ca.fmax(self.maximum - deposit, 0) ** 2 / (self.maximum * self.half_time + _SPECK)
+
+    def after(self, days: fs.Expr) -> fs.Expr:
+        return self.maximum * days / (self.half_time + days)
+
+
+class PowerBuildup(Buildup):
+    """A deposit B = first_day t^exponent after t dry days, up to a maximum.
+
+    Examples
+    --------
+    >>> dust = PowerBuildup(maximum="50 kg/ha", first_day="8 kg/ha", exponent=0.5)
+    """
+
+    maximum = fs.Parameter(None, "g/m2", "Largest deposit", min=0)
+    first_day = fs.Parameter(None, "g/m2", "Deposit after one dry day", above=0)
+    exponent = fs.Parameter(1.0, "-", "Exponent of the dry time", min=0.01, max=10)
+
+    def growth(self, deposit: fs.Expr) -> fs.Expr:
+        # On a clean surface the growth is infinite or zero, so the clock starts some seconds ahead.
+        head_start = 1e-4
+        days = (ca.fmax(deposit, 0) / self.first_day + _SPECK) ** (1 / self.exponent) + head_start
+        return draw(self.exponent * self.first_day * days ** (self.exponent - 1), ca.fmax(self.maximum - deposit, 0))
+
+    def after(self, days: fs.Expr) -> fs.Expr:
+        return ca.fmin(self.first_day * (days + _SPECK) ** self.exponent, self.maximum) * (days > 0)
+
+
+class ExternalBuildup(Buildup):
+    """A deposit that grows at a given rate, which may follow a series, up to a maximum.
+
+    Examples
+    --------
+    >>> salt = ExternalBuildup(maximum=40, rate=fs.steps({0: 0, 10: 5, 11: 0}))
+    """
+
+    maximum = fs.Parameter(None, "g/m2", "Largest deposit", min=0)
+    rate = fs.Input(None, "g/m2/d", "Deposition in dry weather", min=0)
+
+    def growth(self, deposit: fs.Expr) -> fs.Expr:
+        return draw(self.rate, ca.fmax(self.maximum - deposit, 0))
