@@ -17,11 +17,19 @@ from components.settling.compression import ExponentialStress, LogStress, PowerS
 from components.settling.settler import Settler
 from components.settling.velocity import DoubleExponential, PowerLaw, VelocityLaw, Vesilind
 from components.sewer.basin import RetentionBasin
+from components.sewer.basins import AreaFunction, AreaTable, Cone, Cylinder, Paraboloid, Pyramid
+from components.sewer.divider import Divider
+from components.sewer.link import SewerLink
 from components.sewer.manhole import Manhole
+from components.sewer.nodes import Junction, StorageUnit
+from components.sewer.orifice import Orifice
 from components.sewer.outfall import Outfall
 from components.sewer.overflow import StormOverflow, Weir
 from components.sewer.pipe import SewerPipe
+from components.sewer.pump import Pump
+from components.sewer.rating import DummyLink, RatedOutlet
 from components.sewer.sections import Egg, Rectangular, Trapezoidal
+from components.sewer.weirs import WeirLink
 
 __all__ = [
     "ASM1",
@@ -29,30 +37,44 @@ __all__ = [
     "WATS",
     "ASM1ToWATS",
     "Actuator",
+    "AreaFunction",
+    "AreaTable",
     "BatchColumn",
     "Compartments",
+    "Cone",
+    "Cylinder",
+    "Divider",
     "DoubleExponential",
+    "DummyLink",
     "Egg",
     "ExponentialStress",
     "Formula",
     "Fractionation",
     "Gain",
     "Influent",
+    "Junction",
     "LinearMedium",
     "LogStress",
     "Manhole",
     "OnOff",
+    "Orifice",
     "Outfall",
+    "Paraboloid",
     "PowerLaw",
     "PowerStress",
+    "Pump",
+    "Pyramid",
+    "RatedOutlet",
     "Rectangular",
     "RetentionBasin",
     "Sensor",
     "Settler",
+    "SewerLink",
     "SewerPipe",
     "Sink",
     "Solids",
     "Splitter",
+    "StorageUnit",
     "Storm",
     "StormOverflow",
     "StressLaw",
@@ -65,4 +87,5 @@ __all__ = [
     "Vesilind",
     "WATSToASM1",
     "Weir",
+    "WeirLink",
 ]
