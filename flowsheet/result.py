@@ -24,6 +24,14 @@ class Result(Presented):
         """The reported times, in days."""
         return self._trajectory.times.copy()
 
+    @property
+    def events(self) -> pd.DataFrame:
+        """The events that fired, in their order: the `time` in days, the `unit`, and the `condition` in words."""
+        run = self._trajectory
+        fired = [self._system.events[index] for index in run.event_indices.tolist()]
+        columns = {key: pd.Series([getattr(event, key) for event in fired], dtype=str) for key in ("unit", "condition")}
+        return pd.DataFrame({"time": run.event_times.copy()} | columns)
+
     def __getitem__(self, name: Any) -> Any:
         index = pd.Index(self.times, name="time")
         if isinstance(name, list):

@@ -145,7 +145,9 @@ class Stepper(Solution):
         if (start < first or self.time > last) and (first, last) not in self._warned:
             self._warned.add((first, last))
             warn_beyond_data(self._system, now.inputs, start, self.time)
-        for _, message, advice in Limits.of(self._system, True).passed(now.times, now.x, now.z, now.inputs, now.rtol):
+        for _, message, advice, *_ in Limits.of(self._system, True).passages(
+            now.times, now.x, now.z, now.inputs, now.rtol
+        ):
             if (key := (message.partition(":")[0], advice)) not in self._warned:
                 self._warned.add(key)
                 warn(f"{message} at t = {self.time:.6g} d. {advice}".rstrip())

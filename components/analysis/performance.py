@@ -3,6 +3,9 @@
 The measures are those of Alex et al., "Benchmark Simulation Model no. 1", for any plant. Each takes a run or a steady
 state. Over a run, values are joined by straight lines between the reported times, so report often enough to show the
 quickest change that matters. `between=(start, end)` judges a part of a run.
+
+The means also take the symbolic result of `fs.optimize` and of `steady_state(specify=)`, as in
+`lambda r: sludge_age(r, ["sludge", "effluent"])`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,6 +13,7 @@ from functools import cache
 from types import MappingProxyType
 from typing import Any
 
+import casadi as ca
 import numpy as np
 import pandas as pd
 
@@ -31,7 +35,7 @@ __all__ = [
     "time_average",
 ]
 
-Solution = fs.Result | fs.SteadyState
+Solution = fs.Result | fs.SteadyState | fs.Reader
 Window = tuple[float | str, float | str] | None
 Names = Iterable[Any] | str
 
@@ -43,9 +47,14 @@ class _Record:
     """Values over the window that is judged. A steady state counts as one day without change."""
 
     def __init__(self, result: Solution, between: Window) -> None:
+        if isinstance(result, fs.Reader):
+            raise fs.FlowsheetError(
+                "Percentiles and spells have no useful derivative, so they cannot be specified or optimised. "
+                "Limit the value itself, or one of its means."
+            )
         if not isinstance(result, fs.Result | fs.SteadyState):
             raise fs.FlowsheetError(f"A measure takes a result or a steady state, not a {type(result).__name__}.")
-        self.result = result
+        self.result: Any = result
         self._read = cache(result.__getitem__)
         self._inventory: Callable[[str], Any] = cache(result.inventory)
         self._reported = self.times = result.times if isinstance(result, fs.Result) else np.array([0.0, 1.0])
@@ -80,7 +89,7 @@ class _Record:
             for unit in (unit for unit, found in within.items() if not found):
                 raise fs.FlowsheetError(f"{unit} is no unit that holds {quantity}. Choose from {', '.join(holders)}.")
             holders = sorted({holder for found in within.values() for holder in found})
-        return self._cut(stored[holders].to_numpy().sum(axis=-1))
+        return self._cut(sum(stored[holder] for holder in holders))
 
     def port(self, stream: Any) -> str:
         """A stream's name. A sink stands for its inlet, and a source for its outlet."""
@@ -121,11 +130,60 @@ class _Record:
     def mean(self, values: np.ndarray) -> float:
         return float(self.widths @ (values[:-1] + values[1:]) / 2 / self.duration)
 
+    def rise(self, values: np.ndarray) -> float:
+        """The mean rate of change, per day."""
+        return float(values[-1] - values[0]) / self.duration
+
+    def mean_while_below(self, values: np.ndarray, switch: np.ndarray, limit: float) -> float:
+        """The mean of values that count as zero unless `switch` is below a limit."""
+        return float(self.above(-switch, -limit) @ (values[:-1] + values[1:]) / 2 / self.duration)
+
+    def labels(self, port: str) -> list[str]:
+        """The flow, the species and the composites of a stream."""
+        return list(self._read(port).keys())
+
     def above(self, values: np.ndarray, limit: float) -> np.ndarray:
         """The time in each interval for which the values are above a limit."""
         top, rise = np.maximum(values[:-1], values[1:]), np.abs(np.diff(values))
         share = np.divide(top - limit, rise, out=1.0 * (top > limit), where=rise > 0)
         return self.widths * np.clip(share, 0, 1)
+
+
+class _SymbolicRecord(_Record):
+    """The same for the symbols of a study, whose means are those of its whole run."""
+
+    def __init__(self, result: fs.Reader, between: Window) -> None:
+        if between is not None and not result.steady:
+            raise fs.FlowsheetError("A study judges its whole run, so leave between= out. Choose its times= instead.")
+        self.result = result
+        self._read = cache(result.__getitem__)
+        self._inventory = cache(result.inventory)
+
+    def _cut(self, values: Any) -> Any:
+        return values
+
+    def _is_scalar(self, name: Any) -> bool:
+        return self._read(str(name)).is_scalar()
+
+    def mean(self, values: Any) -> Any:
+        return self.result.mean(values)
+
+    def rise(self, values: Any) -> float:
+        if not self.result.steady:
+            raise fs.FlowsheetError(
+                "A study over a run cannot count the solids that build up. Use r.mean('sludge.inlet.load.TSS')."
+            )
+        return 0.0
+
+    def mean_while_below(self, values: Any, switch: Any, limit: float) -> Any:
+        return self.mean(values * (switch < limit))
+
+    def labels(self, port: str) -> list[str]:
+        return self.result.labels(port)
+
+
+def _record(result: Solution, between: Window) -> _Record:
+    return _SymbolicRecord(result, between) if isinstance(result, fs.Reader) else _Record(result, between)
 
 
 def _listed(names: Any) -> list[str]:
@@ -144,19 +202,21 @@ def _number(value: Any, unit: str | None, name: str) -> float:
 
 def time_average(result: Solution, name: Any, *, between: Window = None) -> float:
     """The mean of any value over time."""
-    record = _Record(result, between)
+    record = _record(result, between)
     return record.mean(record[name])
 
 
 def flow_average(result: Solution, stream: Any, *, between: Window = None) -> pd.Series:
     """A stream's mean flow, and each species and composite weighted by flow: what a composite sample holds."""
-    record = _Record(result, between)
+    record = _record(result, between)
     port = record.port(stream)
-    table, flow = result[port], record[f"{port}.flow"]
-    if (mean := record.mean(flow)) == 0:
+    flow = record[f"{port}.flow"]
+    mean = record.mean(flow)
+    if not isinstance(mean, ca.SX) and mean == 0:
         raise fs.FlowsheetError(f"Nothing flows through {port}, so it has no average by flow. Use time_average.")
-    averages = {name: record.mean(flow * record._cut(values)) / mean for name, values in table.items()}
-    return pd.Series(averages | {"flow": mean}, name=port)
+    averages = {name: record.mean(flow * record[f"{port}.{name}"]) / mean for name in record.labels(port)}
+    averages["flow"] = mean
+    return pd.Series(np.fromiter(averages.values(), object), list(averages), name=port).infer_objects()
 
 
 def percentile(result: Solution, name: Any, percent: float, *, between: Window = None) -> float:
@@ -189,7 +249,7 @@ def effluent_quality(
     result: Solution, streams: Names, *, weights: Mapping[str, float] = POLLUTION_WEIGHTS, between: Window = None
 ) -> float:
     """The effluent quality index (EQI) of one stream or several, in kg of pollution units per day. Less is better."""
-    record = _Record(result, between)
+    record = _record(result, between)
     for port in map(record.port, _listed(streams)):
         if absent := [name for name in weights if f"{port}.{name}" not in result]:
             raise fs.FlowsheetError(f"{port} carries no {', '.join(absent)}. Give weights= for what it does carry.")
@@ -205,7 +265,7 @@ def aeration_energy(
 
     `tanks` are by default all units that hold water and have one `kla` and a `saturation`.
     """
-    record, efficiency = _Record(result, between), _number(efficiency, "kg/kWh", "efficiency")
+    record, efficiency = _record(result, between), _number(efficiency, "kg/kWh", "efficiency")
     if efficiency <= 0:
         raise fs.FlowsheetError(f"efficiency must be above 0 kg/kWh, not {efficiency:g}.")
     supplies = (volume * kla * record[f"{tank}.saturation"] for tank, volume, kla in record.zones(tanks))
@@ -221,15 +281,15 @@ def mixing_energy(
     between: Window = None,
 ) -> float:
     """The energy for mixers, in kWh/d. They take `power` in kW/m3 while a tank's kla is `below` that, in 1/d."""
-    record, threshold = _Record(result, between), _number(below, "1/d", "below")
+    record, threshold = _record(result, between), _number(below, "1/d", "below")
     zones = record.zones(tanks)
-    stirred = sum(record.above(-kla, -threshold) @ (volume[:-1] + volume[1:]) / 2 for _, volume, kla in zones)
-    return float(24 * _number(power, "kW/m3", "power") * stirred / record.duration)
+    stirred = sum(record.mean_while_below(volume, kla, threshold) for _, volume, kla in zones)
+    return 24 * _number(power, "kW/m3", "power") * stirred
 
 
 def pumping_energy(result: Solution, pumps: Mapping[Any, float | str], *, between: Window = None) -> float:
     """The energy for pumps, in kWh/d. `pumps` has the kWh/m3 of each pumped stream: `{"recycle.side": 0.004}`."""
-    record = _Record(result, between)
+    record = _record(result, between)
     if not isinstance(pumps, Mapping):
         raise fs.FlowsheetError("pumps is a dict of the kWh/m3 of each stream, such as {'recycle.side': 0.004}.")
     return sum(
@@ -240,9 +300,8 @@ def pumping_energy(result: Solution, pumps: Mapping[Any, float | str], *, betwee
 
 def sludge_production(result: Solution, waste: Names, *, units: Names | None = None, between: Window = None) -> float:
     """The solids in the `waste` streams, and those that build up in the plant or in some `units`, in kg/d."""
-    record = _Record(result, between)
-    held = record.held("TSS", units)
-    return float(record.load(waste, "TSS") + (held[-1] - held[0]) / record.duration) / 1e3
+    record = _record(result, between)
+    return (record.load(waste, "TSS") + record.rise(record.held("TSS", units))) / 1e3
 
 
 def sludge_age(
@@ -252,9 +311,9 @@ def sludge_age(
 
     `leaving` are the streams that carry them off, as a rule the wasted sludge and the effluent. `of` may be a species.
     """
-    record = _Record(result, between)
+    record = _record(result, between)
     held, lost = record.mean(record.held(of, units)), record.load(leaving, of)
-    if lost <= 0:
+    if not isinstance(lost, ca.SX) and lost <= 0:
         raise fs.FlowsheetError(f"No {of} leaves with {', '.join(_listed(leaving))}, so it has no age.")
     return held / lost
 

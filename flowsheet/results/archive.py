@@ -81,6 +81,9 @@ def _trajectory(system: System, about: dict[str, Any], arrays: dict[str, np.ndar
     for name, text in about["options"].items():
         if options.get(name, text) != text:
             raise _misfit(path, f"{name} was {text}, and here it is {options[name]}")
+    for name in sorted(system.fallbacks.keys() - set(about["state_names"])):
+        about["state_names"].append(name)
+        arrays["x"] = np.column_stack([arrays["x"], np.full(len(arrays["x"]), system.fallbacks[name])])
     for vector, key in _VECTORS.items():
         own, saved = system.names(vector), {name: index for index, name in enumerate(about[key])}
         if missing := [name for name in own if name not in saved]:

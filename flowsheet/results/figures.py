@@ -1,11 +1,13 @@
 """Key figures, and the mean of each stream that enters or leaves. Means and totals are the solver's own integrals."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError, warn
 from flowsheet.results.features import KeyFigure, boundary, featured
@@ -39,6 +41,26 @@ def _key_figures(system: System) -> list[KeyFigure]:
 def _loads(system: System, port: str) -> dict[str, str]:
     """For each concentration of a stream, the name of its load."""
     return {f"{port}.{label}": f"{port}.load.{label}" for label in (system.catalog.select(port).labels or [])[1:]}
+
+
+def readouts(system: System) -> tuple[list[tuple[str, str | None]], Readout, Readout]:
+    """Return the keys of a run's `Means`, what must be integrated for each, and those that must guide its steps."""
+    sources, sinks = boundary(system)
+    pairs: list[tuple[str, str | None]] = [(f"{port}.flow", None) for port in sinks]
+    for figure in _key_figures(system):
+        if figure.statistic in ("mean", "total") and _fault(system, figure) is None:
+            pairs += [(figure.name, figure.weight), (figure.weight or figure.name, None)]
+    guiding = len(set(pairs))
+    for port in sources + sinks:
+        pairs += [(f"{port}.flow", None), *((load, None) for load in _loads(system, port).values())]
+    keys = list(dict.fromkeys(pairs))
+    products = Readout.join(
+        Readout.elementwise(operator.mul, system.readout(name), system.readout(weight))
+        if weight
+        else system.readout(name)
+        for name, weight in keys
+    )
+    return keys, products, products[:guiding]
 
 
 def integrands(system: System) -> tuple[dict[tuple[str, str | None], Any], list[Any]]:

@@ -11,3 +11,5 @@ class Snapshot:
     time: float
     states: Mapping[str, float]
     guesses: Mapping[str, float] = field(default_factory=dict)
+    conditions: Mapping[str, bool] = field(default_factory=dict)
+    """Whether the condition of each event held, by its unit and its number there, such as "sump[0]"."""

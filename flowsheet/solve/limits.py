@@ -1,78 +1,162 @@
-"""Watching the physical limits that components assert."""
+"""The physical limits that components assert."""
 
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.program import Program, take
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator, Source
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+SLACK = 10
+"""By how many tolerances the solver's own error may carry a value past its limit."""
+_ROUND_OFF = 1e-10
+"""What stands in for the tolerance where a limit reads only parameters and inputs."""
+_TOUCHED = 1e-14
+"""The relative excess at which a limit counts as passed together with another one."""
+
+
+class Passage(NamedTuple):
+    """The first of some rows at which a limit is passed."""
+
+    row: int
+    message: str
+    advice: str
+    bound: int
+    """Where the limit stands in `system.bounds`."""
+    lasts: bool
+    """Whether it is passed at the last row too."""
+
+    def text(self, when: str) -> str:
+        """Return the message, with words for the time such as "at steady state", and the advice."""
+        return f"{self.message} {when}. {self.advice}".rstrip()
 
 
 class Limits:
-    """The limits that stop a run or, with `warning`, those that only warn."""
+    """The limits that stop a run or, with `warning`, those that only warn. Each has one or more elements."""
 
     def __init__(self, system: System, warning: bool) -> None:
         # A component's own limit explains more than the general one that it trips at the same time.
-        self._bounds = sorted((b for b in system.bounds if b.warn == warning), key=lambda bound: not bound.declared)
-        sizes = [len(bound.values) for bound in self._bounds]
-        self._bound_of = np.repeat(np.arange(len(sizes)), sizes)
-        self._signs = np.repeat([float(bound.sign) for bound in self._bounds], sizes)
-        none = np.empty(0, dtype=int)
-        self._values = system.at(np.concatenate([none, *(bound.values for bound in self._bounds)]))
-        self._limits = system.at(np.concatenate([none, *(bound.limits for bound in self._bounds)]))
-        self._evaluate = Evaluator(system, ca.vertcat(self._values, self._limits))
-        moving = ca.vertcat(*system.symbols.inputs[:3])
-        self._moving = np.array(ca.which_depends(self._values - self._limits, moving, 1, True) if sizes else [], bool)
-        self.moving = bool(self._moving.any())
-        """Whether some limit reads the states or the clock, and so may be passed between two samples."""
+        chosen = [index for index, bound in enumerate(system.bounds) if bound.warn == warning]
+        self.indices = np.array(sorted(chosen, key=lambda index: not system.bounds[index].declared), dtype=int)
+        """Where each limit stands in `system.bounds`."""
+        self.bounds = [system.bounds[index] for index in self.indices]
+        sizes = [len(bound.values) for bound in self.bounds]
+        self.count = len(sizes)
+        self.bound_of = np.repeat(np.arange(self.count), sizes)
+        """The limit that each element belongs to."""
+        self._system = system
+        self._warning = warning
+        self._signs = np.repeat([float(bound.sign) for bound in self.bounds], sizes)
+        parts = [*(bound.values for bound in self.bounds), *(bound.limits for bound in self.bounds)]
+        self._readout = Readout(np.concatenate([np.empty(0, dtype=int), *parts]))
+        self._evaluate = Evaluator(system, self._readout)
+
+    @cached_property
+    def moves(self) -> BoolArray:
+        """Which elements read the states or the clock, and so may be passed between two samples of the inputs."""
+        system = self._system
+        unknowns = np.arange(1 + len(system.states) + len(system.algebraics))
+        return depends_on(system.program(self._readout), unknowns).reshape(2, -1).any(axis=0)
+
+    @cached_property
+    def group_of(self) -> IndexArray:
+        """For each limit, its row of `excess`, or -1 if it does not move. Limits that stop a run share one row."""
+        moving = np.bincount(self.bound_of[self.moves], minlength=self.count) > 0
+        return np.where(moving, np.cumsum(moving) - 1 if self._warning else 0, -1)
+
+    @property
+    def groups(self) -> int:
+        """The number of rows of `excess`."""
+        return int(self.group_of.max(initial=-1)) + 1
+
+    @property
+    def moving(self) -> bool:
+        """Whether any element `moves`."""
+        return self.groups > 0
 
     @staticmethod
     def of(system: System, warning: bool = False) -> "Limits":
+        """Return the limits of a system, which are prepared once."""
         return system.cached(("limits", warning), lambda: Limits(system, warning))
 
-    def excess(self, rtol: Any) -> Any:
-        """An expression that is positive while a limit on the states is passed, or None if there is no such limit."""
-        rows = np.flatnonzero(self._moving)
-        if not len(rows):
-            return None
-        values, limits = rows_of(self._values, rows), rows_of(self._limits, rows)
-        slack = _slack(ca.fabs(limits), rtol)
-        return ca.sum1(ca.fmax(0, ca.DM(self._signs[rows]) * (limits - values) - slack))
+    def excess(self, rtol: ca.SX) -> ca.SX:
+        """Return a column with a row for each group of limits, which is positive while one of them is passed."""
+        rows = np.flatnonzero(self.moves)
+        values = self._system.symbolic(self._readout[rows])
+        limits = self._system.symbolic(self._readout[len(self._signs) + rows])
+        slack = SLACK * rtol * (ca.fabs(limits) + (limits == 0))
+        groups = self.group_of[self.bound_of[rows]].tolist()
+        sums = ca.DM(ca.Sparsity.triplet(self.groups, len(rows), groups, list(range(len(rows)))), 1.0)
+        return sums @ ca.fmax(0, ca.DM(self._signs[rows]) * (limits - values) - slack)
 
-    def first(
-        self, times: np.ndarray, x: np.ndarray, z: np.ndarray, source: Source, rtol: float
-    ) -> tuple[int, str, str] | None:
-        """The first row at which a limit is passed, with its message and its advice."""
-        return next(iter(self.passed(times, x, z, source, rtol)), None)
+    def _read(
+        self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the values, their limits and the slack of these, each as times by elements."""
+        both = self._evaluate(times, x, z, source)
+        limits = both[:, len(self._signs) :]
+        slack = SLACK * np.where(self.moves, rtol, _ROUND_OFF) * (np.abs(limits) + (limits == 0))
+        return both[:, : len(self._signs)], limits, slack
+
+    @np.errstate(invalid="ignore")
+    def margins(
+        self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return how far each element is past its limit and its slack, and that slack, both as times by elements."""
+        values, limits, slack = self._read(times, x, z, source, rtol)
+        return self._signs * (limits - values) - slack, slack
 
     def passed(
-        self, times: np.ndarray, x: np.ndarray, z: np.ndarray, source: Source, rtol: float
+        self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float
     ) -> list[tuple[int, str, str]]:
-        """For each limit that is passed, earliest first: the row, the message and the advice."""
-        if not self._bounds:
+        """Return the row, the message and the advice of each of the `passages`."""
+        return [passage[:3] for passage in self.passages(times, x, z, source, rtol)]
+
+    def first(self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float) -> Passage | None:
+        """Return the first passage of any limit, if there is one."""
+        return next(iter(self.passages(times, x, z, source, rtol)), None)
+
+    @np.errstate(invalid="ignore")
+    def passages(self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float) -> list[Passage]:
+        """Return the first passage of each limit that is passed, earliest first."""
+        if not self.bounds:
             return []
-        both = self._evaluate(times, x, z, source)
-        values, limits = both[:, : len(self._signs)], both[:, len(self._signs) :]
-        with np.errstate(invalid="ignore"):
-            excess = self._signs * (limits - values)
-            passed = excess > _slack(np.abs(limits), np.where(self._moving, rtol, 1e-10))
+        values, limits, slack = self._read(times, x, z, source, rtol)
+        excess = self._signs * (limits - values)
+        passed = excess > slack
         if not passed.any():
             return []
         # Limits that trip together differ in their slack, so one that is only touched by then counts as passed too.
-        earliest = int(np.argmax(passed.any(axis=1)))
-        passed[earliest] |= excess[earliest] > 1e-9 * (np.abs(limits[earliest]) + 1)
+        if not self._warning:
+            earliest = int(np.argmax(passed.any(axis=1)))
+            passed[earliest] |= excess[earliest] > _TOUCHED * (np.abs(limits[earliest]) + 1)
         found = []
-        for index in np.unique(self._bound_of[passed.any(axis=0)]):
-            columns, bound = np.flatnonzero(self._bound_of == index), self._bounds[index]
+        for index in np.unique(self.bound_of[passed.any(axis=0)]):
+            bound = self.bounds[index]
+            columns = np.flatnonzero(self.bound_of == index)
             row = int(np.argmax(passed[:, columns].any(axis=1)))
             column = columns[np.nanargmax(excess[row, columns])]
-            value, limit = f"{values[row, column]:.6g}", f"{limits[row, column]:.6g}"
-            found.append((row, bound.message.replace("{value}", value).replace("{limit}", limit), bound.advice))
-        return sorted(found, key=lambda item: item[0])
+            message = bound.message.replace("{value}", f"{values[row, column]:.6g}")
+            message = message.replace("{limit}", f"{limits[row, column]:.6g}")
+            found.append(Passage(row, message, bound.advice, int(self.indices[index]), bool(passed[-1, columns].any())))
+        return sorted(found, key=lambda passage: passage.row)
 
 
-def _slack(size: Any, rtol: Any) -> Any:
-    """How far the solver's own error may carry a value past a limit of this size."""
-    return 10 * rtol * (size + (size == 0))
+def depends_on(program: Program, arguments: IndexArray) -> BoolArray:
+    """Return which results of a program depend on any of some of its arguments."""
+    reached = np.zeros(program.size, dtype=bool)
+    reached[arguments] = True
+    for stage in program.stages:
+        masks, mask_of = np.unique(reached[stage.inputs], axis=0, return_inverse=True)
+        symbols = stage.function.sx_in(0)
+        outputs = stage.function(symbols)
+        for number, mask in enumerate(masks):
+            if mask.any() and stage.outputs.size:
+                moved = np.array(ca.which_depends(outputs, take(symbols, np.flatnonzero(mask)), 1, True), dtype=bool)
+                reached[stage.outputs[mask_of.ravel() == number][:, moved]] = True
+    return reached[program.results]

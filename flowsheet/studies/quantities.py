@@ -1,16 +1,17 @@
 """What a study looks at: named values, and functions of them that users write."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import call
 from flowsheet.declare.equations import symbolic
-from flowsheet.errors import FlowsheetError
+from flowsheet.errors import FlowsheetError, UnknownNameError, hint
 
 
 class Reader:
@@ -28,6 +29,48 @@ class Reader:
         if isinstance(name, list):
             return ca.vertcat(*(self[each] for each in name))
         return self._system.expression(name)
+
+    def __contains__(self, name: object) -> bool:
+        try:
+            return self._system.catalog.find(name) is not None
+        except KeyError:
+            return False
+
+    def __iter__(self) -> Iterator[str]:
+        return self._system.catalog.names()
+
+    @property
+    def steady(self) -> bool:
+        """Whether it stands for a steady state, and not for a run."""
+        return self._span is None
+
+    def unit(self, name: object) -> str:
+        """Return the unit of a name, which is empty where it has none, or several."""
+        return self._system.catalog.select(name).domain.unit or ""
+
+    def labels(self, name: object) -> list[str]:
+        """Return what the rows of a stream or of a vector of species are called."""
+        return list(self._system.catalog.select(name).labels or [])
+
+    def inventory(self, quantity: str) -> pd.Series:
+        """Return a symbol for what each unit holds: of "water" in m3, or of a species, "TSS", "COD" or "N" in g."""
+        system = self._system
+        held = {}
+        known = {"water": None}
+        for ledger in system.ledgers:
+            if (mixture := ledger.mixture) is None:
+                continue
+            stored = system.at(ledger.terms["stored"])
+            rows = ["water", *mixture.species]
+            weights = mixture.composites | mixture.contents
+            known |= dict.fromkeys([*rows, *weights])
+            if quantity in rows:
+                held[ledger.name] = stored[rows.index(quantity)]
+            elif quantity in weights:
+                held[ledger.name] = ca.dot(system.at(weights[quantity][: len(mixture.species)]), stored[1:])
+        if quantity not in known:
+            raise UnknownNameError(f"The plant holds no {quantity!r}. {hint(quantity, known)}")
+        return pd.Series(np.fromiter(held.values(), object), list(held), name=quantity)
 
     @property
     def time(self) -> Any:

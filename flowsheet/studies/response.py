@@ -1,5 +1,6 @@
 """Some quantities of a plant as a function of some unknowns, with its derivatives. Every study is built on this."""
 
+import copy
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from flowsheet.codegen.evaluate import Evaluator
+from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, warn
 from flowsheet.result import SteadyState
 from flowsheet.scenario.inputs import Inputs
@@ -30,6 +32,7 @@ from flowsheet.solve.sensitivity.point import (
 )
 from flowsheet.solve.sensitivity.steps import Variations
 from flowsheet.solve.sensitivity.trajectory import Estimate, Mesh, trajectory_sensitivity
+from flowsheet.solve.steady.periodic import solve_periodic_state
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.differences import differences
@@ -38,6 +41,10 @@ from flowsheet.studies.unknowns import Unknown, by_name, laid_over, value_at_pie
 
 _BUSY = 300
 """Inputs with more samples keep a plant moving, and make a tight tolerance dear. It is then used only if needed."""
+_FINEST_CYCLE = 1e-8
+"""The tightest tolerance for a cycle's start. Its own integration is ten times tighter."""
+_LARGEST_CYCLE = 1000
+"""With more states, the whole monodromy matrix costs more than differences between neighbouring cycles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +76,20 @@ class Response:
         self.adjoint = not self._series and self._integrands.numel() + self._outputs.numel() < len(unknowns)
         # Where a plant lingers at a kink, the Jacobian follows the solver's noise unless that is very small.
         self._rtol = self._tight = max(setting.rtol / 100, 1e-12)
+        self._cycle: Trajectory | None = None
+        if setting.periodic:
+            self._require_cyclic()
         self._reread = self._tables_follow_unknowns()
+
+    def _require_cyclic(self) -> None:
+        period = np.ptp(self.setting.times)
+        for unknown in self.unknowns:
+            if unknown.kind == "start":
+                raise FlowsheetError(f"A cycle decides its own start, so {unknown.name} cannot be varied.")
+            if unknown.pieces is not None:
+                repeats = period / (unknown.pieces.period or np.inf)
+                if repeats < 0.5 or abs(repeats - round(repeats)) > 1e-9:
+                    raise FlowsheetError(f"The Schedule of {unknown.name} must repeat: give it period={period:g}.")
 
     def first_values(self) -> np.ndarray:
         """The unknowns as the model and the user's overrides have them."""
@@ -130,6 +150,7 @@ class Response:
             return model.steady_state(constants, start=self._start(values, setting.start))
         start = model.steady_state(constants, time=setting.time) if setting.rests else setting.start
         parameters = constants | self._named(values, "piece")
+        start = setting.cycle(parameters) if setting.periodic else start
         return model.simulate(setting.times, self._start(values, start), parameters, setting.rtol, progress=False)
 
     def at(self, values: np.ndarray, rtol: float | None = None) -> Outcome:
@@ -142,7 +163,9 @@ class Response:
             series = self._evaluate(rest.times, rest.x, rest.z, rest.inputs)
             return Outcome(values, series, np.empty(0), np.empty(0), rest, rest, None)
         times, inputs = np.asarray(setting.times), laid_over(base, self.unknowns, values)
-        if rest is None:
+        if setting.periodic:
+            x, z = self._start_of_cycle(times[[0, -1]], inputs, max(min(rtol or self._tight, 1e-3), _FINEST_CYCLE))
+        elif rest is None:
             x, z = setting.model._initial(self._start(values, setting.start), setting.time, inputs)
         else:
             x = rest.x[0].copy()
@@ -158,6 +181,33 @@ class Response:
         outputs = self._evaluate(times, run.x[rows], run.z[rows], inputs)
         parts = np.concatenate([np.empty(0) if run.integrals is None else run.integrals, outputs[-1, self._series :]])
         return Outcome(values, outputs[:, : self._series], self._combined(parts)[0], parts, run, rest, mesh)
+
+    def _start_of_cycle(self, ends: np.ndarray, inputs: Inputs, rtol: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and z where the plant's cycle begins. The search sets out from the last cycle that it found."""
+        setting, near = self.setting, self._cycle
+        x, z = setting.model._initial(None, setting.time, inputs) if near is None else (near.x[0], near.z[0])
+        self._cycle = cycle = solve_periodic_state(setting.system, ends, x, z, inputs, rtol, near is not None)
+        return cycle.x[0], cycle.z[0]
+
+    def _cycle_tangent(self, outcome: Outcome) -> np.ndarray:
+        """Return the sensitivities of a cycle's start, states by unknowns, from the condition that it closes."""
+        setting, system, x = self.setting, self.setting.system, outcome.run.x[0]
+        if system.events or len(x) > _LARGEST_CYCLE:
+            raise NoDerivativeError
+        ends = outcome.run.times[[0, -1]]
+        lap = copy.copy(setting)
+        lap.times, lap.periodic = ends, False
+        states = [Unknown(name, "start", slot, Domain(None)) for slot, name in enumerate(setting.model.states)]
+        scale = np.abs(x) + nominal(system, outcome.run.inputs, x, outcome.run.z[0])[: len(x)]
+        quantities = Quantities(system, ends, [])
+        quantities.add(system.symbols.x, "")
+        response = Response(lap, self.unknowns + states, quantities, self.tolerance / 10)
+        run = response.at(np.concatenate([outcome.values, x]))
+        by_unknowns, monodromy = np.hsplit(response._of_run(run, run.mesh)[0][-1], [len(self.unknowns)])
+        closing = (np.eye(len(x)) - monodromy) * scale / scale[:, None]
+        if np.abs(np.linalg.eigvals(closing)).min() < 1e-6 * np.ptp(ends):
+            raise NoDerivativeError  # Something is conserved, so the start decides which cycle it is.
+        return scale[:, None] * np.linalg.solve(closing, by_unknowns / scale[:, None])
 
     def _rest(self, values: np.ndarray, inputs: Inputs) -> Trajectory:
         setting, near = self.setting, self._near
@@ -254,7 +304,9 @@ class Response:
         switches = system.cached(("switches", self._key), lambda: Switches(system, self._slots, self._integrands))
         if switches.jump(run, course, mesh.halves):
             raise NoDerivativeError
-        if outcome.rest is not None:
+        if setting.periodic:
+            start = self._cycle_tangent(outcome)
+        elif outcome.rest is not None:
             start = np.where(start.any(axis=1, keepdims=True), start, self._rest_tangent(values, outcome.rest))
         elif setting.start is None or isinstance(setting.start, Mapping):
             point = setting.time, run.x[0], run.z[0], inputs.at(run.times[:1])[0]

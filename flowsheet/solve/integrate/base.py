@@ -3,15 +3,16 @@
 import contextlib
 import io
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 import casadi as ca
 import numpy as np
 
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.dynamics import Dynamics
+from flowsheet.typing import FloatArray, IndexArray
 
 RESOLUTION = 1e-9
 """CasADi's IDAS does not integrate from one grid point to the next if they are fewer days apart than this."""
@@ -25,8 +26,14 @@ _IDAS = {
 }
 
 
-def integrator(method: str, dae: Any, start: float, grid: Any, options: dict[str, Any]) -> Any:
-    """One of CasADi's integrators. For IDAS, `options` are laid over those that suit these plants."""
+def integrator(
+    method: str,
+    dae: ca.Function | dict[str, ca.SX | ca.MX],
+    start: float,
+    grid: Iterable[float],
+    options: dict[str, object],
+) -> ca.Function:
+    """Return one of CasADi's integrators. For IDAS, `options` are laid over those that suit these plants."""
     return ca.integrator("run", method, dae, start, list(grid), (_IDAS if method == "idas" else {}) | options)
 
 
@@ -45,10 +52,10 @@ def suppress_solver_output() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:
-    """The tolerances of a run. `nominal` has a size for each element of x and z."""
+    """The tolerances of a run. `nominal` has a size for each element of x and z. A `max_step` of 0 means none."""
 
     rtol: float
-    nominal: np.ndarray
+    nominal: FloatArray
     max_step: float = 0.0
 
 
@@ -56,48 +63,79 @@ class Tolerances:
 class SegmentResult:
     """The solution on a grid, as far as it could be found. `stopped` is the point that it failed to reach."""
 
-    times: np.ndarray
-    x: np.ndarray
-    z: np.ndarray
-    integrals: np.ndarray
+    times: FloatArray
+    x: FloatArray
+    z: FloatArray
+    integrals: FloatArray
+    """The integrals from the first row to each row."""
     counts: dict[str, int]
     stopped: float | None
+
+    def __getitem__(self, rows: slice | IndexArray | list[int]) -> "SegmentResult":
+        return SegmentResult(self.times[rows], self.x[rows], self.z[rows], self.integrals[rows], {}, None)
+
+    def ending_at(self, point: "SegmentResult") -> "SegmentResult":
+        """Return the rows that lie before a segment of one row, followed by that row."""
+        kept = self[: int(np.searchsorted(self.times, point.times[0]))]
+        return SegmentResult(
+            np.concatenate([kept.times, point.times]),
+            np.vstack([kept.x, point.x]),
+            np.vstack([kept.z, point.z]),
+            np.vstack([kept.integrals, point.integrals]),
+            {},
+            None,
+        )
 
 
 class Integrator(ABC):
     """A way to integrate one system. The pieces of its inputs are CasADi's controls, so it stops at each bend."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics, self.work, self.reads_time = dynamics, dynamics.work, dynamics.reads_time
+    scan_intervals: ClassVar[int]
+    """Into how many intervals a segment is cut to watch it. Fewer suit a method that steps to each of them."""
 
-    def constants(self, course: PiecewiseInputs, rtol: float) -> np.ndarray:
-        """The integrator's own parameters for a run."""
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        self.work = dynamics.work
+        self.reads_time = dynamics.reads_time
+
+    def constants(self, course: PiecewiseInputs, rtol: float) -> FloatArray:
+        """Return the integrator's own parameters for a run."""
         return self.dynamics.constants(course.inputs.constants, rtol)
 
     def advance(
         self,
-        grid: np.ndarray,
-        x: np.ndarray,
-        z: np.ndarray,
+        grid: FloatArray,
+        x: FloatArray,
+        z: FloatArray,
         course: PiecewiseInputs,
-        constants: np.ndarray,
+        constants: FloatArray,
         tolerances: Tolerances,
         frozen: float | None = None,
+        margin: float = 0.0,
     ) -> SegmentResult:
-        """Integrate afresh from `grid[0]`. The grid holds every knot on the way. `frozen` stops the model's clock."""
-        piece, count = course.piece(np.concatenate([grid[:1], grid[:-1]])), len(course.slots)
+        """Integrate afresh from `grid[0]`. The grid must hold every breakpoint of the inputs on the way.
+
+        With `frozen`, the model's clock stands at that time. With a `margin`, the model's clock and its inputs stay
+        that many days within both ends, so that a comparison which flips at an end is not met.
+        """
+        clock = grid - grid[0]
+        piece = course.piece(np.concatenate([grid[:1], grid[:-1]]))
+        count = len(course.slots)
+        margin = min(margin, clock[-1] / 4)
+        pace = 1 - 2 * margin / clock[-1] if margin else 1.0
         u = np.empty((len(grid), 3 + 2 * count))
-        u[:, :2] = (grid[0], 1.0) if frozen is None else (frozen, 0.0)
-        u[:, 2] = course.breakpoints[piece] - grid[0]
-        u[:, 3 : 3 + count], u[:, 3 + count :] = course.values[piece], course.slopes[piece]
-        dynamics = self.dynamics
-        xs, zs, integrals = outputs = [
-            np.full((len(grid), size), np.nan)
-            for size in (len(x) + dynamics.error_control_states, len(z), dynamics.integrals)
-        ]
-        xs[0], zs[0], integrals[0] = 0.0, z, 0.0
+        u[:, :2] = (grid[0] + margin, pace) if frozen is None else (frozen, 0.0)
+        u[:, 2] = (course.breakpoints[piece] - grid[0] - margin) / pace
+        u[:, 3 : 3 + count] = course.values[piece]
+        u[:, 3 + count :] = pace * course.slopes[piece]
+        xs = np.full((len(grid), len(x) + self.dynamics.error_control_states), np.nan)
+        zs = np.full((len(grid), len(z)), np.nan)
+        integrals = np.full((len(grid), self.dynamics.integrals), np.nan)
+        xs[0] = 0.0
         xs[0, : len(x)] = x
-        counts = self._fill(outputs, grid - grid[0], u, constants, tolerances)
+        zs[0] = z
+        integrals[0] = 0.0
+        counts = self._fill([xs, zs, integrals], clock, u, constants, tolerances)
         finite = np.isfinite(xs.sum(axis=1) + zs.sum(axis=1))
         good = len(grid) if finite.all() else max(int(np.argmin(finite)), 1)
         stopped = None if good == len(grid) else float(grid[good])
@@ -105,7 +143,7 @@ class Integrator(ABC):
 
     @abstractmethod
     def _fill(
-        self, outputs: list[np.ndarray], clock: np.ndarray, u: np.ndarray, constants: np.ndarray, tolerances: Tolerances
+        self, outputs: list[FloatArray], clock: FloatArray, u: FloatArray, constants: FloatArray, tolerances: Tolerances
     ) -> dict[str, int]:
         """Fill x, z and the integrals from their first row on, as far as possible. Return the counts.
 

@@ -1,87 +1,81 @@
-"""A run over time: stretch by stretch, with the limits watched on the way."""
+"""A run on one of CasADi's integrators: segment by segment, with events located and limits watched on the way."""
 
-import math
 import time as clock
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError, SimulationError, hint, listing
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.algebraic import perturb_states, solve_algebraic
 from flowsheet.solve.initialize.start import nominal
-from flowsheet.solve.integrate.base import RESOLUTION, Integrator, SegmentResult, Tolerances
+from flowsheet.solve.integrate.base import Integrator, SegmentResult, Tolerances
 from flowsheet.solve.integrate.diagnose import explain
 from flowsheet.solve.integrate.dynamics import Dynamics
 from flowsheet.solve.integrate.erk import Erk
+from flowsheet.solve.integrate.events import EventLog, Events, instant
+from flowsheet.solve.integrate.grids import Pace, restart_times, within
 from flowsheet.solve.integrate.idas import Idas
+from flowsheet.solve.integrate.locate import Indicators, Locator
+from flowsheet.solve.integrate.refine import Refiner
+from flowsheet.solve.integrate.schedule import switching_times
+from flowsheet.solve.integrate.switches import concentration_indices
+from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
+from flowsheet.solve.integrate.watch import LimitWatch
 from flowsheet.solve.limits import Limits
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+__all__ = ["METHODS", "Integrals", "Run", "Trajectory", "integrate", "solver"]
 
 METHODS: dict[str, type[Integrator]] = {"idas": Idas, "erk": Erk}
-_WORK_PER_STRETCH = 1.2e7
-"""Roughly, operations of the model times steps. Between stretches, progress shows and native code takes over."""
-_MOST_RESTARTS = 500
-"""With more jumps than this, an ODE is stepped through them, which is cheaper than starting afresh at each."""
-
-
-@dataclass(eq=False)
-class Trajectory:
-    """The states and algebraic unknowns at the reported times, and the `failure` that cut them short, if any."""
-
-    times: np.ndarray
-    x: np.ndarray
-    z: np.ndarray
-    inputs: Inputs
-    rtol: float
-    max_step: float | None = None
-    integrals: np.ndarray | None = None
-    stats: dict[str, float] = field(default_factory=dict)
-    failure: SimulationError | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Integrals:
-    """Expressions to integrate along a run.
-
-    The `error_control_states` are rates of extra states, which keep the steps short enough for the integrands.
-    """
-
-    key: str
-    integrands: Any
-    error_control_states: Any
+STEPS_BY_THE_CLOCK = 1000
+"""Equations that read the time may hide a smooth pulse, so a run of them takes at least this many steps."""
+MOST_SETBACKS = 4
+"""How often the solver may fail and start afresh without headway, before the fault is taken to be the plant's."""
+_HEADWAY = 1e-3
+"""The share of the run that counts as headway."""
+_TOGETHER = 100
+"""An event that would fire within this many instants of another one fires together with it."""
 
 
 def solver(
-    system: System, varying: np.ndarray, integrals: Integrals | None = None, watch: bool = True, method: str = "idas"
+    system: System, varying: IndexArray, integrals: Integrals | None = None, watch: bool = True, method: str = "idas"
 ) -> Integrator:
-    """The integrator for the `varying` elements of p. If it watches limits, their excess is its last integral."""
+    """Return the integrator for the `varying` elements of p.
+
+    If it is to `watch`, the `integrals` are followed by those of the excess over the limits that stop a run, and
+    then over those that warn.
+    """
+
+    def symbolic(values: Readout | ca.SX) -> ca.SX:
+        return system.symbolic(values) if isinstance(values, Readout) else values
 
     def dynamics() -> Dynamics:
-        rtol, none = ca.SX.sym("rtol"), ca.SX(0, 1)
-        excess = Limits.of(system).excess(rtol) if watch else None
-        integrands = ca.vertcat(integrals.integrands if integrals else none, none if excess is None else excess)
-        return Dynamics(system, varying, integrands, integrals.error_control_states if integrals else none, rtol)
+        rtol = ca.SX.sym("rtol")
+        integrands = [symbolic(integrals.integrands)] if integrals else []
+        integrands += [each.excess(rtol) for each in limits]
+        guides = symbolic(integrals.error_control_states) if integrals else ca.SX(0, 1)
+        return Dynamics(system, varying, ca.vertcat(ca.SX(0, 1), *integrands), guides, rtol)
 
     if not isinstance(method, str) or method not in METHODS:
         raise FlowsheetError(f"There is no method {method!r}. {hint(method, METHODS)}")
     if method == "erk" and len(system.algebraics):
         raise FlowsheetError(f"erk cannot solve for {listing(system.algebraic_names, 3)}. Use method='idas'.")
-    watch = watch and Limits.of(system).moving
-    key = varying.tobytes(), integrals and integrals.key, watch
+    limits = [each for warning in (False, True) if watch and (each := Limits.of(system, warning)).moving]
+    key = (varying.tobytes(), integrals.key if integrals else None, bool(limits))
     return system.cached((method, *key), lambda: METHODS[method](system.cached(("dynamics", *key), dynamics)))
 
 
 def integrate(
     system: System,
-    times: np.ndarray,
-    x: np.ndarray,
-    z: np.ndarray,
+    times: FloatArray,
+    x: FloatArray,
+    z: FloatArray,
     inputs: Inputs,
     rtol: float,
     max_step: float | None = None,
@@ -89,158 +83,251 @@ def integrate(
     progress: Callable[[float], None] | None = None,
     method: str = "idas",
 ) -> Trajectory:
-    """Run from consistent values at `times[0]`. A failure is not raised, but comes with the trajectory."""
+    """Run from consistent values at `times[0]`. A failure is not raised, but comes with the trajectory.
+
+    Conditions that hold at the start are taken to have fired. An event at the last time does fire.
+    """
     began = clock.perf_counter()
-    run = _Run(system, times, x, z, inputs, rtol, max_step, integrals, method)
+    run = Run(system, times, x, z, inputs, rtol, max_step, integrals, method)
     failure = None
     try:
         for end in run.stops():
-            run.advance_to(end)
-            if progress is not None:
-                progress(end)
+            run.advance_to(end, progress)
         run.finish()
     except SimulationError as error:
         failure = error
     rows = slice(run.filled)
-    stats = dict(run.counts) | {"seconds": clock.perf_counter() - began}
-    return Trajectory(times[rows], run.xs[rows], run.zs[rows], inputs, rtol, max_step, run.total, stats, failure)
+    return Trajectory(
+        times[rows],
+        run.xs[rows],
+        run.zs[rows],
+        inputs,
+        rtol,
+        max_step,
+        run.total,
+        dict(run.counts) | {"seconds": clock.perf_counter() - began},
+        failure,
+        method,
+        np.array(run.log.times),
+        np.array(run.log.indices, dtype=int),
+        run.sightings(),
+        run.spells(),
+    )
 
 
-class _Run:
+class Run:
+    """A run in progress. With `frozen`, the model's clock stands at that time and no limit is watched."""
+
     def __init__(
         self,
         system: System,
-        times: np.ndarray,
-        x: np.ndarray,
-        z: np.ndarray,
+        times: FloatArray,
+        x: FloatArray,
+        z: FloatArray,
         inputs: Inputs,
         rtol: float,
-        max_step: float | None,
-        integrals: Integrals | None,
-        method: str,
+        max_step: float | None = None,
+        integrals: Integrals | None = None,
+        method: str = "idas",
+        frozen: float | None = None,
     ) -> None:
-        self.system, self.times, self.t, self.x, self.z = system, times, float(times[0]), x, z
-        self.span = float(times[-1] - times[0])
-        self.course, self.limits = PiecewiseInputs(system, inputs, times[0], times[-1]), Limits.of(system)
-        self.method = solver(system, self.course.slots, integrals, method=method)
-        self.constants = self.method.constants(self.course, rtol)
-        if max_step is None and self.method.reads_time:
-            max_step = self.span / 1000  # Equations that read the clock may hide a pulse that no sample announces.
-        sizes = nominal(system, inputs, x, z, np.abs(self.course.values).max(axis=0))
-        self.tolerances = Tolerances(rtol, sizes, max_step or 0.0)
-        self.xs, self.zs, self.filled = np.empty((len(times), len(x))), np.empty((len(times), len(z))), 0
-        self.total = np.zeros(integrals.integrands.numel() if integrals else 0)
+        self.t = float(times[0])
+        self.x = x
+        self.z = z
+        self.xs = np.empty((len(times), len(x)))
+        self.zs = np.empty((len(times), len(z)))
+        self.filled = 0
+        self.total = np.zeros(len(integrals) if integrals else 0)
         self.counts: Counter[str] = Counter()
+        self.log = EventLog(system, self.t, float(times[-1]))
+
+        self._system = system
+        self._times = times
+        self._span = float(times[-1] - times[0])
+        self._frozen = frozen
+        self._course = course = PiecewiseInputs(system, inputs, times[0], times[-1])
+        self._method = solver(system, course.slots, integrals, frozen is None, method)
+        self._constants = self._method.constants(course, rtol)
+        if max_step is None and frozen is None and self._method.reads_time:
+            max_step = self._span / STEPS_BY_THE_CLOCK
+        sizes = nominal(system, inputs, x, z, np.abs(course.values).max(axis=0))
+        self.tolerances = Tolerances(rtol, sizes, max_step or 0.0)
+        self._switching = switching_times(system, course) if frozen is None else np.empty(0)
+        self._window = (self.t, self.t)
+        """The ends of the present segment."""
+
+        refiner = Refiner(self._integrate, self.tolerances)
+        self._events = Events.of(system)
+        self._locator = Locator(system, course, self.tolerances, refiner, self._model_times)
+        self._pace = Pace(self._span, self._method.scan_intervals, alert=self._locator.has_events)
+        self._limits = Limits.of(system)
+        first = len(self.total)
+        self._stopping = LimitWatch(self._limits, first, course, rtol, refiner, self._model_times)
+        first += self._limits.groups
+        self._warning = LimitWatch(Limits.of(system, True), first, course, rtol, refiner, self._model_times)
+        self._sightings: list[Samples] = []
+        self._lowest: deque[Samples] = deque(maxlen=1)
+        self._least = 0.0
+        """The most negative concentration so far, relative to its nominal size. `_lowest` has its row."""
 
     def stops(self) -> list[float]:
-        """Where the solver starts afresh. These follow from the model and its inputs, never from the output times."""
-        breakpoints, jumps = self.course.breakpoints, self.course.jumps
-        steps = 2.5 * self.tolerances.rtol**-0.2 * (len(breakpoints) + 10)
-        count = max(
-            min(int(self.method.work * steps / _WORK_PER_STRETCH), 100),
-            len(breakpoints) * (len(self.x) + 100) // 2_000_000,
-            1,
-        )
-        if len(breakpoints) > 4 * count:
-            stops = breakpoints[np.linspace(0, len(breakpoints) - 1, count + 1).astype(int)]
-        else:
-            stops = np.linspace(breakpoints[0], breakpoints[-1], min(count, 10) + 1)
-        stops = np.union1d(stops, self.course.restart_times)
-        if len(self.z) or len(jumps) <= _MOST_RESTARTS:
-            stops = np.union1d(stops, jumps)
-        return [stop for stop in stops.tolist() if stop > self.t]
+        """Return where the solver starts afresh. That follows from the model and its inputs, not the reported times."""
+        stops = restart_times(self._course, self._method.work, len(self.x), self.tolerances.rtol)
+        return [stop for stop in np.union1d(stops, self._switching).tolist() if stop > self.t]
 
-    def advance_to(self, end: float) -> None:
-        """A fresh start gets past a kink or a jump. Where several make no headway, the fault is the plant's."""
-        setbacks, mark, trouble = 0, self.t, None
+    def advance_to(self, end: float, progress: Callable[[float], None] | None = None) -> None:
+        """Run up to a stop. A fresh start gets past a kink; where several make no headway, the plant is at fault."""
+        setbacks = 0
+        mark = self.t
+        trouble = None
         while self.t < end:
-            self._settle()
-            stop = end if trouble is None else trouble
-            grid = np.union1d(_within(self.course.breakpoints, self.t, stop), _within(self.times, self.t, stop))
-            grid = np.concatenate([[self.t], grid, [stop]])
-            grid = grid if trouble is None else _refined(grid, self.t, stop, 100)
-            segment = self._advance(grid)
-            self.counts.update(segment.counts)
-            self._watch(grid, segment)
-            self._accept(segment, len(segment.times) - 1)
-            trouble = segment.stopped
-            if self.t - mark > 0.001 * self.span or len(
-                _within(self.course.breakpoints, mark, np.nextafter(self.t, end))
-            ):
-                setbacks, mark = 0, self.t
-            if (setbacks := setbacks + (trouble is not None)) > 4:
-                self._settle()
-                self._report()
-                p = self.course.at(np.array([self.t]))[0]
-                raise SimulationError(explain(self.system, self.t, self.x, self.z, p, self.tolerances.nominal), self.t)
-            if setbacks > 1 and len(self.z) and len(segment.times) == 1:
-                self._report()
-                p, margin = self.course.at(grid[:2].mean(keepdims=True))[0], 1e-3 * self.tolerances.rtol
-                self.x = perturb_states(
-                    self.system, self.t, self.x, self.z, p, margin * self.tolerances.nominal[: len(self.x)]
-                )
+            self._solve_algebraic()
+            start = self.t
+            trouble = self._cover(end if trouble is None else trouble, closely=trouble is not None)
+            if progress is not None:
+                progress(self.t)
+            passed_breakpoint = len(within(self._course.breakpoints, mark, np.nextafter(self.t, end)))
+            if self.t - mark > _HEADWAY * self._span or passed_breakpoint:
+                setbacks = 0
+                mark = self.t
+            if trouble is not None:
+                setbacks += 1
+                self._recover(setbacks, stuck=self.t == start)
 
     def finish(self) -> None:
-        self._settle()
-        last = SegmentResult(np.array([self.t]), self.x[None, :], self.z[None, :], np.zeros((1, 0)), {}, None)
-        if found := self.limits.first(last.times, last.x, last.z, self.course, self.tolerances.rtol):
-            raise self._violation(found[1], found[2])
+        """Check the limits at the last time, and report it."""
+        self._solve_algebraic()
+        self._check_limits(self.t)
         self._report()
 
-    def _settle(self) -> None:
+    def sightings(self) -> Samples | None:
+        """Return the rows at which limits that warn were first passed, and the one with the least concentration."""
+        rows = [*self._sightings, *self._lowest]
+        return Samples.merge(rows) if rows else None
+
+    def spells(self) -> FloatArray:
+        """Return a row for each time that a limit which warns was passed, as `Trajectory.spells` has it."""
+        return np.array(self._warning.spells, dtype=float).reshape(-1, 3)
+
+    def _cover(self, end: float, closely: bool) -> float | None:
+        """Integrate one segment toward `end`, as far as its first event. Return the time that it failed to reach."""
+        while True:
+            scanned = self._pace.grid(self.t, end, self._course.breakpoints, closely)
+            self._window = (self.t, float(scanned[-1]))
+            segment = self._integrate(np.union1d(scanned, within(self._times, *self._window)), self.x, self.z)
+            # What happens is decided on the scanned rows alone, so that it cannot depend on the reported times.
+            scan = segment[np.searchsorted(segment.times, scanned[scanned <= segment.times[-1]])]
+            hit = None
+            if not self._locator.active or len(scan.times) < 2:
+                break
+            readings = self._locator.survey(scan)
+            hit = self._locator.first(scan, readings)
+            steps = segment.counts.get("steps", 0)
+            if not self._pace.must_repeat(scan.times, steps, self._locator.is_rough(readings), hit is not None):
+                break
+        if hit is not None:
+            scan = scan.ending_at(hit.point)
+        self._pace.note(scan.times, hit is not None)
+        if self._frozen is None:
+            self._watch(segment, scan)
+        self._accept(segment, scan[-1:])
+        if self._events.count:
+            self._fire(self._conditions(scan[-1:]) if hit is None else hit.before)
+        return segment.stopped if hit is None else None
+
+    def _integrate(self, grid: FloatArray, x: FloatArray, z: FloatArray) -> SegmentResult:
+        margin = instant(grid[-1]) if len(self._switching) else 0.0
+        course = self._course
+        segment = self._method.advance(grid, x, z, course, self._constants, self.tolerances, self._frozen, margin)
+        self.counts.update(segment.counts)
+        return segment
+
+    def _model_times(self, times: FloatArray) -> FloatArray:
+        """Return the times at which the model is read. A jump at an end of the segment lies outside it."""
+        if self._frozen is not None:
+            return np.full(len(times), self._frozen)
+        start, end = self._window
+        first = start + instant(start)
+        return np.clip(times, first, max(end - instant(end), first))
+
+    def _conditions(self, point: SegmentResult) -> BoolArray:
+        return self._events.conditions(Samples(self._model_times(point.times), point.x, point.z), self._course)[0]
+
+    def _fire(self, before: BoolArray) -> None:
+        """Fire the events of the present instant, given which conditions held before it."""
+        now = self.t if self._frozen is None else self._frozen
+        self._solve_algebraic()
+        if self._locator.has_events:
+            self._gather(now, before)
+        firing = self._events.fire(now, self.x, self.z, self._course, before)
+        self.x = firing.x
+        self.z = firing.z
+        self.log.add(self.t, firing.rounds)
+
+    def _gather(self, now: float, before: BoolArray) -> None:
+        """Move the states on by a hair if that makes a condition true, so that round-off does not part two events."""
+        point = Samples(np.array([now + instant(now)]), self.x[None, :], self.z[None, :])
+        rates = np.nan_to_num(Indicators.of(self._system).equations(point, self._course)[0, : len(self.x)])
+        allowed = self.tolerances.rtol * (np.abs(self.x) + self.tolerances.nominal[: len(self.x)])
+        x = self.x + rates * min(_TOGETHER * instant(now), 1 / np.abs(rates / allowed).max(initial=1.0))
+        z = solve_algebraic(self._system, point.times[0], x, self.z, self._course.at(point.times)[0])
+        held = before | self._events.holding(now, self.x, self.z, self._course)
+        if (self._events.holding(now, x, z, self._course) & ~held).any():
+            self.x = x
+            self.z = z
+
+    def _watch(self, segment: SegmentResult, scan: SegmentResult) -> None:
+        """Raise where a limit is first passed, and keep the rows that warnings need."""
+        if (point := self._stopping.next_passage(scan)) is not None:
+            self._accept(segment, point)
+            self._check_limits(self._model_times(point.times)[0])
+        while (point := self._warning.next_passage(scan)) is not None:
+            self._sightings.append(Samples(self._model_times(point.times), point.x, point.z))
+        self._warning.note_spells(scan)
+        if scan.x.size and scan.x.min() < 0 and len(columns := concentration_indices(self._system)):
+            lowest = (scan.x[:, columns] / self.tolerances.nominal[columns]).min(axis=1)
+            if lowest.min() < self._least:
+                self._least = lowest.min()
+                self._lowest.append(Samples(scan.times, scan.x, scan.z)[[int(np.argmin(lowest))]])
+
+    def _check_limits(self, time: float) -> None:
+        point = (np.array([time]), self.x[None, :], self.z[None, :])
+        if found := self._limits.first(*point, self._course, self.tolerances.rtol):
+            raise SimulationError(found.text(f"at t = {self.t:.6g} d"), self.t)
+
+    def _accept(self, segment: SegmentResult, point: SegmentResult) -> None:
+        """Move to a point within a segment, and report what lies before it."""
+        self.t = float(point.times[0])
+        self.x = point.x[0]
+        self.z = point.z[0]
+        self.total += point.integrals[0, : len(self.total)]
+        wanted = slice(self.filled, int(np.searchsorted(self._times, self.t)))
+        rows = np.searchsorted(segment.times, self._times[wanted])
+        self.xs[wanted] = segment.x[rows]
+        self.zs[wanted] = segment.z[rows]
+        self.filled += len(rows)
+
+    def _recover(self, setbacks: int, stuck: bool) -> None:
+        """Give up after too many setbacks. Before that, move off a point that the solver cannot leave."""
+        sizes = self.tolerances.nominal
+        now = self.t if self._frozen is None else self._frozen
+        p = self._course.at(np.array([self.t + instant(self.t)]))[0]
+        if setbacks > MOST_SETBACKS:
+            self._solve_algebraic()
+            self._report()
+            raise SimulationError(explain(self._system, now, self.x, self.z, p, sizes), self.t)
+        if setbacks > 1 and stuck and len(self.z):
+            self._report()
+            margin = 1e-3 * self.tolerances.rtol * sizes[: len(self.x)]
+            self.x = perturb_states(self._system, now, self.x, self.z, p, margin)
+
+    def _solve_algebraic(self) -> None:
         if len(self.z):
-            self.z = solve_algebraic(self.system, self.t, self.x, self.z, self.course.at(np.array([self.t]))[0])
+            now = self.t + instant(self.t) if self._frozen is None else self._frozen
+            self.z = solve_algebraic(self._system, now, self.x, self.z, self._course.at(np.array([now]))[0])
 
     def _report(self) -> None:
-        if self.filled < len(self.times) and self.times[self.filled] == self.t:
-            self.xs[self.filled], self.zs[self.filled] = self.x, self.z
+        if self.filled < len(self._times) and self._times[self.filled] == self.t:
+            self.xs[self.filled] = self.x
+            self.zs[self.filled] = self.z
             self.filled += 1
-
-    def _advance(self, grid: np.ndarray) -> SegmentResult:
-        return self.method.advance(grid, self.x, self.z, self.course, self.constants, self.tolerances)
-
-    def _accept(self, segment: SegmentResult, last: int) -> None:
-        """Move to a row of a stretch, and report what lies before it."""
-        self.t, self.x, self.z = float(segment.times[last]), segment.x[last], segment.z[last]
-        wanted = slice(self.filled, int(np.searchsorted(self.times, self.t)))
-        rows = np.searchsorted(segment.times, self.times[wanted])
-        self.xs[wanted], self.zs[wanted], self.filled = segment.x[rows], segment.z[rows], self.filled + len(rows)
-        self.total += segment.integrals[last, : len(self.total)]
-
-    def _first(self, segment: SegmentResult) -> tuple[int, str, str] | None:
-        times = segment.times.copy()
-        if len(times) > 1:
-            times[-1] = np.nextafter(times[-1], -math.inf)  # A jump at the end belongs to the next stretch.
-        return self.limits.first(times, segment.x, segment.z, self.course, self.tolerances.rtol)
-
-    def _watch(self, grid: np.ndarray, segment: SegmentResult) -> None:
-        """Raise where a limit is first passed, on the grid or between its points.
-
-        The solver takes the same steps whatever the grid, so a finer one shows more of the same solution.
-        """
-        found = self._first(segment)
-        rising = np.flatnonzero(segment.integrals[:, -1] > 0) if self.limits.moving else np.empty(0, dtype=int)
-        if len(rising) and (found is None or rising[0] < found[0]):
-            # The integral of the excess may begin to rise an output time before the limit is passed.
-            for row in range(rising[0], min(rising[0] + 2, len(segment.times))):
-                grid = _refined(grid, segment.times[row - 1], segment.times[row], 2000 if len(self.x) < 2000 else 100)
-            found = self._first(segment := self._advance(grid))
-        for _ in range(3):
-            if found and found[0] > 0:
-                grid = _refined(grid, segment.times[found[0] - 1], segment.times[found[0]], 200)
-                found = self._first(segment := self._advance(grid))
-        if found:
-            self._accept(segment, found[0])
-            raise self._violation(found[1], found[2])
-
-    def _violation(self, message: str, advice: str) -> SimulationError:
-        return SimulationError(f"{message} at t = {self.t:.6g} d. {advice}".rstrip(), self.t)
-
-
-def _within(times: np.ndarray, start: float, end: float) -> np.ndarray:
-    return times[np.searchsorted(times, start, side="right") : np.searchsorted(times, end)]
-
-
-def _refined(grid: np.ndarray, start: float, end: float, points: int) -> np.ndarray:
-    points = min(points, int((end - start) / (4 * RESOLUTION)))
-    return np.union1d(grid, np.linspace(start, end, points, endpoint=False))

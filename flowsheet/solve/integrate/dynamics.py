@@ -35,6 +35,7 @@ class Dynamics:
         self.states, self.error_control_states, self.algebraics = s.x.numel(), error_control_states.numel(), s.z.numel()
         self.integrals, self._varying = integrands.numel(), varying
         self.signed = never_zero(system)
+        self._discrete = np.flatnonzero(system.discrete)
         symbols, equations = ca.vertcat(s.t, s.x, s.z, s.p, rtol), ca.vertcat(s.ode, error_control_states, s.alg)
         self._moving = 1 + self.states + self.algebraics
         constant = np.arange(symbols.numel()) >= self._moving
@@ -115,6 +116,8 @@ class Dynamics:
         column_of = np.full(self._size, -1)
         column_of[1 : self._moving] = np.arange(self._moving - 1)
         column_of[1 + self.states : self._moving] += self.error_control_states
+        # With no column, a discrete value is cut off from the linear solver, whose round-off would otherwise move it.
+        column_of[1 + self._discrete] = -1
         kernels, rows, columns = zip(*(derivative(kernel, column_of) for kernel in self._cells), strict=True)
         return list(kernels), np.concatenate(rows), np.concatenate(columns)
 

@@ -21,6 +21,8 @@ class Erk(Integrator):
     of the grid, scaled to length 1, so the whole integrator compiles once for any times.
     """
 
+    scan_intervals = 64
+
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
         self._codes: dict[tuple[float, float], JitFunction] = {}

@@ -22,6 +22,8 @@ _LARGEST_COMPILED_INTEGRAND = 30_000
 class Idas(Integrator):
     """Variable-order BDF with a sparse Jacobian, for any plant. Its steps do not depend on the output times."""
 
+    scan_intervals = 256
+
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
         self._order = order = dynamics.ordering()

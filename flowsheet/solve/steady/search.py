@@ -160,6 +160,9 @@ class SteadyStateSolver:
 
     def check_limits(self, only_given: bool = False) -> None:
         """Raise if a limit is passed. On the way to rest, only those count that no state can mend."""
-        limits, point = Limits.of(self.system), (np.array([self.time]), self.x[None, :], self.z[None, :])
-        if found := limits.first(*point, self.inputs, 1e100 if only_given else _FINE):
-            raise SimulationError(f"{found[1]} at steady state. {found[2]}".rstrip())
+        point = (np.array([self.time]), self.x[None, :], self.z[None, :], self.inputs, 1e100 if only_given else _FINE)
+        transient = (
+            each for each in Limits.of(self.system, True).passages(*point) if self.system.bounds[each.bound].transient
+        )
+        if found := next(transient, None) or Limits.of(self.system).first(*point):
+            raise SimulationError(found.text("at steady state"))

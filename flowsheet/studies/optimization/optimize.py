@@ -43,7 +43,8 @@ def optimize(
 
     The plant is at steady state or, with `times`, on a run. Then `over` may give an input an `fs.Schedule`, the
     objective is averaged over time, and constraints hold at all times, unless `r.mean`, `r.integral` or `r.final` say
-    otherwise. The search is local, and begins at the model's values or at `guess`.
+    otherwise. The search is local, and begins at the model's values or at `guess`. With `start="periodic"`, the run is
+    the cycle that the plant settles into under the values, and `times` span its period.
     """
     if (minimize is None) == (maximize is None):
         raise FlowsheetError("Give one of minimize= and maximize=: a name, or a function such as lambda r: r['a.b'].")

@@ -35,6 +35,7 @@ def sensitivity(
 
     With `relative`, an entry is the percentage by which the result changes for 1% of the parameter. An input that
     follows a series is shifted as a whole or, with `relative`, scaled. `start="steady"` begins the run at rest.
+    With `start="periodic"`, the run is the cycle that the plant settles into, and `times` span its period.
     """
     setting = StudyConfig(model, times, start, parameters, rtol)
     system = setting.system

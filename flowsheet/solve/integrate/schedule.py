@@ -1,0 +1,112 @@
+"""The times at which switches on the clock and on the inputs flip. They are known before a run begins."""
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import call
+from flowsheet.errors import FlowsheetError
+from flowsheet.scenario.piecewise import PiecewiseInputs
+from flowsheet.solve.integrate.events import instant
+from flowsheet.solve.integrate.switches import Switches, SwitchSet
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+FIRST_INTERVALS = 1024
+"""The run is first cut into this many parts, if a switch reads the time. Parts that may hide a flip are halved."""
+MOST_INTERVALS = 5_000_000
+"""The most parts that may be in doubt at once, which bounds the memory."""
+
+
+class Schedule:
+    """Switches that read only the time and the inputs, of which the elements `sloped` of p follow straight lines."""
+
+    def __init__(self, system: System, switches: SwitchSet, sloped: IndexArray) -> None:
+        symbols = system.symbols
+        switches = switches[switches.reading(ca.vertcat(symbols.t, rows_of(symbols.p, sloped)))]
+        self._rounds = switches.rounds
+        self._reads_time = bool(switches.reading(symbols.t).any())
+        if not len(switches):
+            return
+        self._read = np.flatnonzero(ca.which_depends(switches.gaps, symbols.p, 1, False) if symbols.p.numel() else [])
+        point = ca.vertcat(symbols.t, rows_of(symbols.p, self._read))
+        pace = ca.SX.sym("pace", point.numel())
+        columns = ca.vertcat(switches.sides, switches.gaps, ca.jtimes(switches.gaps, point, pace))
+        self._function = ca.Function("schedule", [point, pace], [ca.densify(columns)])
+
+    def flips(self, course: PiecewiseInputs) -> FloatArray:
+        """Return the times within a run at which some switch flips, other than by a jump of an input."""
+        start = float(course.breakpoints[0])
+        end = float(course.breakpoints[-1])
+        if not len(self._rounds) or end == start:
+            return np.empty(0)
+        edges = course.breakpoints
+        if self._reads_time:
+            edges = np.union1d(edges, np.linspace(start, end, FIRST_INTERVALS + 1))
+        times = np.column_stack([edges[:-1], edges[1:]])
+        pieces = course.piece(times[:, 0])
+        left = self._evaluate(course, times[:, 0], pieces)
+        right = self._evaluate(course, times[:, 1], pieces)
+        found = [np.empty(0)]
+        while len(times):
+            widths = times[:, 1] - times[:, 0]
+            flipped = (np.abs(left[:, 0] - right[:, 0]) > 0).any(axis=1)
+            narrow = widths <= 2 * np.spacing(np.abs(times).max(axis=1) + 1)
+            found.append(times[flipped & narrow, 1])
+            kept = (flipped | self._may_hide_flips(left, right, widths)) & ~narrow
+            if kept.sum() > MOST_INTERVALS:
+                raise FlowsheetError(
+                    f"A comparison on the time or on an input flips more than {MOST_INTERVALS:,} times between "
+                    f"{start:g} and {end:g} d. Check its period, which is in days, or run in parts."
+                )
+            times = times[kept]
+            middle = times.mean(axis=1)
+            inner = self._evaluate(course, middle, pieces[kept])
+            times = np.vstack([np.column_stack([times[:, 0], middle]), np.column_stack([middle, times[:, 1]])])
+            pieces = np.tile(pieces[kept], 2)
+            left = np.concatenate([left[kept], inner])
+            right = np.concatenate([inner, right[kept]])
+        return _tidy(np.sort(np.concatenate(found)), start, end)
+
+    def _evaluate(self, course: PiecewiseInputs, times: FloatArray, pieces: IndexArray) -> FloatArray:
+        """Return the sides, the gaps and the gaps' rates on given pieces of the inputs, as times by 3 by switches."""
+        if not len(times):
+            return np.empty((0, 3, len(self._rounds)))
+        point = np.tile(np.append(0.0, course.inputs.constants[self._read]), (len(times), 1))
+        pace = np.zeros_like(point)
+        point[:, 0] = times
+        pace[:, 0] = 1
+        varying = np.flatnonzero(np.isin(self._read, course.slots))
+        rows = np.ix_(pieces, np.searchsorted(course.slots, self._read[varying]))
+        pace[:, 1 + varying] = course.slopes[rows]
+        elapsed = times - course.breakpoints[pieces]
+        point[:, 1 + varying] = course.values[rows] + course.slopes[rows] * elapsed[:, None]
+        return call(self._function.map(len(times)), point, pace)[0].reshape(len(times), 3, -1)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _may_hide_flips(self, left: FloatArray, right: FloatArray, widths: FloatArray) -> BoolArray:
+        """Return where a gap bends enough between two times to reach a flip and come back."""
+        rise = right[:, 1] - left[:, 1]
+        bend = np.abs(left[:, 2] * widths[:, None] - rise) + np.abs(right[:, 2] * widths[:, None] - rise)
+        gaps = np.stack([left[:, 1], right[:, 1]])
+        # Roundings flip at whole numbers or at halves.
+        margin = np.abs(np.where(self._rounds, gaps - np.round(2 * gaps) / 2, gaps)).min(axis=0)
+        return (bend > margin).any(axis=1) & (widths > 1000 * instant(1.0))
+
+
+def _tidy(times: FloatArray, start: float, end: float) -> FloatArray:
+    """Merge flips of one instant, and round them so that `time > 5` flips at 5 itself."""
+    if not len(times):
+        return times
+    width = instant(max(abs(start), abs(end)))
+    times = times[np.diff(times, prepend=-np.inf) > width]
+    rounded = np.round(times, 10)
+    times = np.where(np.abs(rounded - times) < instant(0.0) / 4, rounded, times)
+    return times[(times > start) & (times <= end)]
+
+
+def switching_times(system: System, course: PiecewiseInputs) -> FloatArray:
+    """Return the times of a run at which a switch on the time or the inputs flips. A method starts afresh at each."""
+    sloped = np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
+    key = ("schedule", sloped.tobytes())
+    return system.cached(key, lambda: Schedule(system, Switches.of(system).scheduled, sloped)).flips(course)

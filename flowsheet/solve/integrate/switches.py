@@ -1,0 +1,134 @@
+"""The comparisons and roundings in a plant's equations and conditions, which a run must not step over."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.system import System
+from flowsheet.typing import BoolArray, IndexArray
+
+_KINKS = {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS}
+_COMPARISONS = {ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_COPYSIGN}
+_ROUNDINGS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
+_SWITCHES = _KINKS | _COMPARISONS | _ROUNDINGS
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchSet:
+    """Some switches, as symbolic columns in t, x, z and p.
+
+    `sides` is constant between flips. For a comparison, `gaps` passes through zero at a flip. For a rounding it is
+    the number that is rounded.
+    """
+
+    sides: ca.SX
+    gaps: ca.SX
+    rounds: BoolArray
+    """Which are roundings."""
+    kinks: BoolArray
+    """Which are a minimum, a maximum or an absolute value, and so cannot make anything jump."""
+
+    def __len__(self) -> int:
+        return len(self.rounds)
+
+    def __getitem__(self, chosen: BoolArray) -> "SwitchSet":
+        rows = np.flatnonzero(chosen)
+        return SwitchSet(rows_of(self.sides, rows), rows_of(self.gaps, rows), self.rounds[rows], self.kinks[rows])
+
+    def __add__(self, other: "SwitchSet") -> "SwitchSet":
+        return SwitchSet(
+            ca.vertcat(self.sides, other.sides),
+            ca.vertcat(self.gaps, other.gaps),
+            np.concatenate([self.rounds, other.rounds]),
+            np.concatenate([self.kinks, other.kinks]),
+        )
+
+    def reading(self, symbols: ca.SX) -> BoolArray:
+        """Return which of them depend on any of some symbols."""
+        if not len(self) or not symbols.numel():
+            return np.zeros(len(self), dtype=bool)
+        return np.array(ca.which_depends(self.gaps, symbols, 1, True), dtype=bool)
+
+
+def find_switches(system: System, expressions: ca.SX) -> SwitchSet:
+    """Return the switches within some expressions in t, x, z and p."""
+    function = ca.Function("searched", system.symbols.inputs, [ca.densify(expressions)])
+    nodes = [node for node in function.instructions_sx().elements() if node.op() in _SWITCHES]
+    pairs = [_side_and_gap(node) for node in nodes]
+    return SwitchSet(
+        ca.vertcat(ca.SX(0, 1), *(side for side, _ in pairs)),
+        ca.vertcat(ca.SX(0, 1), *(gap for _, gap in pairs)),
+        np.array([node.op() in _ROUNDINGS for node in nodes], dtype=bool),
+        np.array([node.op() in _KINKS for node in nodes], dtype=bool),
+    )
+
+
+def _side_and_gap(node: ca.SX) -> tuple[ca.SX, ca.SX]:
+    operation = node.op()
+    first = node.dep(0)
+    if operation in (ca.OP_FLOOR, ca.OP_CEIL):
+        return node, first
+    if operation in (ca.OP_SIGN, ca.OP_FABS):
+        return first > 0, first
+    second = node.dep(1)
+    if operation in (ca.OP_FMOD, ca.OP_REMAINDER):
+        # Worked out from the remainder itself, so that both flip at the very same number.
+        return ca.floor((first - node) / second + 0.5), first / second
+    if operation == ca.OP_COPYSIGN:
+        return second < 0, -second
+    return (first < second if operation in _KINKS else node), second - first
+
+
+class Switches:
+    """The switches of a system, by how their flips are found.
+
+    Those that read only the time and the inputs are `scheduled`: their flips are known before the run. The others
+    are looked for along the solution. Of these, `in_conditions` decide events, and `in_equations` may make a rate jump.
+    """
+
+    def __init__(self, system: System) -> None:
+        symbols = system.symbols
+        unknowns = ca.vertcat(symbols.x, symbols.z)
+        conditions = find_switches(system, system.at(np.array([event.holds for event in system.events], dtype=int)))
+        equations = find_switches(system, ca.vertcat(symbols.ode, symbols.alg))
+        both = conditions + equations
+        self.scheduled = both[~both.reading(unknowns)]
+        self._system = system
+
+        # Discrete values change only at events, where the solver starts afresh in any case.
+        moving = ca.vertcat(symbols.t, rows_of(symbols.x, np.flatnonzero(~system.discrete)), symbols.z, symbols.p)
+        self.in_conditions = conditions[conditions.reading(unknowns) & conditions.reading(moving) & ~conditions.kinks]
+        located = equations.reading(unknowns) & equations.reading(moving) & ~equations.kinks
+        self.in_equations = equations[located & ~_cut_off_at_zero(system, equations)]
+
+    @staticmethod
+    def of(system: System) -> "Switches":
+        """Return the switches of a system, which are searched for once."""
+        return system.cached("switches", lambda: Switches(system))
+
+    @cached_property
+    def reads_time(self) -> bool:
+        """Whether some switch other than a kink depends on the time itself."""
+        every = self.scheduled + self.in_conditions + self.in_equations
+        return bool((every.reading(self._system.symbols.t) & ~every.kinks).any())
+
+
+def concentration_indices(system: System) -> IndexArray:
+    """Return the elements of x that are concentrations."""
+
+    def find() -> IndexArray:
+        arrays = [array for array in system.catalog.arrays() if array.entry.kind == "concentration"]
+        indices = np.concatenate([np.empty(0, dtype=int), *(array.indices.ravel() for array in arrays)])
+        return np.sort(system.vector_indices("x", indices))
+
+    return system.cached("concentration indices", find)
+
+
+def _cut_off_at_zero(system: System, switches: SwitchSet) -> BoolArray:
+    """Return which switches ask whether a concentration is at least zero. Only the solver's error flips those."""
+    known = {symbol.element_hash() for symbol in rows_of(system.symbols.x, concentration_indices(system)).elements()}
+    pairs = zip(switches.sides.elements(), switches.gaps.elements(), strict=True)
+    return np.array([side.is_op(ca.OP_LE) and gap.element_hash() in known for side, gap in pairs], dtype=bool)

@@ -1,0 +1,84 @@
+"""What an integration method is asked for, and what it returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.readout import Readout
+from flowsheet.errors import SimulationError
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.typing import FloatArray, IndexArray
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The states `x` and the algebraic unknowns `z` at some `times`, with one row for each time."""
+
+    times: FloatArray
+    x: FloatArray
+    z: FloatArray
+
+    def __getitem__(self, rows: slice | IndexArray | list[int]) -> "Samples":
+        return Samples(self.times[rows], self.x[rows], self.z[rows])
+
+    @staticmethod
+    def merge(parts: Iterable["Samples"]) -> "Samples":
+        """Return the rows of at least one part, in the order of their times."""
+        parts = list(parts)
+        times = np.concatenate([part.times for part in parts])
+        x = np.vstack([part.x for part in parts])
+        z = np.vstack([part.z for part in parts])
+        return Samples(times, x, z)[np.argsort(times, kind="stable")]
+
+
+@dataclass(eq=False)
+class Trajectory:
+    """The states and algebraic unknowns at the reported times, and the `failure` that cut them short, if any.
+
+    A row at the time of an event holds the values after it.
+    """
+
+    times: FloatArray
+    x: FloatArray
+    z: FloatArray
+    inputs: Inputs
+    rtol: float
+    max_step: float | None = None
+    integrals: FloatArray | None = None
+    stats: dict[str, float] = field(default_factory=dict)
+    failure: SimulationError | None = None
+    method: str = "idas"
+    """The name of the method that made it, by which the run can be repeated."""
+    event_times: FloatArray = field(default_factory=lambda: np.empty(0))
+    """When each event fired, in rising order."""
+    event_indices: IndexArray = field(default_factory=lambda: np.empty(0, dtype=int))
+    """Which of `system.events` fired at each of those times."""
+    sightings: Samples | None = None
+    """Rows between the reported times that warnings need: where a limit was first passed, or a concentration least."""
+    spells: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
+    """A row for each time that a limit which warns was passed: its index in `system.bounds`, the start and the end.
+
+    The ends need only be about right. Where a method leaves this empty, a warning gives the first time alone.
+    """
+
+    @property
+    def samples(self) -> Samples:
+        """The reported rows."""
+        return Samples(self.times, self.x, self.z)
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    """Values to integrate along a run. Equal `key`s mean equal values, so their functions are built once.
+
+    The `error_control_states` are rates of extra states, which keep the steps short enough for the integrands.
+    """
+
+    key: str
+    integrands: Readout | ca.SX
+    error_control_states: Readout | ca.SX
+
+    def __len__(self) -> int:
+        return len(self.integrands) if isinstance(self.integrands, Readout) else self.integrands.numel()

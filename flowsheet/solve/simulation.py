@@ -1,0 +1,58 @@
+"""A run from where its user starts it: the start values, the events of its first instant, and the integration."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flowsheet.assemble.system import System
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.snapshot import Snapshot
+from flowsheet.solve.checks import stop_at_unmet_limit
+from flowsheet.solve.initialize.start import state_names
+from flowsheet.solve.integrate.events import Events, Firing
+from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
+from flowsheet.typing import FloatArray
+
+
+def fire_at_start(system: System, start: object, time: float, x: FloatArray, z: FloatArray, inputs: Inputs) -> Firing:
+    """Fire the events whose conditions hold as a run begins at x and z, which were taken from `start`.
+
+    A snapshot knows which conditions held when it was taken. Those have fired, and do not fire again.
+    """
+    events = Events.of(system)
+    before = np.zeros(events.count, dtype=bool)
+    if isinstance(start, Snapshot) and events.count:
+        now = events.holding(time, x, z, inputs)
+        before = np.array([start.conditions.get(name, held) for name, held in zip(events.names, now, strict=True)])
+    return events.fire(time, x, z, inputs, before)
+
+
+def take_snapshot(system: System, run: Trajectory) -> Snapshot:
+    """Return the state at the end of a run, by name."""
+    time = float(run.times[-1])
+    events = Events.of(system)
+    return Snapshot(
+        time,
+        dict(zip(state_names(system), run.x[-1].tolist(), strict=True)),
+        dict(zip(system.algebraic_names, run.z[-1].tolist(), strict=True)),
+        dict(zip(events.names, events.holding(time, run.x[-1], run.z[-1], run.inputs).tolist(), strict=True)),
+    )
+
+
+def continue_from(
+    system: System,
+    times: FloatArray,
+    first: Firing,
+    inputs: Inputs,
+    rtol: float,
+    max_step: float | None = None,
+    integrals: Integrals | None = None,
+    progress: Callable[[float], None] | None = None,
+    method: str = "idas",
+) -> Trajectory:
+    """Integrate from the outcome of a run's first instant, whose events head the trajectory's own."""
+    run = integrate(system, times, first.x, first.z, inputs, rtol, max_step, integrals, progress, method)
+    run.event_times = np.concatenate([np.full(len(first.fired), times[0]), run.event_times])
+    run.event_indices = np.concatenate([first.fired, run.event_indices])
+    return stop_at_unmet_limit(system, run) if run.failure is None else run
