@@ -63,7 +63,7 @@ class InputFile:
         self._faults: list[str] = []
         self._unsupported = defaultdict[str, list[str]](list)
         self._vital = False
-        self._notes = defaultdict[str, list[Line]](list)
+        self._notes = defaultdict[tuple[str, str], dict[tuple[str, int], str]](dict)
         self._ignored = {_ignored_section(name) for name in ignore}
         self._by_name: dict[str, dict[str, list[Line]]] = {}
         self._named: dict[tuple[str, ...], dict[str, Line]] = {}
@@ -210,9 +210,12 @@ class InputFile:
         if vital or line.section not in self._ignored:
             self._unsupported[line.section].append(f"{line.name} ({what + ', ' if what else ''}line {line.number})")
 
-    def note(self, line: Line, text: str) -> None:
-        """Note that a line is read in a way that the user may not expect. Equal texts make one warning."""
-        self._notes[text].append(line)
+    def note(self, line: Line, text: str, detail: str = "") -> None:
+        """Note that a line is read in a way that the user may not expect.
+
+        Equal texts make one warning, which gives the `detail` of each line. In the text, {names} stands for them all.
+        """
+        self._notes[line.section, text][line.name, line.number] = f"{detail}, " if detail else ""
 
     def raise_faults(self) -> None:
         """Raise one `FlowsheetError` that names every fault and all that cannot be modelled, if there is any."""
@@ -234,9 +237,10 @@ class InputFile:
 
     def warn_notes(self) -> None:
         """Give one `FlowsheetWarning` for each kind of note, with the lines that it concerns."""
-        for text, lines in self._notes.items():
-            places = _listing(list(dict.fromkeys(f"{line.name} (line {line.number})" for line in lines)))
-            warnings.warn(f"{self.path}: [{lines[0].section}] {places}: {text}", fs.FlowsheetWarning, stacklevel=3)
+        for (section, text), details in self._notes.items():
+            places = _listing([f"{name} ({detail}line {number})" for (name, number), detail in details.items()])
+            said = text.replace("{names}", _listing([name for name, _ in details]))
+            warnings.warn(f"{self.path}: [{section}] {places}: {said}", fs.FlowsheetWarning, stacklevel=3)
 
 
 def _is_file(path: Path) -> bool:

@@ -38,7 +38,7 @@ class Pollutant:
 
 
 def read_pollutants(
-    file: InputFile, given: fs.Medium | None, splits: Mapping[str, Mapping[str, float]]
+    file: InputFile, given: fs.Medium | None, splits: Mapping[str, Mapping[str, float]], lumped: bool
 ) -> tuple[fs.Medium, dict[str, Pollutant]]:
     """Return the network's medium, and each pollutant by its key.
 
@@ -46,7 +46,12 @@ def read_pollutants(
     divided among species as `splits` says.
     """
     lines = file.named("POLLUTANTS")
-    medium = given or (Pollutants() if lines else Tracer())
+    if lines and given is None and file.switch("IGNORE_QUALITY"):
+        if lumped:
+            return fs.Medium(), {}
+        file.note(file.options["IGNORE_QUALITY"], "a resolved network carries its pollutants all the same.")
+    # The cells of a resolved pipe need a species. A lumped network without pollutants carries water alone.
+    medium = given or (Pollutants() if lines else fs.Medium() if lumped else Tracer())
     fractions = _check_splits(file, given, splits)
 
     def read(line: Line) -> Pollutant:

@@ -1,165 +1,174 @@
 """A sewer network from an EPA SWMM input file."""
 
-import math
 import os
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
-
-import casadi as ca
 
 import flowsheet as fs
-from components.io.swmm.elements import Conduit, Node, read_elements
+from components.influent.fractionation import Fractionation, holds_totals
+from components.io.swmm.builder import Builder
+from components.io.swmm.conduits import can_resolve
 from components.io.swmm.file import InputFile
 from components.io.swmm.hydrology import add_hydrology, read_evaporation
-from components.io.swmm.inflows import read_inflows
-from components.io.swmm.lines import Line
-from components.io.swmm.pollutants import read_pollutants, split_into_species
+from components.io.swmm.inflows import Inflows
+from components.io.swmm.lines import fold
+from components.io.swmm.links import Conduit, LinkReader
+from components.io.swmm.nodes import Node, read_nodes
+from components.io.swmm.options import check_options, read_routing
+from components.io.swmm.pollutants import read_pollutants
 from components.io.swmm.site import Site, SwmmNetwork
-from components.sewer.manhole import Manhole
-from components.sewer.outfall import Outfall
 from components.sewer.pipe import SewerPipe
-
-_ROUTING = {"DYNWAVE": "saint-venant", "KINWAVE": "kinematic", "STEADY": "kinematic"}
-
-
-class WetPipe(SewerPipe):
-    """A conduit that starts with water in it, `initial_depth` deep at its inlet.
-
-    The surface runs straight to the outlet. Towards a dry end it never rises, so a pool lies level.
-    """
-
-    initial_outlet_depth = fs.Parameter(0.0, "m", "Depth at the outlet at the start", min=0)
-
-    def _start_depth(self, share: Any) -> Any:
-        first, last, fall = self.initial_depth, self.initial_outlet_depth, self._reach().slope * self.length
-        straight = first + (last - first) * share
-        pool = ca.fmax((first > 0) * (first + fall * share) + (last > 0) * (last - fall * (1 - share)), 0)
-        return ca.if_else(first * last > 0, straight, ca.fmin(pool, straight))
 
 
 def read_swmm(
-    path: str | os.PathLike[str],
+    path: fs.PathLike,
     *,
     medium: fs.Medium | None = None,
     outlet: str | None = None,
-    cell_length: float | str = 100.0,
+    cell_length: fs.QuantityLike = 100.0,
     hydraulics: str | None = None,
     ignore: Iterable[str] = (),
     encoding: str | None = None,
+    conduits: str | Iterable[str] = "resolved",
     pollutants: Mapping[str, Mapping[str, float]] | None = None,
+    sewage: Mapping[str, fs.QuantityLike] | None = None,
 ) -> SwmmNetwork:
-    """Read junctions, outfalls, conduits, inflows and pollutants, in metres and days from the start of the file's run.
+    """Read an EPA SWMM 5 input file as a flowsheet, in metres and in days from the start of the file's run.
 
-    The units are named `node_`, `link_`, `inflow_`, `dwf_` or `mass_`, and then as in the file. The pollutants make up
-    the medium, or are species of the `medium` given. `outlet` names an outfall that is left out: what reaches it falls
-    freely from the network's own `outlet`, for a plant to take. Each conduit has at least three cells, none longer than
-    `cell_length`. `hydraulics` replaces the file's routing. Whatever cannot be modelled is refused by name, unless its
-    section is listed in `ignore`.
+    Nodes are the units `node_<name>`, links of every kind `link_<name>`, and subcatchments `catchment_<name>`. Inflows
+    are `dwf_`, `inflow_` or `mass_`, and then the name of their node.
+
+    Parameters
+    ----------
+    path : str or Path
+        The .inp file. Files that it names are looked for beside it.
+    medium : Medium, optional
+        What the water carries. By default the file's pollutants are the species, and decay as the file says.
+    outlet : str, optional
+        An outfall whose water falls freely from the network's own `outlet`, for a plant to take.
+    cell_length : float
+        The longest cell of a resolved pipe, in m. A pipe has at least three.
+    hydraulics : {"kinematic", "saint-venant"}, optional
+        The equations of the flow, in place of the file's routing.
+    ignore : list of str
+        Sections to leave out, such as "LID_USAGE", which cannot be modelled, or "CONTROLS".
+    encoding : str, optional
+        The code page of names that are not in UTF-8. The default is "cp1252".
+    conduits : {"resolved", "lumped"} or list of str
+        A resolved conduit is a `SewerPipe` of several cells, with dispersion. A lumped one is a `SewerLink` with one
+        flow, as in SWMM, and is far quicker. With a list, the conduits named are resolved and the others lumped. A
+        conduit that needs what only a link has, such as local losses, is always lumped.
+    pollutants : dict, optional
+        For a pollutant of the file, the share of it that is each species of `medium`: {"COD": {"S_S": 0.3, ...}}.
+    sewage : dict, optional
+        Concentrations in the dry-weather flow wherever the file gives none, by species or as COD, TKN and TSS.
+
+    Returns
+    -------
+    SwmmNetwork
+        A flowsheet, with the file's reporting `times` in days.
+
+    Raises
+    ------
+    FlowsheetError
+        With every fault of the file, and all that cannot be modelled, by section, name and line.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> text = '''[OPTIONS]
+    ... FLOW_UNITS LPS
+    ... END_TIME 2:00
+    ... [JUNCTIONS]
+    ... J1 11 3
+    ... [OUTFALLS]
+    ... Out 10 FREE
+    ... [CONDUITS]
+    ... C1 J1 Out 100 0.013 0 0
+    ... [XSECTIONS]
+    ... C1 CIRCULAR 0.5 0 0 0
+    ... [DWF]
+    ... J1 FLOW 10'''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "street.inp").write_text(text)
+    ...     network = read_swmm(Path(folder, "street.inp"), conduits="lumped")
+    >>> round(network.compile().simulate(network.times)["node_Out.inlet.flow"].iloc[-1])
+    864
     """
     if not isinstance(path, str | os.PathLike):
         raise fs.FlowsheetError(f"read_swmm takes the path of an .inp file, not a {type(path).__name__}.")
+    longest = fs.magnitude(cell_length, "m", "cell_length")
+    if not longest > 0:
+        raise fs.FlowsheetError(f"cell_length is {cell_length}, but must be above 0.")
+    if hydraulics is not None:
+        SewerPipe(hydraulics=hydraulics)
     sections = ignore if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
     file = InputFile(Path(path), encoding, sections if ignore is not None else ())
-    if not (longest := fs.magnitude(cell_length, "m", "cell_length")) > 0:
-        raise fs.FlowsheetError(f"cell_length is {cell_length}, but must be above 0.")
-    hydraulics = SewerPipe(hydraulics=hydraulics or _ROUTING[file.option("FLOW_ROUTING", _ROUTING)]).hydraulics
-    medium, found = read_pollutants(file, None if medium is None else fs.Flowsheet(medium).medium, pollutants or {})
-    for section in ("STORAGE", "DIVIDERS", "PUMPS", "ORIFICES", "WEIRS", "OUTLETS", "INLET_USAGE", "EVENTS"):
-        for line in file.sections[section]:
-            file.unsupported(line)
-    for line in file.sections["CONTROLS"] + file.sections["FILES"]:
-        if line.key() in ("RULE", "USE"):
+    resolved = _choose_resolved(file, conduits)
+    lumped = not (isinstance(conduits, str) and conduits == "resolved")
+    routing = read_routing(file, hydraulics)
+    check_options(file)
+    given = None if medium is None else fs.Flowsheet(medium).medium
+    medium, found = read_pollutants(file, given, pollutants or {}, lumped and not resolved)
+    site = Site(file, SwmmNetwork(medium, *file.period()), found)
+    with file.checking():
+        site.evaporation = read_evaporation(file)
+
+    nodes = read_nodes(file, site.evaporation)
+    links = LinkReader(file, nodes, resolved, routing.dynamic).read()
+    for link in links.values():
+        if isinstance(link, Conduit) and link.resolved:
+            link.resolved = can_resolve(link, site.evaporation is not None)
+    inflows = Inflows(site, _split_sewage(sewage or {}, medium), share_signals=lumped)
+    open_end = _find_outlet(file, nodes, outlet)
+    builder = Builder(
+        site, routing, nodes, links, inflows.withdrawals(), lumped=lumped, cell_length=longest, outlet=open_end
+    )
+    builder.add()
+    inflows.add()
+    with file.checking():
+        add_hydrology(site)
+    builder.drain_onto_catchments()
+    for line in file.sections["CONTROLS"]:
+        if line.key() == "RULE":
             file.unsupported(line, line.word(1))
-    nodes, conduits = read_elements(file)
-    open_end = _open_end(file, nodes, conduits, outlet)
-
-    network, starts = SwmmNetwork(medium, *file.period()), dict.fromkeys(medium.species, 0.0)
-    starts |= split_into_species((pollutant, pollutant.start) for pollutant in found.values())
-    ports = _add_nodes(network, [node for node in nodes.values() if node is not open_end], conduits, starts)
-    for conduit in conduits:
-        for barrel in range(conduit.barrels):
-            with conduit.line.blamed():
-                pipe = _pipe(conduit, hydraulics, longest, conduit.end is open_end).replace(initial=starts)
-            link = _add(network, "link", conduit.line, pipe, f"_{barrel + 1}" if barrel else "")
-            network.connect(next(ports[conduit.start]), link)
-            if conduit.end is open_end:
-                network.expose("outlet", link.outlet)
-            else:
-                network.connect(link, _name("node", conduit.end.line))
-    for kind, line, influent in read_inflows(file, found):
-        if (node := nodes.get(line.key())) not in ports:
-            raise line.fault("there is no such junction, nor an outfall that a conduit within the network reaches.")
-        network.connect(_add(network, kind, node.line, influent), _name("node", node.line))
-    units = {key: _name("node", node.line) for key, node in nodes.items() if node in ports}
-    add_hydrology(Site(file, network, found, units, evaporation=read_evaporation(file)))
     file.raise_faults()
+    if not site.network.graph:
+        raise fs.FlowsheetError(f"{file.path} has no [CONDUITS] and no [SUBCATCHMENTS], so there is no network in it.")
     file.warn_notes()
-    return network
+    return site.network
 
 
-def _name(kind: str, line: Line) -> str:
-    return kind + "_" + re.sub(r"[.\[\]=\s]", "_", line.name)
+def _choose_resolved(file: InputFile, conduits: str | Iterable[str]) -> set[str]:
+    """Return the keys of the conduits that the user wants resolved."""
+    known = file.grouped("CONDUITS")
+    if isinstance(conduits, str) and conduits in ("resolved", "lumped"):
+        return set(known) if conduits == "resolved" else set()
+    if isinstance(conduits, str) or not isinstance(conduits, Iterable):
+        raise fs.FlowsheetError(f'conduits is {conduits!r}. Give "resolved", "lumped", or a list of those to resolve.')
+    names = {fold(str(name)): name for name in conduits}
+    if unknown := [repr(name) for key, name in names.items() if key not in known]:
+        raise fs.FlowsheetError(f"{file.path} has no conduit {', '.join(unknown)} to resolve. Use the file's names.")
+    return set(names)
 
 
-def _add(network: fs.Flowsheet, kind: str, line: Line, unit: fs.Component, ending: str = "") -> Any:
-    with line.blamed():
-        return network.add(_name(kind, line) + ending, unit)
+def _split_sewage(sewage: Mapping[str, fs.QuantityLike], medium: fs.Medium) -> dict[str, float]:
+    """Return the concentrations of species that the user's species or totals make."""
+    if not isinstance(sewage, Mapping):
+        raise fs.FlowsheetError("sewage gives concentrations by name, as in {'COD': 500, 'TKN': 45}.")
+    if holds_totals(sewage, medium):
+        sewage = Fractionation().split(sewage, medium)
+    for name in sewage:
+        medium.index(name)
+    return {name: fs.magnitude(value, medium.species[name].unit, f"sewage {name}") for name, value in sewage.items()}
 
 
-def _open_end(file: InputFile, nodes: dict[str, Node], conduits: list[Conduit], name: str | None) -> Node | None:
+def _find_outlet(file: InputFile, nodes: dict[str, Node], name: str | None) -> Node | None:
     if name is None:
         return None
-    node = nodes.get(str(name).upper())
-    if node is None or node.outfall is None:
-        outfalls = ", ".join(each.line.name for each in nodes.values() if each.outfall)
+    node = nodes.get(fold(str(name)))
+    if node is None or not node.is_outfall:
+        file.raise_faults()
+        outfalls = ", ".join(each.line.name for each in nodes.values() if each.is_outfall)
         raise fs.FlowsheetError(f"{file.path} has no outfall {name!r} to be the outlet. Choose from {outfalls}.")
-    if sum(conduit.barrels for conduit in conduits if conduit.end is node) != 1:
-        raise node.line.fault("to be the outlet, it needs exactly one pipe. Join its conduits in a junction first.")
     return node
-
-
-def _add_nodes(
-    network: fs.Flowsheet, nodes: list[Node], conduits: list[Conduit], starts: dict[str, float]
-) -> dict[Node, Iterator[str]]:
-    """Add each node, and return its free outlets."""
-    leaving, crowns, ports = Counter[Node](), dict[Node, float](), {}
-    for conduit in conduits:
-        leaving[conduit.start] += conduit.barrels
-        for node, offset in zip((conduit.start, conduit.end), conduit.offsets, strict=True):
-            crowns[node] = max(crowns.get(node, 0), offset + conduit.height)
-    for node in nodes:
-        if node.outfall and node not in crowns:
-            continue
-        with node.line.blamed():
-            unit: fs.Component = Outfall(node.invert, node.level)
-            if not node.outfall:
-                # As in SWMM, the rim is never below the crown of a conduit.
-                rim = max(node.height, crowns.get(node, 0)) + node.surcharge
-                mass = {name: c * node.depth for name, c in starts.items()}
-                unit = Manhole(node.area, node.invert, rim or None, node.depth, outlets=leaving[node], mass=mass)
-        added = _add(network, "node", node.line, unit)
-        ports[node] = iter([f"{added}.outlet{place + 1 if place else ''}" for place in range(leaving[node])])
-    return ports
-
-
-def _pipe(conduit: Conduit, hydraulics: str, longest: float, falls_out: bool) -> SewerPipe:
-    start, end, (upper, lower) = conduit.start, conduit.end, conduit.offsets
-    slope = (start.invert + upper - end.invert - lower) / conduit.length
-    outfall = "normal" if end.outfall == "NORMAL" else "free" if falls_out else None
-    first, last = max(start.depth - upper, 0), 0 if falls_out else max(end.depth - lower, 0)
-    wet = hydraulics != "kinematic" and (first or last)
-    return (WetPipe(initial_depth=first, initial_outlet_depth=last) if wet else SewerPipe(initial_depth=0)).replace(
-        length=conduit.length,
-        slope=slope,
-        manning=conduit.manning,
-        cells=max(3, math.ceil(conduit.length / longest - 1e-9)),
-        hydraulics=hydraulics,
-        inlet_offset=upper,
-        outlet_offset=lower,
-        outfall=outfall,
-        flap=conduit.flap or end.flap,
-        **({"diameter": conduit.height} if conduit.section is None else {"section": conduit.section}),
-    )

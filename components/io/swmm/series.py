@@ -203,3 +203,30 @@ def add_up(values: list[float | fs.Signal]) -> float | fs.Signal:
     if not terms:
         return constant
     return terms[0] if len(terms) == 1 and not constant else Sum(constant, terms)
+
+
+class Scaled(fs.Signal):
+    """A signal times a factor, and then cut off at zero. With a factor of -1 it is the signal's negative part."""
+
+    def __init__(self, signal: fs.Signal, factor: float) -> None:
+        self.signal = signal
+        self.factor = factor
+        self.held = signal.held
+
+    def samples(self, start: float, end: float) -> tuple[fs.FloatArray, fs.FloatArray]:
+        times, values = self.signal.samples(start, end)
+        before = np.flatnonzero(values[:-1] * values[1:] < 0) if not self.held else np.zeros(0, dtype=int)
+        shares = values[before] / (values[before] - values[before + 1])
+        knots = np.union1d(times, times[before] + shares * (times[before + 1] - times[before]))
+        return knots, np.maximum(self.factor * np.interp(knots, times, values), 0)
+
+    def resting(self, time: float) -> float:
+        return max(self.factor * self.signal.resting(time), 0)
+
+    def __repr__(self) -> str:
+        return f"max({self.factor:g} * {self.signal!r}, 0)"
+
+
+def scale(value: float | fs.Signal, factor: float) -> float | fs.Signal:
+    """Return a number or a signal times a factor, cut off at zero."""
+    return Scaled(value, factor) if isinstance(value, fs.Signal) else max(value * factor, 0.0)

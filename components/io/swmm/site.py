@@ -29,7 +29,9 @@ class SwmmNetwork(fs.Flowsheet):
 class Site:
     """A network under construction.
 
-    `pollutants` are by key. `nodes` and `links` give the name of each element's unit by the element's key.
+    `pollutants` are by key. `nodes`, `links` and `catchments` give the name of each element's unit by its key. `spare`
+    holds the outfalls that no link reaches, until something drains to them. `open_end` is the key of the outfall that
+    is left out for the network's own outlet.
     `evaporation` is the rate from open water in mm/d, if there is any.
     """
 
@@ -39,6 +41,9 @@ class Site:
     nodes: dict[str, str] = field(default_factory=dict)
     links: dict[str, str] = field(default_factory=dict)
     evaporation: float | fs.Signal | None = None
+    catchments: dict[str, str] = field(default_factory=dict)
+    spare: dict[str, fs.Component] = field(default_factory=dict)
+    open_end: str | None = None
 
     def add(self, kind: str, name: str, unit: fs.Component) -> str:
         """Add a unit as `<kind>_<name>`, and return that name.
@@ -54,8 +59,20 @@ class Site:
     def node(self, line: Line, place: int = 0) -> str:
         """Return the name of the unit of the node that a line names at a place. Inflows connect to its `inlet`."""
         key = line.key(place)
+        if key in self.spare:
+            self.nodes[key] = self.add("node", self.node_line(line, place).name, self.spare.pop(key))
         if key in self.nodes:
             return self.nodes[key]
-        if key in self.file.named(*NODE_SECTIONS):
-            raise fs.FlowsheetError("")  # The node's own fault is already noted.
-        raise line.fault(f"there is no node {line.words[place]!r}. Add it, or correct the name.")
+        declared = self.node_line(line, place)
+        if key == self.open_end:
+            raise line.fault(f'{declared.name} is left out as the outlet. Use conduits="lumped", which keeps it.')
+        if declared.section in ("STORAGE", "DIVIDERS") and self.file.ignores(declared.section):
+            raise line.fault(f"{declared.name} is left out. Take {declared.section} out of ignore.")
+        raise fs.FlowsheetError("")  # The node's own fault is already noted.
+
+    def node_line(self, line: Line, place: int = 0) -> Line:
+        """Return the line that defines the node which a line names at a place."""
+        declared = self.file.named(*NODE_SECTIONS).get(line.key(place))
+        if declared is None:
+            raise line.fault(f"there is no such junction, outfall or storage as {line.words[place]!r}. Add it, or correct the name.")
+        return declared

@@ -253,7 +253,7 @@ def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
     )
     with pytest.raises(fs.FlowsheetError) as caught:
         read_swmm(write(TOWN + extra))
-    for words in ("[PUMPS] P1 (line", "[LOSSES] Main (local losses", "(R1, line", "ignore=["):
+    for words in ("(R1, line", "ignore=["):
         assert words in str(caught.value)
     network = read_swmm(write(TOWN + extra), ignore=["pumps", "SUBCATCHMENTS", "LOSSES", "CONTROLS"])
     assert network.component("link_Main").flap
@@ -262,8 +262,6 @@ def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("B EGG", "B HORSESHOE", "B (the shape HORSESHOE"),
-        ("0 0.1", "0 0.1 0 30", "A (a maximum flow"),
         ("[CURVES]", "[EVAPORATION]\nCONSTANT 3\n[CURVES]", "[EVAPORATION] CONSTANT"),
         ("[CURVES]", "[FILES]\nUSE HOTSTART a.hsf\n[CURVES]", "HOTSTART"),
         ("[CURVES]", "[KURVEN]", "no section [KURVEN]"),
@@ -273,11 +271,10 @@ def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
         ("A A C", "A A D", "no junction or outfall 'D'"),
         ("A A C 200", "A A C 0", "length is 0"),
         ("200 0.013", "200 -0.013", "[CONDUITS] A: SewerPipe.manning"),
-        ("Main C River", "Main River C", "cannot begin at River"),
         ("A CIRCULAR 0.5 0 0 0 1", "", "no line in [XSECTIONS]"),
         ("FLOW Rain", "FLOW Snow", "[TIMESERIES] has no 'Snow'"),
         ("Rain 2:00 10", "Rain 1:00 10", "does not come after"),
-        ("Rain 2:00 10", "Rain 2:00 -10", "is negative"),
+        ("A BOD 300", "A BOD -300", "is negative"),
         ("Rain 2:00 10", "Rain 2:00", "ends too soon"),
         ("Rain 2:00 10", "Rain FILE rain.dat", "no file 'rain.dat'"),
         ("A BOD 300", "A COD 300", "[POLLUTANTS] has no 'COD'"),
