@@ -141,7 +141,7 @@ def _uniform_flows(conduit: Conduit, routing: Routing) -> fs.FloatArray:
     """Return the uniform flow of all barrels, in m3/d, at the depths `_SHARES`."""
     shape = conduit.shape.section or Circle(conduit.height)
     wetted = shape.at_depth(ca.DM(_SHARES * conduit.height))
-    conveyances = np.ravel(wetted.area * (wetted.area / wetted.perimeter) ** (2 / 3))
+    conveyances = ca.DM(wetted.area * (wetted.area / wetted.perimeter) ** (2 / 3)).full().ravel()
     return conveyances * DAY * conduit.barrels * conduit.uniform_slope(routing.least_slope) ** 0.5 / conduit.manning
 
 
