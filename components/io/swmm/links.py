@@ -101,7 +101,7 @@ class LinkReader:
             return node
         declared = self._file.named(*NODE_SECTIONS).get(line.key(place))
         if declared is None:
-            raise line.fault(f"there is no junction or outfall {line.words[place]!r}, nor storage. Add it, or correct the name.")
+            raise line.fault(f"there is no junction or outfall {line.words[place]!r}. Add it, or correct the name.")
         if declared.section in ("STORAGE", "DIVIDERS") and self._file.ignores(declared.section):
             raise line.fault(f"it ends at {declared.name}, which is left out. Take {declared.section} out of ignore.")
         # The node's own fault is noted. A stand-in lets the rest of this line be checked.
@@ -129,7 +129,9 @@ class LinkReader:
         if self._elevations:
             offset -= node.invert
         if offset < -_ROUNDING:
-            self._file.note(line, "as in SWMM, the link is raised to that floor.", f"ends below the floor of {node.line.name}")
+            self._file.note(
+                line, "as in SWMM, the link is raised to that floor.", f"ends below the floor of {node.line.name}"
+            )
         return max(offset, 0.0)
 
     def _place_regulator(self, link: Link) -> None:

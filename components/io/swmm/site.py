@@ -74,5 +74,7 @@ class Site:
         """Return the line that defines the node which a line names at a place."""
         declared = self.file.named(*NODE_SECTIONS).get(line.key(place))
         if declared is None:
-            raise line.fault(f"there is no such junction, outfall or storage as {line.words[place]!r}. Add it, or correct the name.")
+            raise line.fault(
+                f"there is no such junction, outfall or storage as {line.words[place]!r}. Add it, or correct the name."
+            )
         return declared
