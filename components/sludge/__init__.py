@@ -1,0 +1,1 @@
+"""The sludge line: thickening, digestion, dewatering, and the water that comes back."""
