@@ -28,7 +28,8 @@ from flowsheet.scenario.overrides import resolve
 from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.integrate.base import RESOLUTION
 from flowsheet.solve.integrate.driver import Trajectory
-from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.integrate.events import Firing
+from flowsheet.solve.simulation import continue_from, fire_at_start
 from flowsheet.solve.steady.periodic import require_repeating, solve_periodic_state
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.stepping import Stepper
@@ -96,10 +97,10 @@ class Model:
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         inputs = resolve(system, parameters)
         warn_beyond_data(system, inputs, times[0], times[-1])
-        x, z = self._initial(start, times[0], inputs)
+        first = self._begin(start, times[0], inputs)
         with _progress(times[0], times[-1], progress) as report:
             carried = integrals(system) if balance else None
-            trajectory = integrate(system, times, x, z, inputs, rtol, step, carried, progress=report, method=method)
+            trajectory = continue_from(system, times, first, inputs, rtol, step, carried, report, method)
         failure, trajectory.failure = trajectory.failure, None
         result = Result(system, trajectory)
         if failure is not None:
@@ -246,8 +247,10 @@ class Model:
         moment, inputs = Domain("d").number(own if time is None else time, "time"), resolve(self._system, parameters)
         rtol = Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
-        x, z = self._initial(start, moment, inputs)
-        now = Trajectory(np.array([moment]), x[None, :], z[None, :], inputs, rtol, step)
+        first = self._begin(start, moment, inputs)
+        now = Trajectory(np.array([moment]), first.x[None, :], first.z[None, :], inputs, rtol, step)
+        now.event_times = np.full(len(first.fired), moment)
+        now.event_indices = first.fired
         return Stepper(self._system, now, method, record)
 
     def load(self, path: str | os.PathLike[str]) -> Result:
@@ -297,13 +300,19 @@ class Model:
         return times
 
     def _initial(self, start: Any, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        first = self._begin(start, time, inputs)
+        return first.x, first.z
+
+    def _begin(self, start: Any, time: float, inputs: Inputs) -> Firing:
+        """Return the values with which a run begins, after the events of its first instant."""
         if isinstance(start, Solution):
             start = start._snapshot()
         elif isinstance(start, str | os.PathLike):
             start = read_state(start)
         elif isinstance(start, pd.Series):
             start = start.to_dict()
-        return initial(self._system, start, time, inputs)
+        x, z = initial(self._system, start, time, inputs)
+        return fire_at_start(self._system, start, time, x, z, inputs)
 
     def __repr__(self) -> str:
         system = self._system

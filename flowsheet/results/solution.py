@@ -13,9 +13,9 @@ from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import SimulationError, warn
 from flowsheet.scenario.snapshot import Snapshot
-from flowsheet.solve.initialize.start import state_names
+from flowsheet.solve.checks import find_warnings
 from flowsheet.solve.integrate.driver import Trajectory
-from flowsheet.solve.limits import Limits
+from flowsheet.solve.simulation import take_snapshot
 
 
 class Solution:
@@ -67,11 +67,7 @@ class Solution:
 
     def _snapshot(self) -> Snapshot:
         self._require_times()
-        system, run = self._system, self._trajectory
-        states = dict(zip(state_names(system), run.x[-1].tolist(), strict=True))
-        return Snapshot(
-            float(run.times[-1]), states, dict(zip(system.algebraic_names, run.z[-1].tolist(), strict=True))
-        )
+        return take_snapshot(self._system, self._trajectory)
 
     def _evaluate(self, names: Iterable[object]) -> list[tuple[Selection, np.ndarray]]:
         """For each name, what it stands for and its values, times by elements."""
@@ -101,20 +97,5 @@ class Solution:
         return pd.MultiIndex.from_product([selection.labels, positions], names=["species", entry.axis])
 
     def _give_warnings(self, steady: bool) -> None:
-        system, run = self._system, self._trajectory
-        for row, message, advice in Limits.of(system, True).passed(run.times, run.x, run.z, run.inputs, run.rtol):
-            warn(f"{message} {'at steady state' if steady else f'at t = {run.times[row]:.6g} d'}. {advice}".rstrip())
-        if not run.x.size or run.x.min() > -1e-3:
-            return
-        lowest, highest = run.x.min(axis=0), run.x.max(axis=0)
-        for entry in system.catalog.entries.values():
-            if entry.kind == "concentration":
-                slots = system.vector_indices("x", entry.indices)
-                # High-order advection undershoots a little at a sharp front. That is not worth a warning.
-                if (sunk := lowest[slots] < -0.01 - 0.05 * np.abs(highest[slots].max(axis=0))).any():
-                    slot = slots[sunk][np.argmin(lowest[slots][sunk])]
-                    warn(
-                        f"{system.catalog.describe(int(system.states[slot]))} falls to {lowest[slot]:.3g}. A process "
-                        "uses more of it than there is: check that the feed supplies it. If it does, tighten rtol."
-                    )
-                    return
+        for text in find_warnings(self._system, self._trajectory, steady):
+            warn(text)
