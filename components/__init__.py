@@ -4,16 +4,20 @@ from components.control import PID, Actuator, Formula, Gain, OnOff, Sensor, Time
 from components.influent.fractionation import Fractionation
 from components.influent.sources import Influent, Sink
 from components.influent.weather import Storm
+from components.media.adm1 import ADM1
 from components.media.asm1 import ASM1
+from components.media.interfaces.digestion import ADM1ToASM1, ASM1ToADM1
 from components.media.interfaces.translator import ASM1ToWATS, Translator, WATSToASM1
 from components.media.linear import LinearMedium
 from components.media.simple import Solids, Tracer
 from components.media.wats import WATS
 from components.reactors.compartments import Compartments
+from components.reactors.dosing import Dosing
 from components.reactors.splitter import Splitter
 from components.reactors.tank import Tank
 from components.settling.column import BatchColumn
 from components.settling.compression import ExponentialStress, LogStress, PowerStress, StressLaw
+from components.settling.primary import PrimaryClarifier
 from components.settling.settler import Settler
 from components.settling.velocity import DoubleExponential, PowerLaw, VelocityLaw, Vesilind
 from components.sewer.basin import RetentionBasin
@@ -30,11 +34,17 @@ from components.sewer.pump import Pump
 from components.sewer.rating import DummyLink, RatedOutlet
 from components.sewer.sections import Egg, Rectangular, Trapezoidal
 from components.sewer.weirs import WeirLink
+from components.sludge.digester import Digester
+from components.sludge.storage import StorageTank
+from components.sludge.thickener import Dewatering, Thickener
 
 __all__ = [
+    "ADM1",
     "ASM1",
     "PID",
     "WATS",
+    "ADM1ToASM1",
+    "ASM1ToADM1",
     "ASM1ToWATS",
     "Actuator",
     "AreaFunction",
@@ -43,7 +53,10 @@ __all__ = [
     "Compartments",
     "Cone",
     "Cylinder",
+    "Dewatering",
+    "Digester",
     "Divider",
+    "Dosing",
     "DoubleExponential",
     "DummyLink",
     "Egg",
@@ -62,6 +75,7 @@ __all__ = [
     "Paraboloid",
     "PowerLaw",
     "PowerStress",
+    "PrimaryClarifier",
     "Pump",
     "Pyramid",
     "RatedOutlet",
@@ -74,11 +88,13 @@ __all__ = [
     "Sink",
     "Solids",
     "Splitter",
+    "StorageTank",
     "StorageUnit",
     "Storm",
     "StormOverflow",
     "StressLaw",
     "Tank",
+    "Thickener",
     "Timer",
     "Tracer",
     "Translator",

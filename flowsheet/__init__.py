@@ -6,7 +6,7 @@ from flowsheet.declare.contents import Composite, Condition, Conserved, Gas, Spe
 from flowsheet.declare.equations import Eq, Holdup, Limit, der
 from flowsheet.declare.events import When
 from flowsheet.declare.fields import Concentrations, Discrete, Grid, Input, Option, Parameter, State, Variable
-from flowsheet.declare.kinetics import Process
+from flowsheet.declare.kinetics import Local, Process
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Inlet, Outlet
@@ -55,6 +55,7 @@ __all__ = [
     "Inlet",
     "Input",
     "Limit",
+    "Local",
     "Medium",
     "Model",
     "Option",
