@@ -26,8 +26,9 @@ def by_input(
     owner = system.catalog.canonical(unit)
     inputs, mixture = system.cached(("inputs of", owner), lambda: _inputs(system, owner))
     frame = _respelled(system, unit, _over_time(frame), inputs)
-    if mixture is not None and (reader := system.table_readers.get(owner)):
-        frame = reader(frame, _composites(system, mixture, parameters or {}), unit)
+    if reader := system.table_readers.get(owner):
+        composites = pd.DataFrame() if mixture is None else _composites(system, mixture, parameters or {})
+        frame = reader(frame, composites, unit)
     used = [column for column in frame.columns if _is_input(system, f"{unit}.{column}")]
     if not used:
         raise FlowsheetError(f"No column ({listing(frame.columns)}) is an input of {unit}. {hint('', inputs)}")
