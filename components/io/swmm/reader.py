@@ -8,6 +8,7 @@ import flowsheet as fs
 from components.influent.fractionation import Fractionation, holds_totals
 from components.io.swmm.builder import Builder
 from components.io.swmm.conduits import can_resolve
+from components.io.swmm.controls import Controls, find_switched_conduits
 from components.io.swmm.file import InputFile
 from components.io.swmm.hydrology import add_hydrology, read_evaporation
 from components.io.swmm.inflows import Inflows
@@ -16,6 +17,7 @@ from components.io.swmm.links import Conduit, LinkReader
 from components.io.swmm.nodes import Node, read_nodes
 from components.io.swmm.options import check_options, read_routing
 from components.io.swmm.pollutants import read_pollutants
+from components.io.swmm.readings import Readings
 from components.io.swmm.site import Site, SwmmNetwork
 from components.sewer.pipe import SewerPipe
 
@@ -104,7 +106,7 @@ def read_swmm(
         SewerPipe(hydraulics=hydraulics)
     sections = ignore if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
     file = InputFile(Path(path), encoding, sections if ignore is not None else ())
-    resolved = _choose_resolved(file, conduits)
+    resolved = _choose_resolved(file, conduits) - find_switched_conduits(file)
     lumped = not (isinstance(conduits, str) and conduits == "resolved")
     routing = read_routing(file, hydraulics)
     check_options(file)
@@ -129,9 +131,7 @@ def read_swmm(
     with file.checking():
         add_hydrology(site)
     builder.drain_onto_catchments()
-    for line in file.sections["CONTROLS"]:
-        if line.key() == "RULE":
-            file.unsupported(line, line.word(1))
+    Controls(site, Readings(site, routing, nodes, links, builder.rim), routing.rule_step).add()
     file.raise_faults()
     if not site.network.graph:
         raise fs.FlowsheetError(f"{file.path} has no [CONDUITS] and no [SUBCATCHMENTS], so there is no network in it.")

@@ -230,3 +230,19 @@ class Scaled(fs.Signal):
 def scale(value: float | fs.Signal, factor: float) -> float | fs.Signal:
     """Return a number or a signal times a factor, cut off at zero."""
     return Scaled(value, factor) if isinstance(value, fs.Signal) else max(value * factor, 0.0)
+
+
+class Extended(fs.Signal):
+    """A series that keeps its first value before its times, and its last after them."""
+
+    def __init__(self, series: pd.Series) -> None:
+        self.times = series.index.to_numpy(dtype=float)
+        self.values = series.to_numpy(dtype=float)
+
+    def samples(self, start: float, end: float) -> tuple[fs.FloatArray, fs.FloatArray]:
+        low, high = np.searchsorted(self.times, [start, end], side="right")
+        window = slice(max(low - 1, 0), high + 1)
+        return self.times[window], self.values[window]
+
+    def __repr__(self) -> str:
+        return f"<{len(self.times)} samples, {self.times[0]:g} to {self.times[-1]:g} d>"

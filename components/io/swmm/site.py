@@ -45,12 +45,13 @@ class Site:
     spare: dict[str, fs.Component] = field(default_factory=dict)
     open_end: str | None = None
 
-    def add(self, kind: str, name: str, unit: fs.Component) -> str:
-        """Add a unit as `<kind>_<name>`, and return that name.
+    def unit_name(self, kind: str, name: str) -> str:
+        """Return `<kind>_<name>`. A character that no unit's name can hold becomes `_`."""
+        return f"{kind}_{_UNFIT.sub('_', name)}"
 
-        A character that no unit's name can hold becomes `_`. If the name is then taken, more `_` follow it.
-        """
-        full = f"{kind}_{_UNFIT.sub('_', name)}"
+    def add(self, kind: str, name: str, unit: fs.Component) -> str:
+        """Add a unit under its `unit_name`, and return that name. If it is taken, `_` is added until it is not."""
+        full = self.unit_name(kind, name)
         while full in self.network:
             full += "_"
         self.network.add(full, unit)

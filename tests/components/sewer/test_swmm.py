@@ -248,21 +248,18 @@ def test_a_network_feeds_a_plant_in_a_medium_of_the_user(write):
 
 
 def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
-    extra = (
-        "[PUMPS]\nP1 A C * ON\n[SUBCATCHMENTS]\nS1 G A 5\nS2 G A 5\n[LOSSES]\nMain 0.5 0 0 YES\n[CONTROLS]\nRULE R1\n"
-    )
+    extra = "[PUMPS]\nP1 A C * ON\n[SUBCATCHMENTS]\nS1 G A 5\n[LOSSES]\nMain 0.5 0 0 YES\n[FILES]\nUSE HOTSTART a\n"
     with pytest.raises(fs.FlowsheetError) as caught:
         read_swmm(write(TOWN + extra))
-    for words in ("(R1, line", "ignore=["):
+    for words in ("(HOTSTART, line", "ignore=["):
         assert words in str(caught.value)
-    network = read_swmm(write(TOWN + extra), ignore=["pumps", "SUBCATCHMENTS", "LOSSES", "CONTROLS"])
+    network = read_swmm(write(TOWN + extra), ignore=["pumps", "SUBCATCHMENTS", "LOSSES", "FILES"])
     assert network.component("link_Main").flap
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[CURVES]", "[EVAPORATION]\nCONSTANT 3\n[CURVES]", "[EVAPORATION] CONSTANT"),
         ("[CURVES]", "[FILES]\nUSE HOTSTART a.hsf\n[CURVES]", "HOTSTART"),
         ("[CURVES]", "[KURVEN]", "no section [KURVEN]"),
         ("C 11 3", "C 11,0 3", "line 16: [JUNCTIONS] C: '11,0' is not a number"),
