@@ -91,5 +91,6 @@ def outline(wiring: Wiring) -> "nx.MultiDiGraph[str]":
     for sort, pairs in (("stream", streams), ("signal", signals)):
         for (start, source), (end, target) in (map(wiring.split, pair) for pair in pairs):
             if start and end:
-                graph.add_edge(start, end, kind=sort, source=source, target=target)
+                reversible = getattr(wiring.ports.get(f"{start}.{source}"), "reversible", False)
+                graph.add_edge(start, end, kind=sort, source=source, target=target, reversible=reversible)
     return graph

@@ -95,12 +95,13 @@ class _KindAssembler:
 
         connections = Connections(self.wiring, self.locations, size)
         blend_raw_water(self.catalog, self.mixed, connections.derive)
-        time = self.size = connections.size
+        time = connections.size
+        self.size = time + 2
         blocks = [template.block(time) for template in self.templates] + connections.blocks
         self.states = np.sort(self._gather("states"))
         self.parameters = np.sort(self._gather("parameters"))
         arguments = np.concatenate([[time], self.states, self._gather("algebraics"), self.parameters])
-        return Schedule(blocks, time + 2, arguments, zero=time + 1)
+        return Schedule(blocks, self.size, arguments, zero=time + 1)
 
     def _gather(self, sort: str) -> IndexArray:
         """Return the indices of one sort, such as "states", of all copies of all templates."""

@@ -193,8 +193,21 @@ class System:
         return Symbols(*arguments, ode, alg, values, start)
 
     def origin(self, indices: IndexArray) -> IndexArray:
-        """Return, for indices of the table, indices with the same values, which are equal where that is plain."""
-        return indices if self.schedule is None else self.schedule.origin[indices]
+        """Return, for indices of the table, the first that plainly has the same value, as an inlet has its outlet's."""
+        return self._origins[indices]
+
+    def is_zero(self, indices: IndexArray) -> BoolArray:
+        """Return, for indices of the table, whether the value is zero whatever the states and parameters."""
+        return self._origins[indices] == self._origins[-1]
+
+    @cached_property
+    def _origins(self) -> IndexArray:
+        """The origin of each value of the table and, last, that of zero."""
+        if self.schedule is not None:
+            return self.schedule.origin
+        hashes = [value.element_hash() for value in ca.vertcat(self.symbols.values, 0).elements()]
+        _, firsts, groups = np.unique(hashes, return_index=True, return_inverse=True)
+        return firsts[groups]
 
     @cached_property
     def discrete(self) -> BoolArray:
