@@ -17,7 +17,6 @@ from flowsheet.assemble.system import Symbols, System
 from flowsheet.assemble.templates import NotSeparableError
 from flowsheet.assemble.wiring import Wiring, wire
 from flowsheet.declare.graph import Graph
-from flowsheet.errors import listing
 
 MANY_UNITS = 48
 """From this many units on, a plant is assembled by kind. Below it, flat expressions are as quick."""
@@ -36,7 +35,7 @@ def assemble(plant: Graph) -> System:
         with contextlib.suppress(NotSeparableError):
             system = assemble_by_kind(wiring)
     system = system or assemble_flat(wiring)
-    system.followers = {target: listing(sources, 3) for target, sources in wiring.followed()}
+    system.followers = {target: " + ".join(sources) for target, sources in wiring.followed.items()}
     system.graph = outline(wiring)
     readers = {name: unit.table_reader() for name, unit in wiring.units.items()}
     system.table_readers = {name: reader for name, reader in readers.items() if reader is not None}

@@ -105,7 +105,7 @@ class Connections:
     def _signals(self) -> Iterator[Block]:
         alike: dict[tuple[Template, str, Template, str, bool], list[tuple[int, int]]] = defaultdict(list)
         shared = self.locations[""].template.flat.table.catalog
-        for target, sources in self.wiring.followed():
+        for target, sources in self.wiring.followed.items():
             receiver, receiver_name, receiver_offset = self._locate(target)
             if receiver_name not in receiver.flat.imported:
                 continue

@@ -90,7 +90,7 @@ class Flattener:
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring
-        self.table = SymbolTable({*wiring.signals, *wiring.sums})
+        self.table = SymbolTable(wiring.followed.keys())
         self.table.catalog.aliases = wiring.aliases
         self.flat = Flat(self.table)
         self.streams: dict[str, Stream] = {}
@@ -123,7 +123,7 @@ class Flattener:
         raw, mixed = self.find_raw_water(self.flat.treating)
         mark_raw_water(self.table.catalog, raw)
         symbols = self.table.symbols()
-        for target, sources in wiring.followed():
+        for target, sources in wiring.followed.items():
             self._signal(sources, target, symbols)
         blend_raw_water(self.table.catalog, mixed, self._derive)
 
@@ -141,9 +141,8 @@ class Flattener:
         for inlet in self.wiring.sources:
             if inlet not in self.wiring.ports:
                 self._import_stream(inlet, inlet=True)
-        for target, _ in self.wiring.followed():
-            if not self.wiring.split(target)[0]:
-                self._import_input(target)
+        for target in self.wiring.followers[""]:
+            self._import_input(target)
 
     def connect_within(self, units: Collection[str], joined: bool) -> None:
         """Import all that enters some units. If they are `joined`, add the connections among them instead."""
@@ -162,10 +161,8 @@ class Flattener:
                     self._import_stream(outlet, inlet=False)
             self._mix(inlet, outlets)
         symbols = self.table.symbols()
-        prefixes = tuple(f"{unit}." for unit in units)
-        for target, sources in wiring.followed():
-            if not target.startswith(prefixes) or wiring.split(target)[0] not in units:
-                continue
+        for target in (f"{unit}.{name}" for unit in units for name in wiring.followers[unit]):
+            sources = wiring.followed[target]
             if all(map(is_within, sources)):
                 self._signal(sources, target, symbols)
             else:

@@ -1,7 +1,6 @@
 """The equations of one kind of unit, traced once, with the place of each copy in the plant's table."""
 
 import copy
-from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -45,10 +44,7 @@ class Instance:
 
 def classify_units(wiring: Wiring) -> dict[str, Instance]:
     """Prepare each unit of a plant, and find its kind."""
-    followers = defaultdict(list)
-    for target in [*wiring.signals, *wiring.sums]:
-        unit, rest = wiring.split(target)
-        followers[unit].append(rest)
+    followers = wiring.followers
     instances = {}
     for name, unit in wiring.units.items():
         try:
@@ -60,7 +56,7 @@ def classify_units(wiring: Wiring) -> dict[str, Instance]:
                 raise
         ports = [f"{name}.{key}" for key, item in component._fields.items() if isinstance(item, Port)]
         surroundings = tuple((wiring.medium_of[port], port in wiring.sources) for port in ports)
-        kind = equations, wiring.medium_of[name], surroundings, tuple(followers[name])
+        kind = equations, wiring.medium_of[name], surroundings, frozenset(followers[name])
         instances[name] = Instance(component, kind, numbers, ports)
     return instances
 

@@ -55,6 +55,8 @@ class Differentiator:
         self._constant |= {symbol.element_hash() for symbol in symbols.elements()}
 
     def __call__(self, value: Any) -> Any:
+        if not value.numel():
+            return value
         moving = [symbol for symbol in ca.symvar(value) if symbol.element_hash() not in self._constant]
         for symbol in moving:
             if symbol.element_hash() not in self._rates:

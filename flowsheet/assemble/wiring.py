@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from flowsheet.declare.component import Component
 from flowsheet.declare.graph import Graph
@@ -39,9 +40,18 @@ class Wiring:
             unit = "" if unit in self.media else unit.rpartition(".")[0]
         return unit, path[len(unit) + 1 :] if unit else path
 
-    def followed(self) -> list[tuple[str, list[str]]]:
-        """Return each connected input with the variables whose sum it follows, of which there is usually one."""
-        return [*((target, [source]) for target, source in self.signals.items()), *self.sums.items()]
+    @cached_property
+    def followed(self) -> dict[str, list[str]]:
+        """Each connected input, with the variables whose sum it follows, of which there is usually one."""
+        return {target: [source] for target, source in self.signals.items()} | self.sums
+
+    @cached_property
+    def followers(self) -> dict[str, list[str]]:
+        """The connected inputs of each unit, by their names within it. Those of no unit are under ""."""
+        followers: dict[str, list[str]] = {unit: [] for unit in ["", *self.units]}
+        for unit, rest in map(self.split, self.followed):
+            followers[unit].append(rest)
+        return followers
 
 
 def wire(plant: Graph) -> Wiring:

@@ -3,7 +3,7 @@
 import copy
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import networkx as nx
@@ -132,7 +132,7 @@ class Graph(Component):
             if place < len(paths) - 2 and isinstance(self._field(target), Outlet):
                 target = target.rpartition(".")[0]
             edges.append(self._edge(source, target))
-        used = {self._single_end(*edge) for edge in self._edges_at({path.partition(".")[0] for path in paths})}
+        used = {self._single_end(*edge) for edge in self._rivals(edges)}
         used |= {target for _, target in self.graph.graph.get("medium", ())}
         for kind, source, target in edges:
             if (end := self._single_end(kind, source, target)) in used:
@@ -202,6 +202,8 @@ class Graph(Component):
 
     def _default_port(self, path: str, kind: type[Port]) -> str:
         unit, word = self.locate(path)[1], kind.__name__.lower()
+        if isinstance(unit._fields.get(word), kind):
+            return f"{path}.{word}"
         names = unit.exposed if isinstance(unit, Graph) else unit.fields
         ports = [name for name in names if isinstance(self._field(f"{path}.{name}"), kind)]
         if word not in ports and len(ports) != 1:
@@ -239,9 +241,16 @@ class Graph(Component):
             raise FlowsheetError(f"{target} is {kind}, so it cannot follow {source}. Only an fs.Input can.")
         return "signal", source, target
 
-    def _edges_at(self, units: Any) -> list[tuple[str, str, str]]:
-        edges = [*self.graph.out_edges(units, data=True), *self.graph.in_edges(units, data=True)]
-        return [(edge["kind"], f"{start}.{edge['source']}", f"{end}.{edge['target']}") for start, end, edge in edges]
+    def _rivals(self, edges: list[tuple[str, str, str]]) -> Iterator[tuple[str, str, str]]:
+        """Yield the connections that may already use the outlet of a new stream, or the input of a new signal."""
+        for kind, source, target in edges:
+            unit = (source if kind == "stream" else target).partition(".")[0]
+            neighbours = (self.graph.succ if kind == "stream" else self.graph.pred).get(unit, {})
+            for other, parallel in neighbours.items():
+                start, end = (unit, other) if kind == "stream" else (other, unit)
+                for edge in parallel.values():
+                    if edge["kind"] == kind:
+                        yield kind, f"{start}.{edge['source']}", f"{end}.{edge['target']}"
 
     def _single_end(self, kind: str, source: str, target: str) -> str:
         """The end that takes only one connection: a stream's outlet, or a signal's input."""

@@ -45,12 +45,18 @@ class Domain:
             allowed = self.describe() if math.isfinite(value) else "finite"
             raise FlowsheetError(f"{name} is {show(value, self.unit)}{when}, but must be {allowed}.")
 
+    def _allows(self, number: float) -> bool:
+        lower, upper = self.bounds
+        return lower <= number <= upper and math.isfinite(number) and (self.above is None or number > self.above)
+
     def number(self, value: Any, name: str) -> float:
         """One checked number in the declared unit."""
+        if type(value) is float and self._allows(value):
+            return value
         if isinstance(value, pd.Series | Signal):
             raise FlowsheetError(f"{name} cannot follow a time series: only an Input can. Give it one number.")
         number = magnitude(value, self.unit, name)
-        if not self.bounds[0] < number < self.bounds[1]:
+        if not self._allows(number):
             self.check(number, name)
         return number
 
@@ -65,6 +71,8 @@ class Domain:
 
     def varying(self, value: Any, name: str) -> float | Signal:
         """A checked number, or a signal."""
+        if type(value) is float:
+            return self.number(value, name)
         if isinstance(value, pd.Series):
             value = sampled(value, self.unit, name)
         if isinstance(value, Sampled):
@@ -78,4 +86,6 @@ class Domain:
 
 def is_sequence(value: Any) -> bool:
     """Whether a value is several numbers, as opposed to one."""
+    if isinstance(value, float | int | str | Signal):
+        return False
     return isinstance(value, list | tuple | range) or np.ndim(getattr(value, "magnitude", value)) > 0
