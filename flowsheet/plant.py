@@ -1,7 +1,7 @@
 """The flowsheet that users build."""
 
 import inspect
-from typing import Any
+from typing import TYPE_CHECKING
 
 from flowsheet.assemble.assembly import assemble
 from flowsheet.declare.graph import Graph, Ref
@@ -14,21 +14,59 @@ from flowsheet.report.layout import lay_out
 from flowsheet.report.plots import plot_diagram
 from flowsheet.results.features import Feature, KeyFigure, add_feature, declared_features, labelled_names
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 class Flowsheet(Graph):
     """A plant: units, and the streams and signals between them. With exposed ports, it is itself a component.
 
-    Its units carry its `medium`. A nested flowsheet without one takes that of the flowsheet around it.
+    Parameters
+    ----------
+    medium
+        What the water of its units carries. A nested flowsheet without one takes that of the flowsheet around it.
+    **values
+        Values of the fields of a subclass.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer(decay=1))
+    >>> feed = plant.add("feed", Influent(flow=100, concentrations=10))
+    >>> plant.connect(feed, plant.add("tank", Tank(volume=100)), plant.add("drain", Sink()))
+    >>> round(plant.compile().steady_state()["drain.inlet.C"], 6)
+    5.0
     """
 
     def compile(self) -> Model:
-        """Assemble the plant as it is now into one DAE. Later changes to the plant leave the model alone."""
+        """Assemble the plant as it is now into one DAE. Later changes to the plant leave the model alone.
+
+        Returns
+        -------
+        Model
+            The model, which runs the plant and finds its steady states.
+
+        Raises
+        ------
+        FlowsheetError
+            If a port is open, or the equations do not determine every unknown.
+        """
         system = assemble(self)
         system.graph.graph |= {"features": tuple(declared_features(self)), "period": self.graph.graph.get("period")}
         return Model(system)
 
-    def feature(self, title: str, *names: Any) -> None:
-        """Have the report and `plot()` show some names together. A dict from label to name gives the legend."""
+    def feature(self, title: str, *names: object) -> None:
+        """Have the report and `plot()` show some names together.
+
+        Parameters
+        ----------
+        title
+            The heading of the chart.
+        *names
+            Dotted names, lists of them, or dicts from a label in the legend to a name.
+        """
         if not isinstance(title, str) or not labelled_names(names):
             raise FlowsheetError("feature takes a title and then names, as in feature('Flow', 'feed.flow').")
         add_feature(self, Feature(title, labelled_names(names)))
@@ -42,22 +80,47 @@ class Flowsheet(Graph):
         weight: Ref | str | None = None,
         unit: str | None = None,
     ) -> None:
-        """Have the report and the summary give the "mean", "min", "max", "final" or "total" of a name.
+        """Have the report and the summary give one number that sums up a quantity.
 
-        A mean may be weighted by another name, such as a flow. `unit` is the unit to give the figure in.
+        Parameters
+        ----------
+        title
+            What the figure is called.
+        name
+            The dotted name of the quantity.
+        statistic
+            One of "mean", "min", "max", "final" and "total".
+        weight
+            The name by which a mean is weighted, such as a flow.
+        unit
+            The unit in which to give the figure.
         """
         add_feature(self, KeyFigure(str(title), str(name), statistic, None if weight is None else str(weight), unit))
 
     def period(self, length: float | str, *, every: float | str | None = None) -> None:
-        """State how long `flowsheet run` lasts, and how often it reports, when given neither an end nor data."""
+        """State how long `flowsheet run` lasts when it is given neither an end nor data.
+
+        Parameters
+        ----------
+        length
+            The length of the run, in days or as text such as "6 h".
+        every
+            The time between results.
+        """
         days = Domain("d", above=0)
         self.graph.graph["period"] = (
             days.number(length, "period"),
             None if every is None else days.number(every, "every"),
         )
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw the flowsheet as far as it is built, and return the matplotlib figure."""
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the flowsheet as far as it is built, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on, in place of a new figure.
+        """
         return plot_diagram(self._diagram(), ax)
 
     def _repr_html_(self) -> str:

@@ -16,6 +16,9 @@ FloatArray: TypeAlias = NDArray[np.float64]
 IndexArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
+Operand: TypeAlias = ca.SX | ca.DM | float | NDArray[np.generic] | Sequence["Operand"]
+"""Whatever may stand in an equation: symbols, numbers, or a list of them."""
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 

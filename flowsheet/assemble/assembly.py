@@ -78,7 +78,7 @@ def outline(wiring: Wiring) -> "nx.MultiDiGraph[str]":
 
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     for name in wiring.order:
-        kind = type(wiring.units[name])
+        kind: type = type(wiring.units[name])
         graph.add_node(name, type=kind.__name__, doc=summary(kind))
     catalog = Catalog(aliases=wiring.aliases)
     streams = [

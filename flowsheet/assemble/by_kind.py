@@ -170,8 +170,8 @@ class _KindAssembler:
         """Return a number or a signal for each parameter and each given start, by table index. The rest is NaN."""
         values = np.full(self.size, np.nan, dtype=object)
         values[self.parameters] = 0.0
-        for index, value in self.base.table.given.items():
-            values[index] = value
+        for index, given in self.base.table.given.items():
+            values[index] = given
         known: dict[tuple[int, int], tuple[IndexArray, list[float | Signal]]] = {}
         for name, instance in self.instances.items():
             entries, offset = catalog.entries.units[name]

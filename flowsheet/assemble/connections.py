@@ -116,11 +116,10 @@ class Connections:
         terms = []
         for (sender, sender_name, receiver, receiver_name, adds), pairs in alike.items():
             offsets = np.array(pairs)
-            source = sender.flat.table.catalog.select(sender_name)
-            target = receiver.flat.table.catalog.select(receiver_name)
-            function, read = _signal_function(source, target)
+            follower = receiver.flat.table.catalog.select(receiver_name)
+            function, read = _signal_function(sender.flat.table.catalog.select(sender_name), follower)
             inputs = read + np.outer(offsets[:, 0], read >= sender.shared)
-            outputs = target.indices + offsets[:, 1:]
+            outputs = follower.indices + offsets[:, 1:]
             if adds and function is identity():
                 terms.append((inputs.reshape(-1, 1), outputs.reshape(-1, 1)))
             elif function is identity():
@@ -128,7 +127,8 @@ class Connections:
             else:
                 yield Block(function, inputs, outputs, adds)
         if terms:
-            yield Block(identity(), *map(np.vstack, zip(*terms, strict=True)), adds=True)
+            inputs, outputs = map(np.vstack, zip(*terms, strict=True))
+            yield Block(identity(), inputs, outputs, adds=True)
 
 
 def _signal_function(source: Selection, target: Selection) -> tuple[ca.Function, IndexArray]:

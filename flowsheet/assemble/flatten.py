@@ -16,7 +16,7 @@ from flowsheet.assemble.tracing import Differentiator, refuse_nan, tracing
 from flowsheet.assemble.untreated import blend_raw_water, find_raw_water, mark_raw_water
 from flowsheet.assemble.wiring import Wiring
 from flowsheet.declare.component import Component
-from flowsheet.declare.equations import Eq, Holdup, Limit, Trace, current_trace, symbolic
+from flowsheet.declare.equations import Eq, Holdup, Limit, Trace, current_trace, elements, symbolic
 from flowsheet.declare.events import When, condition_text, crossing_functions
 from flowsheet.declare.fields import State
 from flowsheet.declare.medium import Medium
@@ -222,7 +222,7 @@ class Flattener:
                 differentiate.add_states(symbol, rates)
                 states, places = places, table.append(rates, Role.RATE)
                 self.flat.state_of |= dict(zip(places.tolist(), states.tolist(), strict=True))
-                settable |= {x.element_hash(): place for x, place in zip(symbol.elements(), states, strict=True)}
+                settable |= {x.element_hash(): place for x, place in zip(elements(symbol), states, strict=True)}
                 held += [Eq(rates, 0)] if entry.discrete else []
                 table.start(entry, declared, value, part, lambda: component.medium)
             owned.append(places)
@@ -270,7 +270,7 @@ class Flattener:
 
     def _event(self, name: str, when: When, settable: dict[int, int]) -> None:
         """Record an event. `settable` has the table index of each of the unit's states, by its symbol's hash."""
-        for target in when.targets.elements():
+        for target in elements(when.targets):
             if target.element_hash() not in settable:
                 raise FlowsheetError(
                     f"{name}: a When sets {condition_text(target, name)} ({when.source}), which is neither an "
@@ -283,7 +283,7 @@ class Flattener:
                 when.source,
                 int(self.table.append(when.condition)[0]),
                 self.table.append(crossing_functions(when.condition)),
-                np.array([settable[target.element_hash()] for target in when.targets.elements()], dtype=int),
+                np.array([settable[target.element_hash()] for target in elements(when.targets)], dtype=int),
                 self.table.append(when.values),
             )
         )
@@ -319,7 +319,7 @@ class Flattener:
                 self.flat.treating.update([name] if unit.treats else [])
                 made += medium._kinetics(cells, holdup.conditions)[1].T @ volume
             transfer += ca.vec(symbolic(holdup.transfer))
-            added += ca.vertcat(holdup.added_flow, ca.vec(symbolic(holdup.added_load)) + ca.SX.zeros(count))
+            added += ca.vertcat(symbolic(holdup.added_flow), ca.vec(symbolic(holdup.added_load)) + ca.SX.zeros(count))
         terms = {"stored": stored, "made": made, "transfer": transfer, "added": added}
         places = {key: self.table.append(term) for key, term in terms.items()}
         lost_places = {kind: self.table.append(lost) for kind, lost in losses.items()}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import types
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 
 import casadi as ca
 import numpy as np
@@ -20,7 +20,7 @@ Numbers = list[tuple[str, Field, object]]
 """For each parameter and each state with a given start: its name within the unit, its field and its value."""
 
 
-def classify(part: Part, prefix: str, followers: Collection[str], numbers: Numbers) -> Hashable:
+def classify(part: Part, prefix: str, followers: Collection[str], numbers: Numbers) -> object:
     """Return a key that is equal for parts whose equations are the same, and append the part's values to `numbers`.
 
     The equations see parameters only as symbols. So they can depend on nothing but the class, the options, the shapes
@@ -29,7 +29,7 @@ def classify(part: Part, prefix: str, followers: Collection[str], numbers: Numbe
     """
     part.check()
     declared = part._declared
-    key: list[Hashable] = [type(part)]
+    key: list[object] = [type(part)]
     for name, field in part._fields.items():
         value = part._values[name]
         if field is not declared.get(name):
@@ -67,14 +67,14 @@ def is_given_start(value: object, field: State, part: Part) -> bool:
     return not (isinstance(value, str) and value in part._fields)
 
 
-def _cells(field: Field, part: Part) -> Hashable:
+def _cells(field: Field, part: Part) -> object:
     """Return the number of cells of a field, which a function may work out from the part's parameters."""
     shape = getattr(field, "shape", None)
     count = getattr(shape, "cells", shape)
     return getattr(part, count) if isinstance(count, str) else count(part) if callable(count) else count
 
 
-def _classify_option(value: object, name: str, followers: Collection[str], numbers: Numbers) -> Hashable:
+def _classify_option(value: object, name: str, followers: Collection[str], numbers: Numbers) -> object:
     if isinstance(value, list | tuple) and any(isinstance(item, Part) for item in value):
         return tuple(_classify_option(item, f"{name}.{index}", followers, numbers) for index, item in enumerate(value))
     if isinstance(value, Part) and not isinstance(value, Medium):
@@ -82,11 +82,11 @@ def _classify_option(value: object, name: str, followers: Collection[str], numbe
     return _freeze(value)
 
 
-def _freeze_field(field: Field) -> Hashable:
+def _freeze_field(field: Field) -> object:
     return type(field), *(value if type(value) in _PLAIN else _freeze(value) for value in vars(field).values())
 
 
-def _freeze(value: object, depth: int = 0) -> Hashable:
+def _freeze(value: object, depth: int = 0) -> object:
     """Return a key that is equal only for values that behave alike. Unknown objects equal only themselves."""
     if isinstance(value, _PLAIN):
         return type(value), value

@@ -13,6 +13,7 @@ import numpy as np
 
 from flowsheet.assemble.catalog import Selection
 from flowsheet.assemble.program import Program, Stage
+from flowsheet.declare.equations import elements
 from flowsheet.typing import IndexArray
 
 
@@ -80,7 +81,7 @@ class Readout:
     def elementwise(formula: Callable[..., ca.SX], *operands: "Readout") -> "Readout":
         """Apply a formula of scalars to readouts of one length, or of length 1, row by row."""
         symbols = ca.SX.sym("operand", len(operands))
-        function = ca.Function("formula", [symbols], [ca.densify(formula(*symbols.elements()))])
+        function = ca.Function("formula", [symbols], [ca.densify(formula(*elements(symbols)))])
         joined = Readout.join(operands)
         columns = np.split(joined.results, np.cumsum([len(operand) for operand in operands])[:-1])
         return joined.apply(function, np.column_stack(np.broadcast_arrays(*columns)))

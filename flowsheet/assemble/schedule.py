@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from flowsheet.assemble.incidence import incidence_matrix
 from flowsheet.assemble.program import Program, Stage, take
 from flowsheet.assemble.readout import Readout
+from flowsheet.declare.equations import elements
 from flowsheet.typing import BoolArray, IndexArray
 
 
@@ -36,7 +37,7 @@ class Block:
         """Return the input symbols, the output expressions, and the column of each symbol by its hash."""
         if self._symbolic is None:
             symbols = self.function.sx_in(0)
-            columns = {symbol.element_hash(): column for column, symbol in enumerate(symbols.elements())}
+            columns = {symbol.element_hash(): column for column, symbol in enumerate(elements(symbols))}
             self._symbolic = symbols, self.function(symbols), columns
         return self._symbolic
 
@@ -97,7 +98,7 @@ class Schedule:
     def _find_repeats(self, block: Block) -> None:
         _, expressions, columns = block.symbolic()
         first_rows: dict[int, int] = {}
-        for row, expression in enumerate(() if block.adds else expressions.elements()):
+        for row, expression in enumerate(() if block.adds else elements(expressions)):
             key = expression.element_hash()
             if key in columns:
                 self.origin[block.outputs[:, row]] = block.inputs[:, columns[key]]

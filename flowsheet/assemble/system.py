@@ -185,12 +185,13 @@ class System:
 
     def _expand(self) -> Symbols:
         sizes = {"x": self.states, "z": self.algebraics, "p": self.parameter_indices}
-        arguments = [ca.SX.sym("t"), *(ca.SX.sym(name, len(indices)) for name, indices in sizes.items())]
-        values = self.program(Readout(np.arange(self.size))).expand(ca.vertcat(*arguments))
+        t = ca.SX.sym("t")
+        x, z, p = (ca.SX.sym(name, len(indices)) for name, indices in sizes.items())
+        values = self.program(Readout(np.arange(self.size))).expand(ca.vertcat(t, x, z, p))
         ode, alg, start = (take(values, part.results) for part in (self.rates, self.residuals, self.starts))
         if len(given := np.flatnonzero(~np.isnan(self.given_starts))):
             start[given.tolist()] = ca.DM(self.given_starts[given])
-        return Symbols(*arguments, ode, alg, values, start)
+        return Symbols(t, x, z, p, ode, alg, values, start)
 
     def origin(self, indices: IndexArray) -> IndexArray:
         """Return, for indices of the table, the first that plainly has the same value, as an inlet has its outlet's."""

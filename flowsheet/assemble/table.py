@@ -239,7 +239,7 @@ class SymbolTable:
                 start = symbolic(ca.repmat(item, cells // item.size1(), species // item.size2()))
             elif item is not None:
                 places = dict(self.catalog.spread(entry.name, item))
-                start[[place - int(entry.indices.flat[0]) for place in places]] = ca.DM(list(places.values()))
+                start[[place - int(entry.indices.flat[0]) for place in places]] = ca.DM(np.array(list(places.values())))
         self.starts.append(ca.vec(start))
 
 

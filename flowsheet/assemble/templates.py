@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import casadi as ca
 import numpy as np
@@ -139,7 +139,7 @@ def trace(base: Flattener, units: dict[str, Component], joined: bool, raw: Colle
 def _with_default_starts(value: T) -> T:
     """Return a copy of a part, or of a list of parts, without the start values that its user gave as numbers."""
     if isinstance(value, list | tuple) and any(isinstance(item, Part) for item in value):
-        return [_with_default_starts(item) for item in value]
+        return cast(T, [_with_default_starts(item) for item in value])
     if not isinstance(value, Part) or isinstance(value, Medium):
         return value
     part = copy.copy(value)

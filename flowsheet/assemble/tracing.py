@@ -9,7 +9,7 @@ from typing import Any
 
 import casadi as ca
 
-from flowsheet.declare.equations import Eq
+from flowsheet.declare.equations import Eq, elements
 from flowsheet.errors import FlowsheetError
 
 _OURS = (str(Path(__file__).parents[1]), str(Path(ca.__file__).parent), contextlib.__file__)
@@ -49,10 +49,10 @@ class Differentiator:
         self._constant: set[int] = set()
 
     def add_states(self, states: Any, rates: Any) -> None:
-        self._rates |= {x.element_hash(): rate for x, rate in zip(states.elements(), rates.elements(), strict=True)}
+        self._rates |= {x.element_hash(): rate for x, rate in zip(elements(states), elements(rates), strict=True)}
 
     def add_constants(self, symbols: Any) -> None:
-        self._constant |= {symbol.element_hash() for symbol in symbols.elements()}
+        self._constant |= {symbol.element_hash() for symbol in elements(symbols)}
 
     def __call__(self, value: Any) -> Any:
         if not value.numel():

@@ -26,8 +26,9 @@ class MappedFunction:
         inputs = np.ascontiguousarray(rows, dtype=float)
         outputs = np.empty((len(rows), self.function.nnz_out(0)))
         buffer, trigger = mapped.buffer()
-        buffer.set_arg(0, inputs.reshape(-1).data)
-        buffer.set_res(0, outputs.reshape(-1).data)
+        # CasADi's stubs ask for sizes, which its wrappers take from the arrays.
+        buffer.set_arg(0, inputs.reshape(-1).data)  # type: ignore[call-arg]
+        buffer.set_res(0, outputs.reshape(-1).data)  # type: ignore[call-arg]
         trigger()
         return outputs
 

@@ -5,28 +5,28 @@ import sys
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import casadi as ca
 import numpy as np
 
 from flowsheet.errors import FlowsheetError, listing
-from flowsheet.typing import Expr
+from flowsheet.typing import Expr, Operand
 
 
 @dataclass
 class Trace:
     """What is known while one component writes its equations."""
 
-    differentiate: Callable[[Any], Any]
+    differentiate: Callable[[ca.SX], ca.SX]
     reacted: bool = False
 
 
 current_trace: ContextVar[Trace | None] = ContextVar("current_trace", default=None)
 
 
-def symbolic(value: Any) -> Any:
-    """A CasADi matrix from a symbol, a number, an array, or a list of any of these."""
+def symbolic(value: Any) -> ca.SX:
+    """Return a dense CasADi matrix from a symbol, a number, an array, or a list of any of these."""
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -36,6 +36,11 @@ def symbolic(value: Any) -> Any:
     return ca.densify(ca.SX(value))
 
 
+def elements(matrix: ca.SX) -> list[ca.SX]:
+    """Return the scalars of a matrix, column by column. CasADi's own method declares the wrong type for them."""
+    return cast(list[ca.SX], matrix.elements())
+
+
 def caller_line() -> str:
     """Return the file and line from which the calling function was itself called."""
     frame = sys._getframe(2)
@@ -43,18 +48,39 @@ def caller_line() -> str:
 
 
 class Eq:
-    """An equality, in any arrangement. The sides have one shape, or one of them is a scalar."""
+    """An equality, in any arrangement. Assembly finds out which unknown it determines.
 
-    def __init__(self, left: Any, right: Any) -> None:
+    Parameters
+    ----------
+    left, right
+        The two sides. They have one shape, or one of them is a scalar.
+
+    Raises
+    ------
+    FlowsheetError
+        If the shapes do not fit.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> import flowsheet as fs
+    >>> flow, head = ca.SX.sym("flow"), ca.SX.sym("head")
+    >>> fs.Eq(flow**2, 4 * head).subject
+    'flow'
+    """
+
+    def __init__(self, left: Operand, right: Operand) -> None:
         self.source = caller_line()
-        left, right = symbolic(left), symbolic(right)
-        if left.is_scalar():
-            left = ca.repmat(left, *right.shape)
-        elif right.is_scalar():
-            right = ca.repmat(right, *left.shape)
-        if left.shape != right.shape and not (left.is_vector() and left.shape == right.shape[::-1]):
-            raise FlowsheetError(f"The sides of an equation have the shapes {left.shape} and {right.shape}.")
-        self.left, self.right = ca.vec(left), ca.vec(right)
+        first = symbolic(left)
+        second = symbolic(right)
+        if first.is_scalar():
+            first = ca.repmat(first, *second.shape)
+        elif second.is_scalar():
+            second = ca.repmat(second, *first.shape)
+        if first.shape != second.shape and not (first.is_vector() and first.shape == second.shape[::-1]):
+            raise FlowsheetError(f"The sides of an equation have the shapes {first.shape} and {second.shape}.")
+        self.left = ca.vec(first)
+        self.right = ca.vec(second)
 
     @property
     def subject(self) -> str:
@@ -65,20 +91,43 @@ class Eq:
 
 
 class Limit:
-    """A physical limit: a run stops with `message` where `value` leaves `min` and `max`.
+    """A physical limit. A run stops with a message at the time when a value passes it.
 
-    `message` may hold `{value}` and `{limit}`. It is followed by the time and by `advice`, which says the way out.
-    With `warn`, the run goes on, and gives a warning if the limit is passed at a reported time.
-    A `transient` limit may be passed for a while, with a warning. It is an error where it can never be met: at a steady
-    state, throughout a run, or at the end of a run in which no input changes.
+    Parameters
+    ----------
+    value
+        The expression to watch, a scalar or a vector.
+    min, max
+        The limits, as numbers or expressions. At least one is needed.
+    message
+        What is wrong. It may hold `{value}` and `{limit}`, and is followed by the time.
+    advice
+        The way out, which ends the message.
+    warn
+        Whether the run goes on, with a warning.
+    transient
+        Whether the limit may be passed for a while, with a warning. It is then an error only where it can never be met:
+        at a steady state, throughout a run, or at the end of a run in which no input changes.
+
+    Raises
+    ------
+    FlowsheetError
+        If neither limit is given.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> import flowsheet as fs
+    >>> depth = ca.SX.sym("depth")
+    >>> limit = fs.Limit(depth, max=4, message="the water ({value} m) overtops the wall", advice="Raise the wall.")
     """
 
     def __init__(
         self,
-        value: Any,
+        value: Operand,
         *,
-        min: Any = None,
-        max: Any = None,
+        min: Operand | None = None,
+        max: Operand | None = None,
         message: str = "",
         advice: str = "",
         warn: bool = False,
@@ -95,8 +144,24 @@ class Limit:
         self.transient = transient
 
 
-def der(value: Any) -> Any:
-    """The rate of change, per day, of a state or of an expression in states and parameters."""
+def der(value: Expr) -> ca.SX:
+    """Return the rate of change, per day, of a state or of an expression in states and parameters.
+
+    Parameters
+    ----------
+    value
+        A state of the component, or an expression such as `self.volume * self.c`.
+
+    Returns
+    -------
+    casadi.SX
+        The rate, in the shape of `value`.
+
+    Raises
+    ------
+    FlowsheetError
+        Outside `equations`, or if the expression holds an input or a variable, whose rate is not known.
+    """
     trace = current_trace.get()
     if trace is None:
         raise FlowsheetError("fs.der works only inside a component's equations().")
@@ -107,22 +172,42 @@ def der(value: Any) -> Any:
 class Holdup:
     """The water in a unit, from which the mass balance learns what is stored, made and exchanged.
 
-    `volume` is in m3, a scalar or one for each cell, and `c` is a vector or cells by species. The medium's
-    processes run in it if it `reacts`, under `conditions`. `transfer` is what the air adds, in g/d for each
-    species. `added_flow` and `added_load` enter from outside the plant other than through a port.
-    `losses` leave the plant in such a way: each has a name, such as "flooding", which becomes a column of the balance,
-    and a pair of its flow in m3/d and its load in g/d for each species. The loss named "gas" joins the gas that
-    processes make, and its load may go on with the medium's gases. `headspace` is what the unit holds outside the
-    water, in g of each species. `medium` is that of a port, for a unit whose own medium is another.
+    Parameters
+    ----------
+    volume
+        The volume in m3, a scalar or one for each cell.
+    c
+        The concentrations, a vector or cells by species.
+    reacts
+        Whether the medium's processes run in it.
+    conditions
+        The conditions under which they run, as given to `medium.rates`.
+    transfer
+        What the air adds, in g/d for each species.
+    added_flow, added_load
+        What enters from outside the plant other than through a port, in m3/d and in g/d for each species.
+    losses
+        What leaves the plant other than through a port. Each loss has a name, such as "flooding", which becomes a
+        column of the balance, and a pair of its flow in m3/d and its load in g/d for each species. The loss named "gas"
+        joins the gas that processes make, and its load may go on with the medium's gases.
+    headspace
+        What the unit holds outside the water, in g of each species.
+    medium
+        The medium of a port, for a unit whose own medium is another.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> water = fs.Holdup(100.0, [2.0, 30.0], reacts=False, losses={"seepage": (0.5, [1.0, 15.0])})
     """
 
-    volume: Any
-    c: Any
+    volume: Operand
+    c: Operand
     reacts: bool = field(default=True, kw_only=True)
-    conditions: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
-    transfer: Any = field(default=0.0, kw_only=True)
-    added_flow: Any = field(default=0.0, kw_only=True)
-    added_load: Any = field(default=0.0, kw_only=True)
+    conditions: Mapping[str, Operand] = field(default_factory=dict, kw_only=True)
+    transfer: Operand = field(default=0.0, kw_only=True)
+    added_flow: Operand = field(default=0.0, kw_only=True)
+    added_load: Operand = field(default=0.0, kw_only=True)
     losses: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict, kw_only=True)
     headspace: Expr = field(default=0.0, kw_only=True)
     medium: Any = field(default=None, kw_only=True)

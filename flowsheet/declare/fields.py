@@ -19,8 +19,21 @@ Count = int | str | Callable[[Any], int]
 class Grid:
     """Equal cells along a length, which give a profile its positions in m.
 
-    `cells` and `length` are numbers, names of fields, or functions of the component. Values lie at the cells'
-    centres or, with `faces`, on their `cells + 1` boundaries.
+    Parameters
+    ----------
+    cells
+        The number of cells: a number, the name of an option, or a function of the component.
+    length
+        The length in m: a number, the name of a parameter, or a function of the component.
+    label
+        What the positions are called on an axis.
+    faces
+        Whether values lie on the `cells + 1` boundaries, in place of the centres.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> solids = fs.State(0.0, "g/m3", "Suspended solids", shape=fs.Grid("layers", "depth", "depth"))
     """
 
     cells: Count
@@ -53,15 +66,29 @@ class Field:
     def __get__(self, part: Any, owner: type | None = None) -> Any:
         return self if part is None else part._values[self.name]
 
-    def __set__(self, part: Any, value: Any) -> None:
+    def __set__(self, part: Any, value: object) -> None:
         part._values[self.name] = self.accept(value, f"{type(part).__name__}.{self.name}")
 
-    def initial(self, name: str) -> Any:
-        """The value when the user gives none."""
+    def initial(self, name: str) -> object:
+        """Return the value for a part whose user gives none.
+
+        Parameters
+        ----------
+        name
+            The field's full name, for messages.
+        """
         return self.default
 
-    def accept(self, value: Any, name: str) -> Any:
-        """Check a user's value, and return what to keep."""
+    def accept(self, value: object, name: str) -> object:
+        """Check a user's value, and return what to keep.
+
+        Parameters
+        ----------
+        value
+            What the user gave.
+        name
+            The field's full name, for messages.
+        """
         raise FlowsheetError(f"{name} is {type(self).__name__.lower()}, which takes no value.")
 
 
@@ -73,7 +100,9 @@ class Quantity(Field):
 
     def __init__(self, domain: Domain, doc: str, shape: Shape, per_species: bool) -> None:
         super().__init__(doc)
-        self.domain, self.shape, self.per_species = domain, shape, per_species
+        self.domain = domain
+        self.shape = shape
+        self.per_species = per_species
 
     @property
     def unit(self) -> str | None:
@@ -83,17 +112,41 @@ class Quantity(Field):
 class Parameter(Quantity):
     """A constant of a run. It stays symbolic, so changing it never assembles the plant again.
 
-    A default of None makes it required or, with `optional`, None in the equations unless given. `choices` are names
-    that may stand in place of a number. `shape` makes it a vector; `per_species` makes it a dict by species, whose
-    missing entries take the default. `searching` is a value that makes the equations easier, such as a wide rounding
-    of a kink: `steady_state` finds its way with it, and finishes with the true value.
+    Parameters
+    ----------
+    default
+        The value if the user gives none. With None, the user must give one, unless it is `optional`.
+    unit
+        The unit of plain numbers, to which text such as "450 m3/h" is converted.
+    doc
+        What it means, for the manual and for reports.
+    min, max
+        The least and the greatest value that is allowed.
+    above
+        A lower limit that is itself not allowed.
+    choices
+        Names that may stand in place of a number. The equations then see the name.
+    optional
+        Whether it may be left out. The equations then see None.
+    shape
+        The number of elements of a vector: a number, the name of an option, a function of the component, or a `Grid`.
+    per_species
+        Whether it is a dict by species, whose missing entries take the default.
+    searching
+        A value that makes the equations easier, such as a wide rounding of a kink. `steady_state` finds its way with
+        it, and finishes with the true value.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> volume = fs.Parameter(1000.0, "m3", "Liquid volume", above=0)
     """
 
     argument = True
 
     def __init__(
         self,
-        default: Any = None,
+        default: object = None,
         unit: str | None = "-",
         doc: str = "",
         *,
@@ -108,12 +161,14 @@ class Parameter(Quantity):
     ) -> None:
         super().__init__(Domain(unit, min, max, above), doc, shape, per_species)
         self.searching = searching
-        self.default, self.choices, self.optional = default, tuple(choices), optional
+        self.default = default
+        self.choices = tuple(choices)
+        self.optional = optional
 
-    def initial(self, name: str) -> Any:
+    def initial(self, name: str) -> object:
         return self.accept(self.default, name)
 
-    def accept(self, value: Any, name: str) -> Any:
+    def accept(self, value: object, name: str) -> object:
         if value is None:
             if self.optional:
                 return None
@@ -129,43 +184,91 @@ class Parameter(Quantity):
             return self.domain.numbers(value, name)
         return self._scalar(value, name)
 
-    def _scalar(self, value: Any, name: str) -> Any:
+    def _scalar(self, value: object, name: str) -> object:
         return self.domain.number(value, name)
 
 
 class Input(Parameter):
-    """A parameter that may also follow a time series, or another unit's variable."""
+    """A parameter that may also follow a time series, or another unit's variable.
 
-    def _scalar(self, value: Any, name: str) -> Any:
+    Parameters
+    ----------
+    default
+        The value if the user gives none. With None, the user must give one, unless it is `optional`.
+    unit
+        The unit of plain numbers, to which text such as "450 m3/h" is converted.
+    doc
+        What it means, for the manual and for reports.
+    min, max
+        The least and the greatest value that is allowed.
+    above
+        A lower limit that is itself not allowed.
+    choices
+        Names that may stand in place of a number. The equations then see the name.
+    optional
+        Whether it may be left out. The equations then see None.
+    shape
+        The number of elements of a vector: a number, the name of an option, a function of the component, or a `Grid`.
+    per_species
+        Whether it is a dict by species, whose missing entries take the default.
+    searching
+        A value that makes the equations easier, such as a wide rounding of a kink. `steady_state` finds its way with
+        it, and finishes with the true value.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> kla = fs.Input(0.0, "1/d", "Oxygen transfer coefficient", min=0)
+    """
+
+    def _scalar(self, value: object, name: str) -> object:
         return self.domain.varying(value, name)
 
 
 class Option(Field):
     """A structural choice, such as a number of layers or a law. Changing it needs a new `compile()`.
 
-    `kind` is the class that a value must have; by default, that of a whole-number or true/false default.
+    Parameters
+    ----------
+    default
+        The value if the user gives none.
+    doc
+        What it means, for the manual and for reports.
+    choices
+        The values that are allowed, if not all are.
+    min, max
+        The least and the greatest number that is allowed.
+    kind
+        The class that a value must have. By default it is that of a whole-number or true/false default.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> layers = fs.Option(10, "Number of layers", min=3)
     """
 
     argument = True
 
     def __init__(
         self,
-        default: Any = None,
+        default: object = None,
         doc: str = "",
         *,
-        choices: Sequence[Any] = (),
+        choices: Sequence[object] = (),
         min: float | None = None,
         max: float | None = None,
         kind: type | tuple[type, ...] | None = None,
     ) -> None:
         super().__init__(doc)
-        self.default, self.choices, self.domain = default, tuple(choices), Domain(None, min, max)
+        self.default = default
+        self.choices = tuple(choices)
+        self.domain = Domain(None, min, max)
         self.kind = kind or (type(default) if isinstance(default, int) else None)
 
-    def initial(self, name: str) -> Any:
+    def initial(self, name: str) -> object:
         return copy.deepcopy(self.default)
 
-    def accept(self, value: Any, name: str) -> Any:
+    def accept(self, value: object, name: str) -> object:
         if value is None and self.default is None:
             return None
         if self.choices and value not in self.choices:
@@ -184,17 +287,40 @@ class Option(Field):
 
 
 class State(Quantity):
-    """A differential unknown: a scalar, a vector of `shape`, or, with `per_species`, one such for each species.
+    """A differential unknown. A run stops where it leaves its range.
 
-    `start` is a value, the name of a parameter, or a function of the component, which may read its inlets. The
-    constructor takes another under the field's name. `nominal` is the smallest size that must be resolved to the
-    relative tolerance. A run stops where the state leaves `min` and `max`. An `optional` state is a scalar that stored
-    files may lack, since they are older than it. They then give it its `start`, which must be a number.
+    Parameters
+    ----------
+    start
+        The first value: a number, the name of a parameter, or a function of the component, which may read its inlets.
+        The component's constructor takes another under the field's name.
+    unit
+        The unit of the value.
+    doc
+        What it means, for the manual and for reports.
+    min, max
+        The least and the greatest value that is allowed.
+    above
+        A lower limit that is itself not allowed.
+    nominal
+        The smallest size that must be resolved to the relative tolerance.
+    shape
+        The number of elements of a vector: a number, the name of an option, a function of the component, or a `Grid`.
+    per_species
+        Whether there is one such state for each species.
+    optional
+        Whether stored files may lack it, since they are older than it. It then takes its `start`, which must be a
+        number.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> depth = fs.State(1.0, "m", "Water depth", min=0, nominal=0.01)
     """
 
     def __init__(
         self,
-        start: Any = 0.0,
+        start: object = 0.0,
         unit: str | None = "-",
         doc: str = "",
         *,
@@ -211,7 +337,7 @@ class State(Quantity):
         self.nominal = nominal
         self.fallback = self.domain.number(start, "The start of an optional state") if optional else None
 
-    def accept(self, value: Any, name: str) -> Any:
+    def accept(self, value: object, name: str) -> object:
         if self.per_species or callable(value):
             return dict(value) if isinstance(value, Mapping) else value
         return self.domain.numbers(value, name) if is_sequence(value) else self.domain.number(value, name)
@@ -237,10 +363,26 @@ class Discrete(State):
 
 
 class Concentrations(State):
-    """A state for each species of the medium: a vector or, with `shape`, cells by species.
+    """A state for each species of the medium. In the equations, `self.c` is all of them and `self.c.S_O` is one.
 
-    Species start at the medium's values, unless `start` gives one number for all or a dict for some. `nominal`
-    multiplies the species' own. `species` keeps only those named.
+    Parameters
+    ----------
+    doc
+        What it means, for the manual and for reports.
+    shape
+        The number of cells, as for a `State`. The field is then cells by species, and else a column.
+    start
+        One number for all species, a dict for some, or a function of the component. The rest start at the medium's
+        values.
+    nominal
+        A factor on the nominal size of each species.
+    species
+        The names of the species to keep, if not all.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> c = fs.Concentrations(shape="layers", start={"S_O": 2})
     """
 
     def __init__(
@@ -248,7 +390,7 @@ class Concentrations(State):
         doc: str = "Concentration",
         *,
         shape: Shape = None,
-        start: Any = None,
+        start: object = None,
         nominal: float | None = None,
         species: Sequence[str] | None = None,
     ) -> None:
@@ -257,14 +399,35 @@ class Concentrations(State):
 
 
 class Variable(Quantity):
-    """An algebraic unknown, readable in results even when assembly eliminates it.
+    """An algebraic unknown, which results can read even when assembly eliminates it.
 
-    Where it must be found by iteration, the search begins at `guess` and stays within `min` and `max`, which so
-    choose among several roots. With `per_species` and no unit, it has the species' units. With `iterated`, the solver
-    finds it even where an equation could be solved for it. That opens a loop through other units at this variable.
+    Parameters
+    ----------
+    unit
+        The unit of the value. With `per_species` and no unit, it has the units of the species.
+    doc
+        What it means, for the manual and for reports.
+    guess
+        Where the search begins, if it must be found by iteration.
+    min, max, above
+        Its range. The search stays within that, and so picks among several roots.
+    nominal
+        The smallest size that must be resolved to the relative tolerance.
+    shape
+        The number of elements of a vector: a number, the name of an option, a function of the component, or a `Grid`.
+    per_species
+        Whether there is one such variable for each species.
+    iterated
+        Whether the solver finds it even where an equation could be solved for it. That opens a loop through other units
+        at this variable.
+    slack
+        Whether it is a shortfall that is usually zero. It must stand alone on one side of its equation, whose other
+        side is linear in the flows but for `ca.fmin` and `ca.fmax`. A recycle through it is then solved in closed form.
 
-    A `slack` is usually zero. It stands alone on one side of its equation, whose other side is linear in the flows but
-    for `ca.fmin` and `ca.fmax`. A recycle through it is solved in closed form, as a linear one is.
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> velocity = fs.Variable("m/d", "Mean velocity")
     """
 
     def __init__(

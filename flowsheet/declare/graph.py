@@ -9,11 +9,12 @@ from typing import Any, Self
 import networkx as nx
 
 from flowsheet.declare.component import Component
-from flowsheet.declare.fields import Input, Parameter
+from flowsheet.declare.fields import Field, Input, Parameter
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Inlet, Outlet, Port
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint, listing
+from flowsheet.typing import Overrides
 
 
 class Ref:
@@ -35,11 +36,11 @@ class Ref:
 
     __iter__ = None
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         path = f"{self._path}.{name}"
         raise FlowsheetError(f"Set it with plant.set({{{path!r}: ...}}), or for one run with parameters=.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Ref, (self._graph, self._path)
 
     def __repr__(self) -> str:
@@ -53,7 +54,7 @@ class Graph(Component):
     the two units. Signals into the medium, which is no node, are in the graph's own attribute `medium`.
     """
 
-    def __init__(self, medium: Medium | None = None, **values: Any) -> None:
+    def __init__(self, medium: Medium | None = None, **values: object) -> None:
         if medium is not None and not isinstance(medium, Medium):
             raise FlowsheetError(f"medium must be an instance of a medium, such as ASM1(), not {medium!r}.")
         super().__init__(**values)
@@ -62,7 +63,25 @@ class Graph(Component):
         self.exposed: dict[str, str] = {}
 
     def add(self, name: str, component: Component) -> Ref:
-        """Add a unit, and return a reference to it for `connect`."""
+        """Add a unit to the flowsheet.
+
+        Parameters
+        ----------
+        name
+            The unit's name, which begins the names of its results. It has none of the characters `. [ ] =`.
+        component
+            The component, or another flowsheet with exposed ports.
+
+        Returns
+        -------
+        Ref
+            A reference to the unit, for `connect`. Its attributes refer to its ports and variables.
+
+        Raises
+        ------
+        FlowsheetError
+            If the name is taken or not valid.
+        """
         if not isinstance(name, str) or not name or set(name) & set(".[]=") or name != name.strip():
             raise FlowsheetError(f"{name!r} cannot name a unit. Give text with none of . [ ] =, then the component.")
         if name in self.graph or name in self.exposed or name in ("medium", "time"):
@@ -71,12 +90,20 @@ class Graph(Component):
         return Ref(self, name)
 
     def swap(self, name: str, component: Component) -> Ref:
-        """Put another component in a unit's place, keeping its connections."""
+        """Put another component in a unit's place, keeping its connections, and return a reference to it.
+
+        Parameters
+        ----------
+        name
+            The name of the unit.
+        component
+            The new component.
+        """
         self.component(name)
         self.graph.nodes[name]["component"] = self._checked(name, component)
         return Ref(self, name)
 
-    def _checked(self, name: str, component: Any) -> Component:
+    def _checked(self, name: str, component: object) -> Component:
         if not isinstance(component, Component):
             call = f" Write {component.__name__}(), with the brackets." if isinstance(component, type) else ""
             raise FlowsheetError(f"{name} must be a component, not {component!r}.{call}")
@@ -89,7 +116,13 @@ class Graph(Component):
         return self is other or any(isinstance(unit, Graph) and unit._holds(other) for unit in units)
 
     def component(self, name: str) -> Component:
-        """The component of a unit, which may lie in a nested flowsheet."""
+        """Return the component of a unit.
+
+        Parameters
+        ----------
+        name
+            The unit's name, with dots if it lies in a nested flowsheet.
+        """
         head, _, rest = name.partition(".")
         if head not in self.graph:
             raise UnknownNameError(f"The flowsheet has no unit {head!r}. {hint(head, self.graph)}")
@@ -108,7 +141,15 @@ class Graph(Component):
     __iter__ = None
 
     def expose(self, name: str, target: Ref | str) -> None:
-        """Make a port, an input or a variable of a unit this flowsheet's own, for use as a component."""
+        """Make a port, an input or a variable of a unit this flowsheet's own, for use as a component.
+
+        Parameters
+        ----------
+        name
+            What the flowsheet calls it, such as "inlet".
+        target
+            What it stands for. For the names "inlet" and "outlet", a unit stands for its port.
+        """
         if name in self.graph or name in self.exposed or not name.isidentifier():
             raise FlowsheetError(f"{name!r} is taken in this flowsheet, or is not a name. Choose another.")
         path = self._path(target)
@@ -119,8 +160,16 @@ class Graph(Component):
     def connect(self, *items: Ref | Component | str) -> None:
         """Join each item to the next: an outlet to an inlet, or any variable to an input.
 
-        A unit stands for its `inlet` and its `outlet`. Streams into one inlet mix. A port in the middle of a chain
-        stands for its side of the unit.
+        Parameters
+        ----------
+        *items
+            Units, ports, variables or inputs, as references or dotted names. A unit stands for its `inlet` and its
+            `outlet`. A port in the middle of a chain stands for its side of the unit. Streams into one inlet mix.
+
+        Raises
+        ------
+        FlowsheetError
+            If two items do not go together, or an outlet or an input is connected twice. Nothing is connected then.
         """
         if len(items) < 2:
             raise FlowsheetError("connect needs at least two items: where from, and where to.")
@@ -147,7 +196,13 @@ class Graph(Component):
                 self.graph.add_edge(start, end, kind=kind, source=outlet, target=inlet)
 
     def disconnect(self, end: Ref | str) -> None:
-        """Remove every connection of a port or an input."""
+        """Remove every connection of a port or an input.
+
+        Parameters
+        ----------
+        end
+            The port or the input, such as "tank.outlet".
+        """
         unit, _, name = self._path(end).partition(".")
         edges = [(*edge[:3],) for edge in self.graph.out_edges(unit, keys=True, data="source") if edge[3] == name]
         edges += [(*edge[:3],) for edge in self.graph.in_edges(unit, keys=True, data="target") if edge[3] == name]
@@ -155,8 +210,14 @@ class Graph(Component):
             raise FlowsheetError(f"{end} has no connection. Name a connected port or input, such as {unit}.outlet.")
         self.graph.remove_edges_from(edges)
 
-    def set(self, values: Mapping[str, Any]) -> None:
-        """Change declared values by dotted name, options too: `{"settler.layers": 30, "medium.mu_A": 0.6}`."""
+    def set(self, values: Overrides) -> None:
+        """Change declared values, options too. The change holds from the next `compile()` on.
+
+        Parameters
+        ----------
+        values
+            The new values by dotted name, such as `{"settler.layers": 30, "medium.mu_A": 0.6}`.
+        """
         changed = _with(self, {str(name): value for name, value in values.items()})
         self._medium = changed._medium
         nx.set_node_attributes(self.graph, dict(changed.graph.nodes(data="component")), "component")
@@ -167,7 +228,13 @@ class Graph(Component):
         return twin
 
     def locate(self, path: str) -> tuple[str, Part, str]:
-        """Follow a dotted name through nested flowsheets: the unit's full name, the unit, and the rest."""
+        """Follow a dotted name through nested flowsheets. Return the unit's full name, the unit, and the rest.
+
+        Parameters
+        ----------
+        path
+            The dotted name.
+        """
         head, _, rest = path.partition(".")
         if head in self.exposed:
             return self.locate(".".join(filter(None, [self.exposed[head], rest])))
@@ -179,7 +246,7 @@ class Graph(Component):
             return f"{head}.{name}", inner, rest
         return head, unit, rest
 
-    def _path(self, item: Any) -> str:
+    def _path(self, item: object) -> str:
         if isinstance(item, Ref) and item._graph is not self:
             raise FlowsheetError(f"{item} belongs to another flowsheet. Expose it there, and connect that.")
         if isinstance(item, Ref | str):
@@ -189,7 +256,7 @@ class Graph(Component):
             raise FlowsheetError(f"{item!r} is not one unit of this flowsheet. Connect what plant.add returns.")
         return names[0]
 
-    def _field(self, path: str) -> Any:
+    def _field(self, path: str) -> Field | None:
         _, owner, rest = self.locate(path)
         *parts, name = rest.split(".")
         for part in parts:

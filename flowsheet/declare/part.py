@@ -7,18 +7,43 @@ from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 from flowsheet.declare.fields import Field
+from flowsheet.declare.signature import ConstructorSignature
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
 
 
 class Part:
-    """Declared fields, and methods that use them.
+    """Declared fields, and methods that use them. It is the base of components, media and laws.
 
-    Subclass it for a law that a component holds in an `Option`. Its parameters are then symbolic too, under names
-    such as `settler.velocity.v0`. The constructor takes parameters, inputs and options in the order declared.
+    Subclass it for a law that a component holds in an `Option`. Its parameters are then symbolic too, under names such
+    as `settler.velocity.v0`.
+
+    Parameters
+    ----------
+    *args
+        Values of the parameters, inputs and options, in the order in which they are declared.
+    **values
+        Values of any fields by name, the start values of states included.
+
+    Raises
+    ------
+    FlowsheetError
+        If a name is unknown, a value is out of its range, or `check` refuses the values together.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> class Monod(fs.Part):
+    ...     half = fs.Parameter(0.5, "g/m3", "Half-saturation constant", above=0)
+    ...
+    ...     def limitation(self, c):
+    ...         return c / (self.half + c)
+    >>> Monod("2 mg/L").limitation(2)
+    0.5
     """
 
     _declared: ClassVar[dict[str, Field]] = {}
     _reserved: ClassVar[tuple[str, ...]] = ("fields", "declare", "replace", "check")
+    __signature__ = ConstructorSignature()
     _fields: dict[str, Field]
     _values: dict[str, Any]
 
@@ -38,12 +63,12 @@ class Part:
                 raise FlowsheetError(f"{cls.__name__} gives {name!r} and another name one field. Declare each apart.")
             seen.add(id(field))
 
-    def __new__(cls, *args: Any, **values: Any) -> Self:
+    def __new__(cls, *args: object, **values: object) -> Self:
         part = super().__new__(cls)
         part.__dict__.update(_fields=dict(cls._declared), _values={})
         return part
 
-    def __init__(self, *args: Any, **values: Any) -> None:
+    def __init__(self, *args: object, **values: object) -> None:
         kind = type(self).__name__
         positional = [name for name, field in self._fields.items() if field.argument]
         if len(args) > len(positional) or values.keys() & positional[: len(args)]:
@@ -60,8 +85,23 @@ class Part:
     def check(self) -> None:
         """Override this to refuse values that do not go together. It sees numbers, never symbols."""
 
-    def declare(self, name: str, field: Field, value: Any = None) -> None:
-        """Add a field to this instance alone, or replace one of its class, where that depends on its arguments."""
+    def declare(self, name: str, field: Field, value: object = None) -> None:
+        """Add a field to this instance alone, or replace one of its class, where that depends on its arguments.
+
+        Parameters
+        ----------
+        name
+            The name of the field.
+        field
+            The declaration, such as `fs.Parameter(1.0, "m")`.
+        value
+            Its value, in place of the declared default.
+
+        Raises
+        ------
+        FlowsheetError
+            If the name is taken by something other than a field of the class.
+        """
         taken = name not in self._declared and (
             name in self._fields or name in self._reserved or hasattr(type(self), name)
         )
@@ -79,8 +119,19 @@ class Part:
         """The declarations, by name."""
         return MappingProxyType(self._fields)
 
-    def replace(self, **values: Any) -> Self:
-        """A copy with some values changed."""
+    def replace(self, **values: object) -> Self:
+        """Return a copy with some values changed.
+
+        Parameters
+        ----------
+        **values
+            The new values, by the names of their fields.
+
+        Raises
+        ------
+        FlowsheetError
+            If a name is unknown, or the values are not valid.
+        """
         self._refuse_unknown(values)
         part = copy.copy(self)
         for name, value in values.items():
@@ -88,7 +139,7 @@ class Part:
         part.check()
         return part
 
-    def _refuse_unknown(self, values: Mapping[str, Any]) -> None:
+    def _refuse_unknown(self, values: Mapping[str, object]) -> None:
         for name in values.keys() - self._fields.keys():
             raise UnknownNameError(f"{type(self).__name__} has no field {name!r}. {hint(name, self._fields)}")
 
@@ -97,7 +148,7 @@ class Part:
         part.__dict__.update(self.__dict__, _fields=dict(self._fields), _values=dict(self._values))
         return part
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # The class brings its own fields back, and they may hold lambdas, which do not pickle.
         own = {name: field for name, field in self._fields.items() if field is not self._declared.get(name)}
         brought = self._brought()
@@ -108,8 +159,8 @@ class Part:
         self.__dict__.update(state, _fields=self._declared | state["_fields"])
         self._values = self._brought() | state["_values"]
 
-    def _brought(self) -> dict[str, Any]:
-        """The values that are part of the class: species, which stand for themselves, and starts that are functions."""
+    def _brought(self) -> dict[str, object]:
+        """Return the values that belong to the class: species, and start values that are functions."""
         return {name: field.default if callable(field.default) else field for name, field in self._declared.items()}
 
     def __getattr__(self, name: str) -> Any:
@@ -121,7 +172,7 @@ class Part:
             return self._values[name]
         raise UnknownNameError(f"{type(self).__name__} has no field {name!r}. {hint(name, self._fields)}")
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in self._fields:
             self._fields[name].__set__(self, value)
             return

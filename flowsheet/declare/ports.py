@@ -1,7 +1,8 @@
 """Where streams enter and leave a component."""
 
 from collections.abc import Mapping
-from typing import Any
+
+import casadi as ca
 
 from flowsheet.declare.fields import Field
 from flowsheet.declare.medium import Medium
@@ -11,14 +12,7 @@ Signals = Mapping[str, str] | None
 
 
 class Port(Field):
-    """An inlet or an outlet.
-
-    With `any_medium`, the port has the medium of its neighbour, in place of the component's own. Beside the stream,
-    neighbours may pass signals either way, such as a water level upstream: `gives` maps a signal's name to a variable
-    of this component, and `takes` maps it to an input, which follows the neighbour that gives that signal.
-    `sums` maps it to an input that follows the sum over all neighbours that give it. If none does, the input keeps its
-    own value.
-    """
+    """An inlet or an outlet. In the equations it is a `Stream`."""
 
     def __init__(self, doc: str, any_medium: bool, gives: Signals, takes: Signals, sums: Signals = None) -> None:
         super().__init__(doc)
@@ -29,7 +23,31 @@ class Port(Field):
 
 
 class Inlet(Port):
-    """A stream that enters. Several connections mix; an `optional` inlet may have none."""
+    """A stream that enters. Several connections mix in it.
+
+    In the equations it has `flow`, `c`, `load` and `connected`, and each species and composite by name.
+
+    Parameters
+    ----------
+    doc
+        What enters here.
+    optional
+        Whether it may have no connection. Its flow is then zero.
+    any_medium
+        Whether the port has the medium of its neighbour, in place of the component's own.
+    gives
+        For each signal that it passes to its neighbours beside the stream, such as a water level, the variable to pass.
+    takes
+        For each signal that a neighbour may give, the input that follows it.
+    sums
+        For each signal that several neighbours may give, the input that follows their sum. If none gives it, the input
+        keeps its own value.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> lateral = fs.Inlet("Inflow along the pipe", optional=True)
+    """
 
     def __init__(
         self,
@@ -46,7 +64,29 @@ class Inlet(Port):
 
 
 class Outlet(Port):
-    """A stream that leaves. A run stops at a negative flow, unless the outlet is `reversible`."""
+    """A stream that leaves. The component gives an equation for its `flow` and for its `c`.
+
+    Parameters
+    ----------
+    doc
+        What leaves here.
+    reversible
+        Whether the flow may be negative. If not, a run stops there.
+    any_medium
+        Whether the port has the medium of its neighbour, in place of the component's own.
+    gives
+        For each signal that it passes to its neighbours beside the stream, such as a water level, the variable to pass.
+    takes
+        For each signal that a neighbour may give, the input that follows it.
+    sums
+        For each signal that several neighbours may give, the input that follows their sum. If none gives it, the input
+        keeps its own value.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> outlet = fs.Outlet(reversible=True, takes={"depth": "tailwater"})
+    """
 
     def __init__(
         self,
@@ -65,10 +105,14 @@ class Outlet(Port):
 class Stream:
     """A port inside `equations`: `flow`, `c`, `load`, and each species and composite by name."""
 
-    def __init__(self, medium: Medium, flow: Any, c: Any, load: Any, connected: bool) -> None:
-        self.medium, self.flow, self.c, self.load, self.connected = medium, flow, c, load, connected
+    def __init__(self, medium: Medium, flow: ca.SX, c: ca.SX, load: ca.SX, connected: bool) -> None:
+        self.medium = medium
+        self.flow = flow
+        self.c = c
+        self.load = load
+        self.connected = connected
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> ca.SX:
         if name.startswith("_"):
             raise AttributeError(name)
         if name in self.medium.species:

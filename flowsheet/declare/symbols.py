@@ -1,6 +1,7 @@
 """The symbols that fields with several values stand for while a component writes its equations."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import casadi as ca
 
@@ -14,7 +15,7 @@ class StateSymbols(ca.SX):
     def __hash__(self) -> int:
         return id(self)
 
-    def __getitem__(self, index: object) -> ca.SX:
+    def __getitem__(self, index: Any) -> ca.SX:  # type: ignore[override]
         part = super().__getitem__(index)
         return part if part.is_scalar() else StateSymbols(part)
 
