@@ -23,6 +23,7 @@ from components.settling.velocity import DoubleExponential, PowerLaw, VelocityLa
 from components.sewer.basin import RetentionBasin
 from components.sewer.basins import AreaFunction, AreaTable, Cone, Cylinder, Paraboloid, Pyramid
 from components.sewer.divider import Divider
+from components.sewer.laterals import FreeDischarge, Pattern, PatternedInflow
 from components.sewer.link import SewerLink
 from components.sewer.manhole import Manhole
 from components.sewer.nodes import Junction, StorageUnit
@@ -32,6 +33,7 @@ from components.sewer.overflow import StormOverflow, Weir
 from components.sewer.pipe import SewerPipe
 from components.sewer.pump import Pump
 from components.sewer.rating import DummyLink, RatedOutlet
+from components.sewer.section_table import TabulatedSection
 from components.sewer.sections import Egg, Rectangular, Trapezoidal
 from components.sewer.weirs import WeirLink
 from components.sludge.digester import Digester
@@ -63,6 +65,7 @@ __all__ = [
     "ExponentialStress",
     "Formula",
     "Fractionation",
+    "FreeDischarge",
     "Gain",
     "Influent",
     "Junction",
@@ -73,6 +76,8 @@ __all__ = [
     "Orifice",
     "Outfall",
     "Paraboloid",
+    "Pattern",
+    "PatternedInflow",
     "PowerLaw",
     "PowerStress",
     "PrimaryClarifier",
@@ -93,6 +98,7 @@ __all__ = [
     "Storm",
     "StormOverflow",
     "StressLaw",
+    "TabulatedSection",
     "Tank",
     "Thickener",
     "Timer",
