@@ -79,7 +79,9 @@ def outline(wiring: Wiring) -> "nx.MultiDiGraph[str]":
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     for name in wiring.order:
         kind: type = type(wiring.units[name])
-        graph.add_node(name, type=kind.__name__, doc=summary(kind))
+        revision = type(wiring.units[name]).revision
+        revision = revision if isinstance(revision, int) else 0  # A user's component may have a field of this name.
+        graph.add_node(name, type=kind.__name__, doc=summary(kind), revision=revision)
     catalog = Catalog(aliases=wiring.aliases)
     streams = [
         (outlet, inlet) for inlet, outlets in wiring.sources.items() if inlet in wiring.ports for outlet in outlets

@@ -50,6 +50,8 @@ class Component(Part):
     treats: ClassVar[bool] = True
     """Whether water counts as treated once processes have run on it here, which lowers its BOD5. False for a sewer."""
     time: ca.SX
+    revision: ClassVar[int] = 0
+    """Raise it when a unit's equations are mended but its fields stay, so that results stored before still open."""
     is_boundary: ClassVar[bool] = False
     """Whether water enters and leaves the plant at this unit's ports. A unit with only inlets or only outlets and no
     holdup counts as a boundary in any case."""
