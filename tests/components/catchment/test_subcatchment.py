@@ -24,6 +24,7 @@ from components.catchment import (
     RatingWashoff,
     SaturationBuildup,
     Subcatchment,
+    Sweeping,
 )
 
 DEPOSIT = "land.land_uses.0.pollutants.0.deposit"
@@ -98,6 +99,14 @@ def test_an_event_mean_concentration_ends_with_the_deposit(drained):
     result = drained(roof(Pollutant("C", EventMeanWashoff(100), Buildup(), initial=1)), 10).simulate([0, "45 min", 1])
     assert result["drain.inlet.C"].to_numpy() == pytest.approx([0, 100, 0], abs=1e-3)
     assert result.integral("drain.inlet.load.C") == pytest.approx(20000, rel=1e-5)
+
+
+def test_a_sweep_waits_for_the_rain_to_stop(drained):
+    pollutant = Pollutant("C", EventMeanWashoff(0), Buildup(), initial=8, sweeping_efficiency=0.625)
+    land = roof(pollutant, sweeping=Sweeping(interval=3, availability=0.8, last=1))
+    result = drained(land, fs.steps({0: 0, 4.5: 1, 5.5: 0})).simulate([0, 3, 6, 9])
+    assert result.events.time.to_numpy() == pytest.approx([2, 5.5, 8.5], abs=1e-4)
+    assert result[DEPOSIT].to_numpy() == pytest.approx([8, 4, 2, 1], rel=1e-5)
 
 
 @pytest.mark.parametrize("law", [Horton(20, 2, max_depth=15), ModifiedHorton(20, 2), GreenAmpt(50, 1), CurveNumber(85)])

@@ -1,0 +1,112 @@
+"""The treatment expressions of a SWMM file."""
+
+from dataclasses import dataclass
+
+import flowsheet as fs
+from components.io.swmm.formulas import Formula, parse_formula
+from components.io.swmm.lines import Line, parse_number
+from components.io.swmm.pollutants import Pollutant
+from components.io.swmm.site import Site
+from components.sewer.treatment import TreatedWater, Treatment
+
+_SECONDS = 86400.0
+_PROCESS_VARIABLES = ("HRT", "DT", "FLOW", "DEPTH", "AREA")
+_USUAL_STEP = 20.0
+"""SWMM's routing step, in s, if a file gives none."""
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """A variable of a formula: an attribute or a method of the treated water, and the factor to the file's unit."""
+
+    name: str
+    factor: float
+    species: str | None = None
+
+    def __call__(self, water: TreatedWater) -> fs.Expr:
+        found = getattr(water, self.name)
+        return self.factor * (found if self.species is None else found(self.species))
+
+
+@dataclass(frozen=True)
+class _Expression:
+    """A formula in the file's units as a function of the treated water."""
+
+    formula: Formula
+    readings: tuple[_Reading, ...]
+    factor: float
+
+    def __call__(self, water: TreatedWater) -> fs.Expr:
+        values = {name: read(water) for name, read in zip(self.formula.names, self.readings, strict=True)}
+        return self.factor * self.formula.evaluate(values)
+
+
+def add_treatment(site: Site) -> None:
+    """Give each node the treatment that the file has for it."""
+    file = site.file
+    if file.ignores("TREATMENT") or file.switch("IGNORE_QUALITY"):
+        return
+    for lines in file.grouped("TREATMENT").values():
+        with file.checking(lines[0]):
+            name = site.node(lines[0])
+            node = site.network.component(name)
+            if "treatment" in node.fields:
+                site.network.swap(name, node.replace(treatment=_read_treatment(site, lines)))
+            else:
+                file.note(lines[0], "its results show the water as it arrives, before the treatment at this node.")
+
+
+def _read_treatment(site: Site, lines: list[Line]) -> Treatment:
+    by_pollutant = {line.key(1): line for line in lines}
+    removals = {key for key, line in by_pollutant.items() if line.keyword(2, ("C", "R")) == "R"}
+    removal: dict[str, _Expression] = {}
+    effluent: dict[str, _Expression] = {}
+    for key, line in by_pollutant.items():
+        with site.file.checking(line):
+            pollutant = _find_pollutant(site, key)
+            if pollutant.shares:
+                formula = parse_formula(" ".join(line.words[2:]).partition("=")[2])
+                readings = tuple(_read_variable(site, name, removals) for name in formula.names)
+                if key in removals:
+                    removal |= dict.fromkeys(pollutant.shares, _Expression(formula, readings, 1.0))
+                else:
+                    species, share = _one_species(pollutant)
+                    effluent[species] = _Expression(formula, readings, share)
+    line = site.file.options.get("ROUTING_STEP")
+    seconds = _USUAL_STEP if line is None else parse_number(line.word(1)) or _SECONDS * line.days(1)
+    return Treatment(removal, effluent, seconds / _SECONDS)
+
+
+def _find_pollutant(site: Site, key: str) -> Pollutant:
+    if key in site.pollutants:
+        return site.pollutants[key]
+    # A pollutant that is named but was not read has had its own fault noted.
+    known = key in site.file.named("POLLUTANTS")
+    raise fs.FlowsheetError("" if known else f"[POLLUTANTS] has no {key!r}. Add it, or correct the name.")
+
+
+def _one_species(pollutant: Pollutant) -> tuple[str, float]:
+    shares = [(species, share) for species, share in pollutant.shares.items() if share]
+    if len(shares) != 1:
+        raise fs.FlowsheetError(
+            f"it needs the concentration of {pollutant.line.name}, which is not one species of the medium. Give the "
+            "node a Treatment by species, and read the file with ignore=['TREATMENT']."
+        )
+    return shares[0]
+
+
+def _read_variable(site: Site, name: str, removals: set[str]) -> _Reading:
+    file = site.file
+    if name in _PROCESS_VARIABLES:
+        return {
+            "HRT": _Reading("residence_time", 24.0),
+            "DT": _Reading("step", _SECONDS),
+            "FLOW": _Reading("flow", 1 / file.flow),
+            "DEPTH": _Reading("depth", 1 / file.length),
+            "AREA": _Reading("area", file.length**-2),
+        }[name]
+    if name.startswith("R_") and name not in site.pollutants:
+        pollutant = _find_pollutant(site, name[2:])
+        return _Reading("removal", 1.0, next(iter(pollutant.shares), ""))
+    species, share = _one_species(_find_pollutant(site, name))
+    return _Reading("entering" if name in removals else "mixed", 1 / share, species)
