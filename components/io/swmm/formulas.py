@@ -12,8 +12,10 @@ import casadi as ca
 import flowsheet as fs
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\w+|\S")
-_TINY = 1e-300
-"""Keeps the branch that is not taken finite, where a function is cut off at zero."""
+_TINY = 1e-30
+"""Keeps values and derivatives finite where a function is cut off at zero, or a divisor is zero."""
+_STEP_WIDTH = 1e-3
+"""The range of its argument over which STEP rises, so that a solution can come to rest on the step."""
 _DEEPEST = 100
 """The deepest nesting of brackets and powers that is read."""
 
@@ -49,7 +51,11 @@ def _coth(x: fs.Expr) -> fs.Expr:
 
 
 def _step(x: fs.Expr) -> fs.Expr:
-    return x > 0
+    return ca.fmin(ca.fmax(x / _STEP_WIDTH, 0), 1)
+
+
+def _divide(top: fs.Expr, bottom: fs.Expr) -> fs.Expr:
+    return top / (bottom + _TINY)
 
 
 _FUNCTIONS: dict[str, Callable[..., fs.Expr]] = {
@@ -59,7 +65,7 @@ _FUNCTIONS: dict[str, Callable[..., fs.Expr]] = {
     **{"COT": _cot, "ACOT": _acot, "COTH": _coth, "STEP": _step},
 }
 """As in SWMM, a root, a logarithm or a power of what is not above zero is zero."""
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": _divide}
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import flowsheet as fs
-from components.io.swmm.formulas import Formula, parse_formula
-from components.io.swmm.lines import Line, parse_number
+from components.io.swmm.formulas import Formula, evaluate_formula, parse_formula
+from components.io.swmm.lines import Line, fold, parse_number
 from components.io.swmm.pollutants import Pollutant
 from components.io.swmm.site import Site
 from components.sewer.treatment import TreatedWater, Treatment
@@ -32,13 +32,15 @@ class _Reading:
 class _Expression:
     """A formula in the file's units as a function of the treated water."""
 
-    formula: Formula
-    readings: tuple[_Reading, ...]
+    tree: Formula | float | str
+    readings: dict[str, _Reading]
     factor: float
 
     def __call__(self, water: TreatedWater) -> fs.Expr:
-        values = {name: read(water) for name, read in zip(self.formula.names, self.readings, strict=True)}
-        return self.factor * self.formula.evaluate(values)
+        def read(leaf: float | str) -> fs.Expr:
+            return self.readings[leaf](water) if isinstance(leaf, str) else leaf
+
+        return self.factor * evaluate_formula(self.tree, read)
 
 
 def add_treatment(site: Site) -> None:
@@ -66,7 +68,7 @@ def _read_treatment(site: Site, lines: list[Line]) -> Treatment:
             pollutant = _find_pollutant(site, key)
             if pollutant.shares:
                 formula = parse_formula(" ".join(line.words[2:]).partition("=")[2])
-                readings = tuple(_read_variable(site, name, removals) for name in formula.names)
+                readings = {name: _read_variable(site, fold(name), removals) for name in _names(formula)}
                 if key in removals:
                     removal |= dict.fromkeys(pollutant.shares, _Expression(formula, readings, 1.0))
                 else:
@@ -75,6 +77,12 @@ def _read_treatment(site: Site, lines: list[Line]) -> Treatment:
     line = site.file.options.get("ROUTING_STEP")
     seconds = _USUAL_STEP if line is None else parse_number(line.word(1)) or _SECONDS * line.days(1)
     return Treatment(removal, effluent, seconds / _SECONDS)
+
+
+def _names(tree: Formula | float | str) -> list[str]:
+    if isinstance(tree, Formula):
+        return [name for argument in tree.arguments for name in _names(argument)]
+    return [tree] if isinstance(tree, str) else []
 
 
 def _find_pollutant(site: Site, key: str) -> Pollutant:
