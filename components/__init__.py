@@ -1,5 +1,23 @@
 """The library: media, mixing, settling, sewers, control and ready-made plants."""
 
+from components.catchment import (
+    Climate,
+    CurveNumber,
+    GreenAmpt,
+    Horton,
+    LandUse,
+    ModifiedGreenAmpt,
+    ModifiedHorton,
+    Monthly,
+    Rainfall,
+    RainGauge,
+    RainInflow,
+    RainResponse,
+    Subcatchment,
+    UnitHydrograph,
+    design_storm,
+    random_rain,
+)
 from components.control import PID, Actuator, Formula, Gain, OnOff, Sensor, Timer
 from components.influent.fractionation import Fractionation
 from components.influent.sources import Influent, Sink
@@ -35,6 +53,7 @@ from components.sewer.pump import Pump
 from components.sewer.rating import DummyLink, RatedOutlet
 from components.sewer.section_table import TabulatedSection
 from components.sewer.sections import Egg, Rectangular, Trapezoidal
+from components.sewer.treatment import Treatment
 from components.sewer.weirs import WeirLink
 from components.sludge.digester import Digester
 from components.sludge.storage import StorageTank
@@ -52,8 +71,10 @@ __all__ = [
     "AreaFunction",
     "AreaTable",
     "BatchColumn",
+    "Climate",
     "Compartments",
     "Cone",
+    "CurveNumber",
     "Cylinder",
     "Dewatering",
     "Digester",
@@ -67,11 +88,17 @@ __all__ = [
     "Fractionation",
     "FreeDischarge",
     "Gain",
+    "GreenAmpt",
+    "Horton",
     "Influent",
     "Junction",
+    "LandUse",
     "LinearMedium",
     "LogStress",
     "Manhole",
+    "ModifiedGreenAmpt",
+    "ModifiedHorton",
+    "Monthly",
     "OnOff",
     "Orifice",
     "Outfall",
@@ -83,6 +110,10 @@ __all__ = [
     "PrimaryClarifier",
     "Pump",
     "Pyramid",
+    "RainGauge",
+    "RainInflow",
+    "RainResponse",
+    "Rainfall",
     "RatedOutlet",
     "Rectangular",
     "RetentionBasin",
@@ -98,6 +129,7 @@ __all__ = [
     "Storm",
     "StormOverflow",
     "StressLaw",
+    "Subcatchment",
     "TabulatedSection",
     "Tank",
     "Thickener",
@@ -105,9 +137,13 @@ __all__ = [
     "Tracer",
     "Translator",
     "Trapezoidal",
+    "Treatment",
+    "UnitHydrograph",
     "VelocityLaw",
     "Vesilind",
     "WATSToASM1",
     "Weir",
     "WeirLink",
+    "design_storm",
+    "random_rain",
 ]
