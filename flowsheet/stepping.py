@@ -27,6 +27,8 @@ from flowsheet.units import magnitude
 
 _INTERVAL = Domain("d", above=0)
 
+_NOT_COUNTS = ("seconds", "method", "fallback")
+
 
 class Stepper(Solution):
     """A plant in mid-run, for a controller, an agent or a twin to drive. `Model.stepper` makes one.
@@ -88,7 +90,7 @@ class Stepper(Solution):
             if run.failure is not None:
                 run.failure.result = self.result()
                 raise run.failure.with_traceback(None)
-            reached = run.x[-1], run.z[-1], {key: count for key, count in run.stats.items() if key != "seconds"}
+            reached = run.x[-1], run.z[-1], {key: count for key, count in run.stats.items() if key not in _NOT_COUNTS}
         x, ahead_z = reached[0].copy(), self._settled(end, reached[0], reached[1], inputs)
 
         stats = Counter(now.stats)

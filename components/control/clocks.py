@@ -87,7 +87,8 @@ class Stage(fs.Signal):
     held = True
 
     def __init__(self, times: Sequence[float], period: float) -> None:
-        self.times, self.period = np.array(times), period
+        self.times = np.array(times)
+        self.period = self.averaged_over = period
 
     def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         cycles = _ticks(self.period, start, end)[1]

@@ -24,6 +24,9 @@ class Signal(ABC):
     span: tuple[float, float] = (-math.inf, math.inf)
     """The days that the data cover. A run that leaves them gets a warning, and the nearest sample."""
 
+    averaged_over: float | None = None
+    """If `resting` stands for the mean of a cycle, that cycle's days. A steady state then warns that it is none."""
+
     @abstractmethod
     def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Rising times and their values, reaching past `start` and `end` on both sides where there are any."""

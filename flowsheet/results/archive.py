@@ -26,6 +26,11 @@ def _witnesses(system: System, run: Trajectory) -> dict[str, float]:
     return {entry.name: float(np.abs(values[entry.indices]).sum()) for entry in entries}
 
 
+def _revisions(system: System) -> dict[str, int]:
+    """Return the revision of each kind of unit whose equations have been mended since the first release."""
+    return {unit["type"]: unit["revision"] for _, unit in system.graph.nodes(data=True) if unit.get("revision")}
+
+
 def _options(system: System) -> dict[str, str]:
     """The options whose text is the same in every process."""
     return {name: text for name, text in system.catalog.options.items() if "<" not in text}
@@ -42,6 +47,7 @@ def save(solution: Solution, path: Destination) -> None:
         "changed": [names[slot] for slot in sorted(_changed(system, run.inputs))],
         "options": _options(system),
         "witnesses": _witnesses(system, run),
+        "revisions": _revisions(system),
         "rtol": run.rtol,
         "max_step": run.max_step,
         "stats": run.stats,
@@ -63,7 +69,9 @@ def load(system: System, path: Destination) -> tuple[Trajectory, str]:
     about, arrays = read_archive(path)
     try:
         run = _trajectory(system, about, arrays, path)
-        ours, theirs = _witnesses(system, run), about["witnesses"]
+        ours = _witnesses(system, run)
+        # Mended equations give slightly other values from the same states, in all that lies downstream too.
+        theirs = about["witnesses"] if about.get("revisions", {}) == _revisions(system) else {}
         for name in sorted(ours.keys() & theirs.keys()):
             if not np.isclose(ours[name], theirs[name], rtol=1e-8, atol=1e-10):
                 raise _misfit(path, f"its equations gave another {name}")
@@ -104,6 +112,6 @@ def _trajectory(system: System, about: dict[str, Any], arrays: dict[str, np.ndar
                 signals[slot] = declared[slot]
         if name in altered:
             changed[name] = signals.get(slot, float(constants[slot]))
-    stats = {str(key): float(value) for key, value in about["stats"].items()}
+    stats = {str(key): value if isinstance(value, str) else float(value) for key, value in about["stats"].items()}
     step = about["max_step"] and float(about["max_step"])
     return Trajectory(times, x, z, Inputs(constants, signals, changed), float(about["rtol"]), step, stats=stats)

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,22 +60,6 @@ def readouts(system: System) -> tuple[list[tuple[str, str | None]], Readout, Rea
         for name, weight in keys
     )
     return keys, products, products[:guiding]
-
-
-def integrands(system: System) -> tuple[dict[tuple[str, str | None], Any], list[Any]]:
-    """What must be integrated along a run to give its `Means`, and those of them that must guide its steps."""
-    sources, sinks = boundary(system)
-    pairs: list[tuple[str, str | None]] = [(f"{port}.flow", None) for port in sinks]
-    for figure in _key_figures(system):
-        if figure.statistic in ("mean", "total") and _fault(system, figure) is None:
-            pairs += [(figure.name, figure.weight), (figure.weight or figure.name, None)]
-    guiding = len(set(pairs))
-    for port in sources + sinks:
-        pairs += [(f"{port}.flow", None), *((load, None) for load in _loads(system, port).values())]
-    products = {
-        (name, weight): system.expression(name) * (system.expression(weight) if weight else 1) for name, weight in pairs
-    }
-    return products, list(products.values())[:guiding]
 
 
 def _ratio(weighted: float, weight: float) -> float:

@@ -1,26 +1,28 @@
 """The values of all parameters and inputs for one run."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Signal
 from flowsheet.errors import listing, warn
+from flowsheet.typing import FloatArray, IndexArray
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """The vector p over time: `constants`, but for the elements that follow `signals`."""
 
-    constants: np.ndarray
+    constants: FloatArray
     signals: dict[int, Signal]
-    changed: dict[str, Any]
+    changed: dict[str, object]
     """What the user gave in place of the declared values, by name."""
+    averaged: dict[int, Signal] = field(default_factory=dict)
+    """For a steady state, the signals whose cycles it has replaced by their means."""
 
-    def at(self, times: np.ndarray, slots: np.ndarray | None = None) -> np.ndarray:
-        """Times by elements of p, or by those in `slots`."""
+    def at(self, times: FloatArray, slots: IndexArray | None = None) -> FloatArray:
+        """Return p, or its elements `slots`, with a row for each time."""
         slots = np.arange(len(self.constants)) if slots is None else slots
         values = np.tile(self.constants[slots], (len(times), 1))
         for column in np.flatnonzero(np.isnan(self.constants[slots])):
@@ -28,15 +30,16 @@ class Inputs:
         return values
 
     def resting(self, time: float) -> "Inputs":
-        """The same with each signal held, as a steady state needs."""
+        """Return the same inputs with each signal held at its value at `time`, as a steady state needs them."""
         constants = self.constants.copy()
         for slot, signal in self.signals.items():
             constants[slot] = signal.resting(time)
-        return Inputs(constants, {}, self.changed)
+        averaged = {slot: signal for slot, signal in self.signals.items() if signal.averaged_over is not None}
+        return Inputs(constants, {}, self.changed, self.averaged | averaged)
 
 
 def warn_beyond_data(system: System, inputs: Inputs, start: float, end: float) -> None:
-    """Say so if a run leaves the time that its series cover."""
+    """Warn if a run from `start` to `end` leaves the time that its series cover."""
     short = {slot: s for slot, s in inputs.signals.items() if start < s.span[0] or end > s.span[1]}
     if short:
         names = listing((system.catalog.describe(int(system.parameter_indices[slot])) for slot in short), 3)

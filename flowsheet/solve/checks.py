@@ -4,11 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import SimulationError
+from flowsheet.scenario.piecewise import PiecewiseInputs
+from flowsheet.solve.initialize.start import nominal
+from flowsheet.solve.integrate.absent import Populations
+from flowsheet.solve.integrate.events import Events, instant
+from flowsheet.solve.integrate.schedule import switching_times
+from flowsheet.solve.integrate.switches import Switches
 from flowsheet.solve.integrate.trajectory import Samples, Trajectory
-from flowsheet.solve.limits import Limits, Passage, depends_on
+from flowsheet.solve.limits import SLACK, Limits, Passage, depends_on, variable_indices
 from flowsheet.typing import FloatArray
+
+UNDERSHOOT = 2e-3
+"""The share of a species' peak by which a mixed volume may fall below zero, as it does behind a pipe's sharp front."""
+UNDERSHOOT_IN_PROFILES = 0.05
+"""The same for the cells of a profile, whose high-order advection undershoots at a sharp front."""
+REGROWN = 1e3
+"""A population has grown back once it is this many times its absolute tolerance."""
+_SLIGHT_SWING = 1e-6
+"""A timer that would move no state by this share in a whole cycle leaves the plant at rest."""
+_PULSE_ROWS = 1000
+"""At this many times a plant is asked whether its equations supply a population."""
+_MOST_ROWS = 64
+_MOST_VALUES = 2_000_000
+"""These two bound the rows, and the rows times values, that one check evaluates at once."""
 
 
 def find_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
@@ -18,7 +40,14 @@ def find_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
         passage.text("at steady state" if steady else _describe_spells(run, passage, rows.times[passage.row]))
         for passage in _passages(system, run, rows)
     ]
-    return texts + _negative_concentration(system, rows)
+    texts += _not_a_number(system, run, rows, steady)
+    if steady:
+        texts += cycle_warnings(system, run)
+    if rows.x.size:
+        sizes = nominal(system, run.inputs, rows.x[0], rows.z[0], _input_peaks(run))[: rows.x.shape[1]]
+        texts += _negative_concentration(system, rows, sizes, run.rtol)
+        texts += _regrowth(system, run, rows, run.rtol * sizes)
+    return texts
 
 
 def stop_at_unmet_limit(system: System, run: Trajectory) -> Trajectory:
@@ -71,19 +100,108 @@ def _describe_spells(run: Trajectory, passage: Passage, first: float) -> str:
     return f"{text}, and {more} up to t = {spells[-1, 1]:.5g} d, for about {np.diff(spells).sum():.2g} d in all"
 
 
-def _negative_concentration(system: System, rows: Samples) -> list[str]:
-    if not rows.x.size or rows.x.min() > -1e-3:
+def cycle_warnings(system: System, rest: Trajectory) -> list[str]:
+    """Return a warning if a steady state was found only by averaging a timer, or by stopping a timetable's clock."""
+    time = float(rest.times[0])
+    outcomes = system.cached("rates along a run", lambda: Evaluator(system, system.rates))
+    for slot, signal in rest.inputs.averaged.items():
+        period = signal.averaged_over or 0.0
+        p = rest.inputs.constants.copy()
+        usual = outcomes.at(time, rest.x[0], rest.z[0], p)
+        for p[slot] in np.unique(signal.samples(time, time + period)[1]):
+            swing = np.abs(outcomes.at(time, rest.x[0], rest.z[0], p) - usual) * period
+            if len(rest.z[0]) or (swing > _SLIGHT_SWING * np.abs(rest.x[0])).any():
+                unit = system.catalog.describe(int(system.parameter_indices[slot])).rpartition(".")[0]
+                return [
+                    f"{unit} switches by the clock, so the plant has no steady state. This one takes its mean, and can "
+                    f'be far from the mean of a real cycle. Use model.periodic_state("{period * 24:g} h").'
+                ]
+    if Switches.of(system).repeats:
+        return [
+            f"The plant's equations follow a timetable, and this steady state stops their clock at t = {time:g} d. "
+            "For the cycle that the plant settles into, use model.periodic_state(period)."
+        ]
+    return []
+
+
+def _input_peaks(run: Trajectory) -> FloatArray:
+    window = (float(run.times[0]), float(run.times[-1]))
+    return np.array([np.abs(signal.samples(*window)[1]).max() for signal in run.inputs.signals.values()])
+
+
+def _not_a_number(system: System, run: Trajectory, rows: Samples, steady: bool) -> list[str]:
+    """Return a warning for the first variable that is not a number, and that no such variable upstream explains."""
+    indices = variable_indices(system, profiles=True)
+    if not len(indices) or not len(rows.times):
         return []
+    count = max(2, min(len(rows.times), _MOST_VALUES // system.size, _MOST_ROWS))
+    rows = rows[np.unique(np.linspace(0, len(rows.times) - 1, count).astype(int))]
+    rows = rows if run.sightings is None else Samples.merge([run.sightings, rows])
+    variables = system.cached("variables", lambda: Evaluator(system, Readout(indices)))
+    missing = np.isnan(variables(rows.times, rows.x, rows.z, run.inputs))
+    if not missing.any():
+        return []
+    row = int(np.argmax(missing.any(axis=1)))
+    names = [system.catalog.describe(int(index)) for index in indices[missing[row]]]
+    units = {name.rpartition(".")[0] for name in names}
+    fed = {
+        target.rpartition(".")[0] for target, source in system.followers.items() if source.rpartition(".")[0] in units
+    }
+    name = next((name for name in names if name.rpartition(".")[0] not in fed), names[0])
+    when = "at steady state" if steady else f"at t = {round(rows.times[row], 10):.6g} d"
+    return [
+        f"{name} is not a number {when}, and what reads it may be wrong. Look in its unit for a root or logarithm of "
+        "a negative number, or for zero divided by zero."
+    ]
+
+
+def _negative_concentration(system: System, rows: Samples, sizes: FloatArray, rtol: float) -> list[str]:
+    """Return a warning for the concentration that falls furthest below what the solver's error explains."""
     lowest = rows.x.min(axis=0)
-    highest = rows.x.max(axis=0)
+    if lowest.min() >= 0:
+        return []
+    populations = Populations.of(system)
+    peaks = np.zeros(len(lowest))
+    for members in populations.members:
+        peaks[members] = max(rows.x[:, members].max(), 0)
+    allowed = np.full(len(lowest), np.inf)
     for array in system.catalog.arrays():
         if array.entry.kind == "concentration":
             slots = system.vector_indices("x", array.indices)
-            # High-order advection undershoots a little at a sharp front. That is not worth a warning.
-            if (sunk := lowest[slots] < -0.01 - 0.05 * np.abs(highest[slots].max(axis=1, keepdims=True))).any():
-                slot = slots[sunk][np.argmin(lowest[slots][sunk])]
-                return [
-                    f"{system.catalog.describe(int(system.states[slot]))} falls to {lowest[slot]:.3g}. A process "
-                    "uses more of it than there is: check that the feed supplies it. If it does, tighten rtol."
-                ]
+            share = UNDERSHOOT_IN_PROFILES if array.entry.vector else UNDERSHOOT
+            allowed[slots] = share * peaks[slots] + max(share / 5, SLACK * rtol) * sizes[slots]
+    slot = int(np.argmin(lowest / allowed))
+    if lowest[slot] > -allowed[slot]:
+        return []
+    return [
+        f"{system.catalog.describe(int(system.states[slot]))} falls to {lowest[slot]:.3g}. Either a process uses more "
+        "of it than the feed supplies, or the solver's error is too large. Try a tighter rtol."
+    ]
+
+
+def _regrowth(system: System, run: Trajectory, rows: Samples, atol: FloatArray) -> list[str]:
+    """Return a warning if a population grows back, with no supply, from less than the solver resolves."""
+    populations = Populations.of(system)
+    sizes = populations.sizes(rows.x, atol)
+    returned = np.logical_or.accumulate(sizes < 1, axis=0) & (sizes > REGROWN)
+    reset = np.concatenate([np.empty(0, dtype=int), *Events.of(system).targets])
+    for group in np.flatnonzero(returned.any(axis=0)).tolist():
+        last = int(np.argmax(returned[:, group]))
+        first = int(np.flatnonzero(sizes[:last, group] < 1)[-1])
+        window = (float(rows.times[first]), float(rows.times[last]))
+        between = rows[np.unique(np.linspace(first, last, _MOST_ROWS).astype(int))]
+        if np.isin(populations.members[group], reset).any() or populations.is_supplied(group, between, run.inputs):
+            continue
+        # A dose or a pulse may lie between the rows.
+        course = PiecewiseInputs(system, run.inputs, *window)
+        flips = np.empty(0) if system.by_kind else switching_times(system, course)
+        times = np.concatenate([course.breakpoints, flips + instant(window[1]), np.linspace(*window, _PULSE_ROWS)])
+        batches = np.array_split(times, -(-len(times) * rows.x.shape[1] // _MOST_VALUES))
+        held = (replace(rows[np.full(len(batch), last)], times=batch) for batch in batches)
+        if not any(populations.is_supplied(group, samples, course) for samples in held):
+            return [
+                f"{populations.names[group]} grows back by t = {window[1]:.6g} d from less than the solver resolves, "
+                "and nothing supplies it. The date of its return is set by rounding errors. Give the feed or the "
+                "start a seed of it, or exactly none."
+            ]
     return []

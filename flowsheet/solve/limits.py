@@ -111,12 +111,6 @@ class Limits:
         values, limits, slack = self._read(times, x, z, source, rtol)
         return self._signs * (limits - values) - slack, slack
 
-    def passed(
-        self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float
-    ) -> list[tuple[int, str, str]]:
-        """Return the row, the message and the advice of each of the `passages`."""
-        return [passage[:3] for passage in self.passages(times, x, z, source, rtol)]
-
     def first(self, times: FloatArray, x: FloatArray, z: FloatArray, source: Source, rtol: float) -> Passage | None:
         """Return the first passage of any limit, if there is one."""
         return next(iter(self.passages(times, x, z, source, rtol)), None)
@@ -145,6 +139,17 @@ class Limits:
             message = message.replace("{limit}", f"{limits[row, column]:.6g}")
             found.append(Passage(row, message, bound.advice, int(self.indices[index]), bool(passed[-1, columns].any())))
         return sorted(found, key=lambda passage: passage.row)
+
+
+def variable_indices(system: System, profiles: bool) -> IndexArray:
+    """Return the indices in the table of the declared variables, with or without those that are `profiles`."""
+
+    def find() -> IndexArray:
+        arrays = [array for array in system.catalog.arrays() if array.entry.kind == "variable"]
+        chosen = [array.indices.ravel() for array in arrays if profiles or not array.entry.vector]
+        return np.concatenate([np.empty(0, dtype=int), *chosen])
+
+    return system.cached(("variable indices", profiles), find)
 
 
 def depends_on(program: Program, arguments: IndexArray) -> BoolArray:

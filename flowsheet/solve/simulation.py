@@ -45,11 +45,11 @@ def continue_from(
     times: FloatArray,
     first: Firing,
     inputs: Inputs,
-    rtol: float,
+    rtol: float | None,
     max_step: float | None = None,
     integrals: Integrals | None = None,
     progress: Callable[[float], None] | None = None,
-    method: str = "idas",
+    method: str | None = "idas",
 ) -> Trajectory:
     """Integrate from the outcome of a run's first instant, whose events head the trajectory's own."""
     run = integrate(system, times, first.x, first.z, inputs, rtol, max_step, integrals, progress, method)

@@ -57,6 +57,8 @@ class Tolerances:
     rtol: float
     nominal: FloatArray
     max_step: float = 0.0
+    exact_zeros: bool = False
+    """Whether some species is absent, so that the linear solver must leave no round-off in it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """A run on one of CasADi's integrators: segment by segment, with events located and limits watched on the way."""
 
 import time as clock
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
 
 import casadi as ca
@@ -14,6 +14,7 @@ from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.algebraic import perturb_states, solve_algebraic
 from flowsheet.solve.initialize.start import nominal
+from flowsheet.solve.integrate.absent import Populations
 from flowsheet.solve.integrate.base import Integrator, SegmentResult, Tolerances
 from flowsheet.solve.integrate.diagnose import explain
 from flowsheet.solve.integrate.dynamics import Dynamics
@@ -24,9 +25,8 @@ from flowsheet.solve.integrate.idas import Idas
 from flowsheet.solve.integrate.locate import Indicators, Locator
 from flowsheet.solve.integrate.refine import Refiner
 from flowsheet.solve.integrate.schedule import switching_times
-from flowsheet.solve.integrate.switches import concentration_indices
 from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
-from flowsheet.solve.integrate.watch import LimitWatch
+from flowsheet.solve.integrate.watch import LimitWatch, Sightings
 from flowsheet.solve.limits import Limits
 from flowsheet.typing import BoolArray, FloatArray, IndexArray
 
@@ -151,7 +151,8 @@ class Run:
         if max_step is None and frozen is None and self._method.reads_time:
             max_step = self._span / STEPS_BY_THE_CLOCK
         sizes = nominal(system, inputs, x, z, np.abs(course.values).max(axis=0))
-        self.tolerances = Tolerances(rtol, sizes, max_step or 0.0)
+        absent = Populations.of(system).any_absent(self.t if frozen is None else frozen, x, z, course)
+        self.tolerances = Tolerances(rtol, sizes, max_step or 0.0, absent)
         self._switching = switching_times(system, course) if frozen is None else np.empty(0)
         self._window = (self.t, self.t)
         """The ends of the present segment."""
@@ -165,10 +166,7 @@ class Run:
         self._stopping = LimitWatch(self._limits, first, course, rtol, refiner, self._model_times)
         first += self._limits.groups
         self._warning = LimitWatch(Limits.of(system, True), first, course, rtol, refiner, self._model_times)
-        self._sightings: list[Samples] = []
-        self._lowest: deque[Samples] = deque(maxlen=1)
-        self._least = 0.0
-        """The most negative concentration so far, relative to its nominal size. `_lowest` has its row."""
+        self._sightings = Sightings(system, course, rtol * sizes[: len(x)])
 
     def stops(self) -> list[float]:
         """Return where the solver starts afresh. That follows from the model and its inputs, not the reported times."""
@@ -198,12 +196,11 @@ class Run:
         """Check the limits at the last time, and report it."""
         self._solve_algebraic()
         self._check_limits(self.t)
-        self._report()
+        self.report()
 
     def sightings(self) -> Samples | None:
-        """Return the rows at which limits that warn were first passed, and the one with the least concentration."""
-        rows = [*self._sightings, *self._lowest]
-        return Samples.merge(rows) if rows else None
+        """Return the rows between the reported times that warnings need."""
+        return self._sightings.merged()
 
     def spells(self) -> FloatArray:
         """Return a row for each time that a limit which warns was passed, as `Trajectory.spells` has it."""
@@ -250,8 +247,11 @@ class Run:
         first = start + instant(start)
         return np.clip(times, first, max(end - instant(end), first))
 
+    def _as_read(self, segment: SegmentResult) -> Samples:
+        return Samples(self._model_times(segment.times), segment.x, segment.z)
+
     def _conditions(self, point: SegmentResult) -> BoolArray:
-        return self._events.conditions(Samples(self._model_times(point.times), point.x, point.z), self._course)[0]
+        return self._events.conditions(self._as_read(point), self._course)[0]
 
     def _fire(self, before: BoolArray) -> None:
         """Fire the events of the present instant, given which conditions held before it."""
@@ -282,13 +282,9 @@ class Run:
             self._accept(segment, point)
             self._check_limits(self._model_times(point.times)[0])
         while (point := self._warning.next_passage(scan)) is not None:
-            self._sightings.append(Samples(self._model_times(point.times), point.x, point.z))
+            self._sightings.rows.append(self._as_read(point))
         self._warning.note_spells(scan)
-        if scan.x.size and scan.x.min() < 0 and len(columns := concentration_indices(self._system)):
-            lowest = (scan.x[:, columns] / self.tolerances.nominal[columns]).min(axis=1)
-            if lowest.min() < self._least:
-                self._least = lowest.min()
-                self._lowest.append(Samples(scan.times, scan.x, scan.z)[[int(np.argmin(lowest))]])
+        self._sightings.look_through(self._as_read(scan))
 
     def _check_limits(self, time: float) -> None:
         point = (np.array([time]), self.x[None, :], self.z[None, :])
@@ -314,10 +310,10 @@ class Run:
         p = self._course.at(np.array([self.t + instant(self.t)]))[0]
         if setbacks > MOST_SETBACKS:
             self._solve_algebraic()
-            self._report()
+            self.report()
             raise SimulationError(explain(self._system, now, self.x, self.z, p, sizes), self.t)
         if setbacks > 1 and stuck and len(self.z):
-            self._report()
+            self.report()
             margin = 1e-3 * self.tolerances.rtol * sizes[: len(self.x)]
             self.x = perturb_states(self._system, now, self.x, self.z, p, margin)
 
@@ -326,7 +322,8 @@ class Run:
             now = self.t + instant(self.t) if self._frozen is None else self._frozen
             self.z = solve_algebraic(self._system, now, self.x, self.z, self._course.at(np.array([now]))[0])
 
-    def _report(self) -> None:
+    def report(self) -> None:
+        """Keep the present values, if the present time is the next one to report."""
         if self.filled < len(self._times) and self._times[self.filled] == self.t:
             self.xs[self.filled] = self.x
             self.zs[self.filled] = self.z

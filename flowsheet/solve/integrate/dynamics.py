@@ -11,6 +11,7 @@ from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import call
 from flowsheet.codegen.kernels import Kernel, by_cell, derivative, gathered, hoist_constants, merged, split_kernels
 from flowsheet.solve.initialize.algebraic import never_zero
+from flowsheet.solve.integrate.switches import concentration_indices
 
 _SMALL = 6000
 """Up to this many operations, a plant is one flat function, which is quickest to call."""
@@ -35,7 +36,9 @@ class Dynamics:
         self.states, self.error_control_states, self.algebraics = s.x.numel(), error_control_states.numel(), s.z.numel()
         self.integrals, self._varying = integrands.numel(), varying
         self.signed = never_zero(system)
-        self._discrete = np.flatnonzero(system.discrete)
+        self.mixed = concentration_indices(system, profiles=False)
+        """The states that are concentrations in mixed volumes."""
+        self.discrete = np.flatnonzero(system.discrete)
         symbols, equations = ca.vertcat(s.t, s.x, s.z, s.p, rtol), ca.vertcat(s.ode, error_control_states, s.alg)
         self._moving = 1 + self.states + self.algebraics
         constant = np.arange(symbols.numel()) >= self._moving
@@ -117,7 +120,7 @@ class Dynamics:
         column_of[1 : self._moving] = np.arange(self._moving - 1)
         column_of[1 + self.states : self._moving] += self.error_control_states
         # With no column, a discrete value is cut off from the linear solver, whose round-off would otherwise move it.
-        column_of[1 + self._discrete] = -1
+        column_of[1 + self.discrete] = -1
         kernels, rows, columns = zip(*(derivative(kernel, column_of) for kernel in self._cells), strict=True)
         return list(kernels), np.concatenate(rows), np.concatenate(columns)
 

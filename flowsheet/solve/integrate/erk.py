@@ -3,7 +3,6 @@
 import contextlib
 import math
 import time
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,6 +11,14 @@ from flowsheet.codegen.evaluate import BufferedFunction
 from flowsheet.codegen.native import JitFunction
 from flowsheet.solve.integrate.base import Integrator, Tolerances, integrator, suppress_solver_output
 from flowsheet.solve.integrate.dynamics import Dynamics
+from flowsheet.typing import FloatArray
+
+MOST_STEPS = 200_000
+"""The most steps within one call, beyond which the solver is taken to be stuck."""
+LONGEST_CALL = 0.25
+"""The days that one call covers at most, which bounds the time between two looks at Ctrl-C."""
+TIGHTEST = 1e-7
+"""A run whose concentrations overshoot below zero is repeated with a tenth of the tolerance, down to this one."""
 
 
 class Erk(Integrator):
@@ -27,42 +34,61 @@ class Erk(Integrator):
         super().__init__(dynamics)
         self._codes: dict[tuple[float, float], JitFunction] = {}
 
-    def _interval(self, rtol: float, atol: float, compact: bool) -> Any:
+    def _interval(self, rtol: float, atol: float, compact: bool) -> ca.Function:
+        """Return the integrator over one interval, whose start and length are its last two controls."""
         function = self.dynamics.function("rates", "ode quad", compact=compact)
         kind = ca.SX if function.is_a("SXFunction") else ca.MX
-        share, x, p, u, span = (
-            kind.sym(name, size)
-            for name, size in zip(
-                "sxpuh", (1, function.nnz_in(1), function.nnz_in(3), function.nnz_in(4), 2), strict=True
-            )
-        )
+        sizes = (1, function.nnz_in(1), function.nnz_in(3), function.nnz_in(4), 2)
+        share, x, p, u, span = (kind.sym(name, size) for name, size in zip("sxpuh", sizes, strict=True))
         ode, quad = function(span[0] + span[1] * share, x, kind(0, 1), p, u)
         dae = {"t": share, "x": x, "p": p, "u": ca.vertcat(u, span), "ode": span[1] * ode, "quad": span[1] * quad}
-        options = {"reltol": rtol, "abstol": atol, "max_num_steps": 200_000, "quad_err_con": False}
+        options = {"reltol": rtol, "abstol": atol, "max_num_steps": MOST_STEPS, "quad_err_con": False}
         return integrator("erk", dae, 0.0, [1.0], options | {"show_eval_warnings": False})
 
-    def _fill(
-        self, outputs: list[np.ndarray], clock: np.ndarray, u: np.ndarray, constants: np.ndarray, tolerances: Tolerances
-    ) -> dict[str, int]:
+    def _code(self, rtol: float, nominal: FloatArray) -> JitFunction:
         # Tolerances are part of the compiled code. Whole decades keep the versions few.
-        key = (
-            tolerances.rtol,
-            tolerances.rtol * 10.0 ** math.floor(math.log10(tolerances.nominal.min(initial=1.0)) + 1e-9),
-        )
+        key = (rtol, rtol * 10.0 ** math.floor(math.log10(nominal.min(initial=1.0)) + 1e-9))
         if key not in self._codes:
             plain = self._interval(*key, compact=False)
             compact = plain if self.dynamics.small else self._interval(*key, compact=True)
             self._codes[key] = JitFunction(plain, compact, level=3 if self.dynamics.small else 1)
-        code, (xs, _, integrals) = self._codes[key], outputs
-        # No step can be longer than an interval. That also bounds the time between two looks at Ctrl-C.
-        parts = np.ceil(np.diff(clock) / min(tolerances.max_step or 0.25, 0.25)).astype(int)
+        return self._codes[key]
+
+    def _fill(
+        self, outputs: list[FloatArray], clock: FloatArray, u: FloatArray, constants: FloatArray, tolerances: Tolerances
+    ) -> dict[str, int]:
+        parts = np.ceil(np.diff(clock) / min(tolerances.max_step or LONGEST_CALL, LONGEST_CALL)).astype(int)
         rows = np.repeat(np.arange(1, len(clock)), parts)
         lengths = np.repeat(np.diff(clock) / np.maximum(parts, 1), parts)
         starts = clock[rows - 1] + lengths * (np.arange(len(rows)) - np.repeat(np.cumsum(parts) - parts, parts))
         controls = np.column_stack([u[rows], starts, lengths])
-        x, total, function = xs[0], integrals[0], None
+        xs, _, integrals = outputs
+        mixed = self.dynamics.mixed
+        floor = np.minimum(xs[0, mixed], 0) - tolerances.rtol * tolerances.nominal[mixed]
+        rtol = tolerances.rtol
+        while True:
+            self._sweep(self._code(rtol, tolerances.nominal), xs, integrals, rows.tolist(), controls, constants)
+            # Rates are cut off below zero, so a step that overshoots there looks smooth to the error estimate.
+            if rtol <= TIGHTEST or not (xs[:, mixed] < floor).any():
+                return {"intervals": len(rows)}
+            rtol = 10.0 ** math.ceil(math.log10(rtol) - 1.001)
+            xs[1:] = np.nan
+
+    def _sweep(
+        self,
+        code: JitFunction,
+        xs: FloatArray,
+        integrals: FloatArray,
+        rows: list[int],
+        controls: FloatArray,
+        constants: FloatArray,
+    ) -> None:
+        """Fill `xs` and `integrals` with one call for each of the `controls`, which ends in its entry of `rows`."""
+        x = xs[0]
+        total = integrals[0]
+        function = None
         with contextlib.suppress(RuntimeError), suppress_solver_output():
-            for row, control in zip(rows.tolist(), controls, strict=True):
+            for row, control in zip(rows, controls, strict=True):
                 began = None if code.compiled else time.thread_time()
                 if function is not code.function:
                     interval = BufferedFunction(function := code.function)
@@ -75,4 +101,3 @@ class Erk(Integrator):
                     integrals[row] = total = total + gain
                 if began is not None:
                     code.spent(time.thread_time() - began)
-        return {"intervals": len(rows)}

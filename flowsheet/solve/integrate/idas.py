@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import casadi as ca
 import numpy as np
@@ -12,11 +12,17 @@ from flowsheet.codegen.evaluate import call
 from flowsheet.codegen.native import JitFunction
 from flowsheet.solve.integrate.base import Integrator, Tolerances, integrator, suppress_solver_output
 from flowsheet.solve.integrate.dynamics import Dynamics
+from flowsheet.typing import FloatArray
 
 _COUNTERS = {"steps": "nsteps", "evaluations": "nfevals", "jacobians": "nlinsetups", "rejected": "netfails"}
 _LU = {"linear_solver": "csparse", "linear_solver_options": {}}
-"""For all but small plants: along a pipe or down a settler, LU fills in far less than QR."""
+"""For all but small plants: along a pipe or down a settler, LU fills in far less than QR. It also keeps zeros exact."""
 _LARGEST_COMPILED_INTEGRAND = 30_000
+_CAUTIOUS = 1e-6
+"""The factor on the first step of a second attempt, after one that took no step at all."""
+_MOST_KEPT = 64
+_MOST_KEPT_STATES = 20_000
+"""These bound the integrators that are kept for grids that may recur, and their states together."""
 
 
 class Idas(Integrator):
@@ -37,28 +43,30 @@ class Idas(Integrator):
         # A large Jacobian takes far longer to compile than the equations, which gain more from it.
         self._codes = [JitFunction(f, compact if f is functions[0] else None) for f in functions]
         self._work = {"daeF": dynamics.work, "jacF": dynamics.jacobian_work, "quadF": dynamics.integrand_work}
-        self._integrators: dict[Any, Any] = {}
+        self._integrators: dict[Hashable, ca.Function] = {}
 
     def _fill(
         self,
-        outputs: list[np.ndarray],
-        clock: np.ndarray,
-        u: np.ndarray,
-        constants: np.ndarray,
+        outputs: list[FloatArray],
+        clock: FloatArray,
+        u: FloatArray,
+        constants: FloatArray,
         tolerances: Tolerances,
         caution: float = 1.0,
     ) -> dict[str, int]:
-        began, states = time.thread_time(), self.dynamics.states
+        began = time.thread_time()
+        states = self.dynamics.states
         functions = [code.function for code in self._codes]
-        x, z, nominal = outputs[0][0, self._order], outputs[1][0].copy(), tolerances.nominal
-        sizes = np.concatenate([nominal[:states], np.ones(self.dynamics.error_control_states)])[self._order]
+        x = outputs[0][0, self._order]
+        z = outputs[1][0].copy()
+        sizes = np.concatenate([tolerances.nominal[:states], np.ones(self.dynamics.error_control_states)])[self._order]
         rates = call(functions[0], 0.0, x, z, constants, u[0])[0]
         speed = np.abs(rates / (sizes + np.abs(x))).max() / tolerances.rtol
         if not math.isfinite(speed):
             return {}
         # Left to itself, IDAS would choose its first step by the first output time.
         step = 4.0 ** math.floor(math.log(min(1 / max(speed, 1e-30), 1e-3 * clock[-1] + 1e-12) * caution, 4))
-        atol = tolerances.rtol * np.concatenate([sizes, nominal[states:]])
+        atol = tolerances.rtol * np.concatenate([sizes, tolerances.nominal[states:]])
         signs = (np.sign(z) * self.dynamics.signed).astype(int).tolist()
         buffer, trigger = self._integrator(functions, np.round(clock, 13), step, atol, signs, tolerances).buffer()
         # CasADi writes straight into these arrays, so what was reached survives a failure.
@@ -69,15 +77,17 @@ class Idas(Integrator):
             buffer.set_res(index, array.reshape(-1).data)
         with contextlib.suppress(RuntimeError), suppress_solver_output():
             trigger()
-        outputs[0][1:], outputs[1][0], outputs[2][0] = ordered[1:, self._rank], z, 0.0
+        outputs[0][1:] = ordered[1:, self._rank]
+        outputs[1][0] = z
+        outputs[2][0] = 0.0
         stats = buffer.stats()
         self._charge(time.thread_time() - began, stats)
         if caution == 1 and not stats.get("nsteps") and np.isnan(ordered[-1, 0]):
             # IDAS cuts a step only ten times: too few for a quick state at rest, whose input begins to move.
-            return self._fill(outputs, clock, u, constants, tolerances, 1e-6)
+            return self._fill(outputs, clock, u, constants, tolerances, _CAUTIOUS)
         return {name: stats.get(key, 0) for name, key in _COUNTERS.items()}
 
-    def _charge(self, seconds: float, stats: dict[str, Any]) -> None:
+    def _charge(self, seconds: float, stats: Mapping[str, int]) -> None:
         """Share the time among the functions, by their operations and their calls."""
         calls = {"daeF": "nfevals", "jacF": "nlinsetups", "quadF": "nsteps"}
         work = {name: count * stats.get(calls[name], 0) for name, count in self._work.items()}
@@ -85,31 +95,38 @@ class Idas(Integrator):
             code.spent(seconds * work[code.function.name()] / max(sum(work.values()), 1))
 
     def _integrator(
-        self, functions: list[Any], grid: np.ndarray, step: float, atol: np.ndarray, signs: list[int], a: Tolerances
-    ) -> Any:
-        key = (*map(id, functions), grid.tobytes(), step, atol.tobytes(), a.rtol, a.max_step, *signs)
+        self,
+        functions: list[ca.Function],
+        grid: FloatArray,
+        step: float,
+        atol: FloatArray,
+        signs: list[int],
+        tolerances: Tolerances,
+    ) -> ca.Function:
+        """Return CasADi's integrator for one grid, first step and set of tolerances. `signs` are those that z keeps."""
+        lu = tolerances.exact_zeros or not self.dynamics.small
+        longest = tolerances.max_step
+        key = (*map(id, functions), grid.tobytes(), step, atol.tobytes(), tolerances.rtol, longest, lu, *signs)
         if (solver := self._integrators.get(key)) is None:
-            options = {
-                "reltol": a.rtol,
+            options: dict[str, object] = {
+                "reltol": tolerances.rtol,
                 "abstol": float(atol.min()),
                 "abstolv": atol.tolist(),
-                "step0": min(step, a.max_step or step),
-                "max_step_size": a.max_step,
+                "step0": min(step, longest or step),
+                "max_step_size": longest,
                 "cache": self._integrands | {function.name(): function for function in functions},
             }
             if any(signs):
                 options["constraints"] = [0] * (len(atol) - len(signs)) + signs
-            solver = integrator(
-                "idas", self._outline, 0.0, grid.tolist(), options | ({} if self.dynamics.small else _LU)
-            )
-            if len(self._integrators) * len(atol) > 20_000 or len(self._integrators) > 64:
+            solver = integrator("idas", self._outline, 0.0, grid.tolist(), options | (_LU if lu else {}))
+            if len(self._integrators) * len(atol) > _MOST_KEPT_STATES or len(self._integrators) > _MOST_KEPT:
                 self._integrators.clear()
             self._integrators[key] = solver
         return solver
 
 
-def _outline(function: Any, integrals: int) -> Any:
-    """A DAE of the right sizes. IDAS takes only those from it, since it finds all of its functions in `cache`."""
+def _outline(function: ca.Function, integrals: int) -> ca.Function:
+    """Return a DAE of the right sizes. IDAS takes only those from it, since it finds its functions in `cache`."""
     arguments = _, x, z, _, _ = function.mx_in()
     outputs = {"ode": x, "alg": z, "quad": ca.MX.zeros(integrals), "zero": ca.MX(0, 1)}
     return ca.Function("dae", arguments, list(outputs.values()), function.name_in(), list(outputs))

@@ -21,15 +21,14 @@ MOST_INTERVALS = 5_000_000
 class Schedule:
     """Switches that read only the time and the inputs, of which the elements `sloped` of p follow straight lines."""
 
-    def __init__(self, system: System, switches: SwitchSet, sloped: IndexArray) -> None:
-        symbols = system.symbols
-        switches = switches[switches.reading(ca.vertcat(symbols.t, rows_of(symbols.p, sloped)))]
+    def __init__(self, t: ca.SX, p: ca.SX, switches: SwitchSet, sloped: IndexArray) -> None:
+        switches = switches[switches.reading(ca.vertcat(t, rows_of(p, sloped)))]
         self._rounds = switches.rounds
-        self._reads_time = bool(switches.reading(symbols.t).any())
+        self._reads_time = bool(switches.reading(t).any())
         if not len(switches):
             return
-        self._read = np.flatnonzero(ca.which_depends(switches.gaps, symbols.p, 1, False) if symbols.p.numel() else [])
-        point = ca.vertcat(symbols.t, rows_of(symbols.p, self._read))
+        self._read = np.flatnonzero(ca.which_depends(switches.gaps, p, 1, False) if p.numel() else [])
+        point = ca.vertcat(t, rows_of(p, self._read))
         pace = ca.SX.sym("pace", point.numel())
         columns = ca.vertcat(switches.sides, switches.gaps, ca.jtimes(switches.gaps, point, pace))
         self._function = ca.Function("schedule", [point, pace], [ca.densify(columns)])
@@ -108,5 +107,8 @@ def _tidy(times: FloatArray, start: float, end: float) -> FloatArray:
 def switching_times(system: System, course: PiecewiseInputs) -> FloatArray:
     """Return the times of a run at which a switch on the time or the inputs flips. A method starts afresh at each."""
     sloped = np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
-    key = ("schedule", sloped.tobytes())
-    return system.cached(key, lambda: Schedule(system, Switches.of(system).scheduled, sloped)).flips(course)
+
+    def build() -> Schedule:
+        return Schedule(system.symbols.t, system.symbols.p, Switches.of(system).scheduled, sloped)
+
+    return system.cached(("schedule", sloped.tobytes()), build).flips(course)

@@ -10,10 +10,10 @@ from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.typing import BoolArray, IndexArray
 
-_KINKS = {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS}
-_COMPARISONS = {ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_COPYSIGN}
-_ROUNDINGS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
-_SWITCHES = _KINKS | _COMPARISONS | _ROUNDINGS
+KINKS = {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS}
+COMPARISONS = {ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_COPYSIGN}
+ROUNDINGS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
+_SWITCHES = KINKS | COMPARISONS | ROUNDINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +57,17 @@ def find_switches(system: System, expressions: ca.SX) -> SwitchSet:
     """Return the switches within some expressions in t, x, z and p."""
     function = ca.Function("searched", system.symbols.inputs, [ca.densify(expressions)])
     nodes = [node for node in function.instructions_sx().elements() if node.op() in _SWITCHES]
-    pairs = [_side_and_gap(node) for node in nodes]
+    pairs = [side_and_gap(node) for node in nodes]
     return SwitchSet(
         ca.vertcat(ca.SX(0, 1), *(side for side, _ in pairs)),
         ca.vertcat(ca.SX(0, 1), *(gap for _, gap in pairs)),
-        np.array([node.op() in _ROUNDINGS for node in nodes], dtype=bool),
-        np.array([node.op() in _KINKS for node in nodes], dtype=bool),
+        np.array([node.op() in ROUNDINGS for node in nodes], dtype=bool),
+        np.array([node.op() in KINKS for node in nodes], dtype=bool),
     )
 
 
-def _side_and_gap(node: ca.SX) -> tuple[ca.SX, ca.SX]:
+def side_and_gap(node: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Return the side and the gap of one switching operation, as `SwitchSet` defines them."""
     operation = node.op()
     first = node.dep(0)
     if operation in (ca.OP_FLOOR, ca.OP_CEIL):
@@ -79,7 +80,7 @@ def _side_and_gap(node: ca.SX) -> tuple[ca.SX, ca.SX]:
         return ca.floor((first - node) / second + 0.5), first / second
     if operation == ca.OP_COPYSIGN:
         return second < 0, -second
-    return (first < second if operation in _KINKS else node), second - first
+    return (first < second if operation in KINKS else node), second - first
 
 
 class Switches:
@@ -115,16 +116,25 @@ class Switches:
         every = self.scheduled + self.in_conditions + self.in_equations
         return bool((every.reading(self._system.symbols.t) & ~every.kinks).any())
 
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether the plant keeps a timetable: it rounds the time, or an event compares it with a state."""
+        time = self._system.symbols.t
+        return bool(
+            (self.scheduled.reading(time) & self.scheduled.rounds).any() or self.in_conditions.reading(time).any()
+        )
 
-def concentration_indices(system: System) -> IndexArray:
-    """Return the elements of x that are concentrations."""
+
+def concentration_indices(system: System, profiles: bool = True) -> IndexArray:
+    """Return the elements of x that are concentrations, with or without those in the cells of `profiles`."""
 
     def find() -> IndexArray:
         arrays = [array for array in system.catalog.arrays() if array.entry.kind == "concentration"]
+        arrays = [array for array in arrays if profiles or not array.entry.vector]
         indices = np.concatenate([np.empty(0, dtype=int), *(array.indices.ravel() for array in arrays)])
         return np.sort(system.vector_indices("x", indices))
 
-    return system.cached("concentration indices", find)
+    return system.cached(("concentration indices", profiles), find)
 
 
 def _cut_off_at_zero(system: System, switches: SwitchSet) -> BoolArray:

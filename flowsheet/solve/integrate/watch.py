@@ -1,13 +1,18 @@
-"""Finding where a run first passes its limits, on the rows of a segment or between them."""
+"""Watching a run between its reported times: for the limits that it passes, and for values that deserve a warning."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from flowsheet.codegen.evaluate import Source
+from flowsheet.assemble.readout import Readout
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Evaluator, Source
+from flowsheet.solve.integrate.absent import Populations
 from flowsheet.solve.integrate.base import RESOLUTION, SegmentResult
 from flowsheet.solve.integrate.refine import Refiner, grazes
-from flowsheet.solve.limits import Limits
+from flowsheet.solve.integrate.switches import concentration_indices
+from flowsheet.solve.integrate.trajectory import Samples
+from flowsheet.solve.limits import Limits, variable_indices
 from flowsheet.typing import BoolArray, FloatArray
 
 _RINGING = 1e-3
@@ -107,3 +112,43 @@ class LimitWatch:
                 if not passed[run].any():
                     found[run[np.argmax(rise[run])]] = True
         return found
+
+
+class Sightings:
+    """The rows of a run that its warnings will be worded from. `atol` is the absolute tolerance of each state."""
+
+    def __init__(self, system: System, source: Source, atol: FloatArray) -> None:
+        self.rows: list[Samples] = []
+        self._source = source
+        self._atol = atol
+        self._variables: Evaluator | None = system.cached(
+            "scalar variables", lambda: Evaluator(system, Readout(variable_indices(system, profiles=False)))
+        )
+        self._populations = Populations.of(system)
+        self._faded = np.zeros(len(self._populations.members), dtype=bool)
+        self._concentrations = concentration_indices(system)
+        self._least = 0.0
+        self._least_row: list[Samples] = []
+
+    def look_through(self, samples: Samples) -> None:
+        """Keep where a variable is first not a number, where a population first fades, and the least concentration."""
+        if self._variables is not None and self._variables.size:
+            missing = np.isnan(self._variables(samples.times, samples.x, samples.z, self._source)).any(axis=1)
+            if missing.any():
+                self.rows.append(samples[[int(np.argmax(missing))]])
+                self._variables = None
+        if (samples.x >= self._atol).all():
+            return
+        sizes = self._populations.sizes(samples.x, self._atol)
+        for group in np.flatnonzero(~self._faded & (sizes[1:] < np.minimum(sizes[:-1], 1)).any(axis=0)):
+            self._faded[group] = True
+            self.rows.append(samples[[1 + int(np.argmin(sizes[1:, group]))]])
+        lowest = (samples.x / self._atol)[:, self._concentrations].min(axis=1, initial=0)
+        if lowest.min() < self._least:
+            self._least = lowest.min()
+            self._least_row = [samples[[int(np.argmin(lowest))]]]
+
+    def merged(self) -> Samples | None:
+        """Return all the rows kept, in the order of their times, or None if there is none."""
+        rows = self.rows + self._least_row
+        return Samples.merge(rows) if rows else None

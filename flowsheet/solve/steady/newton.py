@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 
 from flowsheet.codegen.evaluate import BufferedFunction
 from flowsheet.solve.integrate.dynamics import Dynamics
-from flowsheet.solve.steady.stability import Blocks, growing_mode
+from flowsheet.solve.steady.stability import Blocks
 
 _SMALL = 250
 """Up to this many unknowns, CasADi factorises in less time than it takes to hand a matrix to SciPy."""
@@ -23,6 +23,7 @@ class Equations:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.states, self.size = states, size = dynamics.states, dynamics.states + dynamics.algebraics
+        self.discrete = dynamics.discrete
         values, slopes = dynamics.function("values", "ode alg"), dynamics.jacobian("jacobian", np.arange(states))
         y, (p, u) = ca.MX.sym("y", size), values.mx_in()[3:]
         point = 0.0, y[:states, :], y[states:, :], p, u
@@ -37,17 +38,16 @@ class Equations:
         """Where the states' own slopes lie among the nonzeros."""
         self._blocks: tuple[np.ndarray, Blocks | None] = np.zeros(len(self.rows), dtype=bool), None
 
-    def growing_mode(self, nonzeros: np.ndarray, scale: np.ndarray) -> np.ndarray | None:
-        """The direction of a disturbance that grows at a root with this Jacobian, or None if none does."""
+    def surely_decays(self, nonzeros: np.ndarray, scale: np.ndarray) -> bool:
+        """Return whether a quick test proves a root with this Jacobian stable. False means only that it does not."""
         if self.size == self.states <= _SMALL:
             # Slopes that have never been other than zero, such as those of an unused dispersion, join no blocks.
             present, blocks = self._blocks
             if blocks is None or nonzeros[~present].any():
                 present = present | (nonzeros != 0)
                 self._blocks = present, blocks = present, Blocks(self.rows[present], self.columns[present], self.size)
-            if blocks.decay(nonzeros[present], scale):
-                return None
-        return growing_mode(self.matrix(nonzeros), self.states, scale)
+            return blocks.decay(nonzeros[present], scale)
+        return False
 
     def matrix(self, nonzeros: np.ndarray) -> sparse.csc_array:
         return sparse.csc_array((nonzeros, self.rows.copy(), self._starts.copy()), shape=(self.size, self.size))
@@ -110,6 +110,7 @@ class Newton:
                         return None
                     push = shift * scale * (2 + np.cos(np.arange(len(y))))
                     push[self._equations.states :] = 0
+                    push[self._equations.discrete] = 0
                     return y, bool(np.abs(solve(push) / scale).max() > 0.1)
                 if self._solver is not None or size > 1e-2 or size > last / 10:
                     solve = None

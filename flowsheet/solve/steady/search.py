@@ -17,23 +17,49 @@ from flowsheet.solve.initialize.algebraic import perturb_states, solve_algebraic
 from flowsheet.solve.initialize.start import nominal
 from flowsheet.solve.integrate.base import RESOLUTION, Tolerances
 from flowsheet.solve.integrate.diagnose import explain
-from flowsheet.solve.integrate.driver import Trajectory, solver
+from flowsheet.solve.integrate.driver import MOST_SETBACKS, Run, solver
+from flowsheet.solve.integrate.events import Events, describe_events
+from flowsheet.solve.integrate.trajectory import Trajectory
 from flowsheet.solve.limits import Limits
 from flowsheet.solve.steady.newton import Equations, Newton, distance
-from flowsheet.solve.steady.stability import one_thread
+from flowsheet.solve.steady.stability import growing_mode, one_thread, undamped_mode
+from flowsheet.typing import FloatArray
 
-_HORIZONS = [10 * 4.0**power for power in range(9)]
-_SHARES = np.concatenate([[0], np.logspace(-6, -1, 6), np.linspace(0.2, 1, 9)])
-_ROUGH, _FINE = 1e-4, 1e-8
+HORIZONS = [10 * 4.0**power for power in range(9)]
+"""The days that the plant runs before each attempt of Newton's."""
+MOST_STEPS = 100_000
+MOST_EVENTS = 300
+"""A plant that has not come to rest within this many steps, or events, is taken never to."""
+MOST_NUDGES = 10
+_SHARES = np.concatenate([[0], np.logspace(-6, -1, 6), [0.2, 0.3, 0.4, 0.5, 0.6, 0.713, 0.797, 0.907, 1]])
+"""Where within a horizon the run is looked at. The last are uneven, so that they keep time with no oscillation."""
+_APPROACH = 4
+"""How many of those last rows must head for a root."""
+_ROUGH = 1e-4
+_CAREFUL = 1e-6
+_FINE = 1e-8
+"""The tolerances of the run: at first; after a nudge, or once it has swung; and where its path decides the result."""
 _NEAR = 0.3
 """How far, relative to each state, Newton may move from where the run has got to."""
-_MOST_STEPS = 100_000
+_ARRIVED = 1e-3
+"""Within this relative distance of a root, the run has reached it."""
+_SAME = 1e-7
+"""Within this relative distance, two states are one."""
+_ALIGNED = 0.9
+"""The least cosine between two rows, as seen from a root, of a run that heads straight for it."""
+_ROUND_OFF = 1e-9
+"""A state below this share of its nominal size may be exactly zero."""
+_NO_STATE_COUNTS = 1e100
+"""A tolerance at which no limit that reads a state can be passed."""
 
 
 def solve_steady_state(
-    system: System, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs, near: bool = False
+    system: System, time: float, x: FloatArray, z: FloatArray, inputs: Inputs, near: bool = False
 ) -> Trajectory:
-    """Find the stable state of rest under constant inputs. `near` says that x may be close to it already."""
+    """Find the stable state of rest under constant inputs. `near` says that x may be close to it already.
+
+    Conditions of events that hold at x are taken to have fired. Raises `SimulationError` if there is no such state.
+    """
     began = clock.perf_counter()
     search = SteadyStateSolver(system, time, x, z, inputs)
     if len(x):
@@ -45,31 +71,47 @@ def solve_steady_state(
 
 
 class SteadyStateSolver:
-    def __init__(self, system: System, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs) -> None:
-        self.system, self.time, self.inputs, self.states = system, time, inputs, len(x)
+    """One search. Its present point, `y`, is x followed by z."""
+
+    def __init__(self, system: System, time: float, x: FloatArray, z: FloatArray, inputs: Inputs) -> None:
+        self.system = system
+        self.time = time
+        self.inputs = inputs
+        self.states = len(x)
         self.y = self.origin = np.concatenate([x, z])
-        self.nominal, self.rtol, self.elapsed = nominal(system, inputs, x, z), _ROUGH, 0.0
+        self.nominal = nominal(system, inputs, x, z)
+        self.rtol = _ROUGH
         self.counts: Counter[str] = Counter()
-        self.horizons, self.unstable = list(_HORIZONS), list[np.ndarray]()
+        self.unstable: list[FloatArray] = []
+        self._begin_again()
 
     @property
-    def x(self) -> np.ndarray:
+    def x(self) -> FloatArray:
         return self.y[: self.states]
 
     @property
-    def z(self) -> np.ndarray:
+    def z(self) -> FloatArray:
         return self.y[self.states :]
 
-    def _distance(self, y: np.ndarray, other: np.ndarray) -> float:
+    def _begin_again(self) -> None:
+        self.elapsed = 0.0
+        self.horizons = list(HORIZONS)
+        self.path = self.y[None, :]
+        """The last rows of the run so far."""
+
+    def _distance(self, y: FloatArray, other: FloatArray) -> float:
         return distance(y, other, self.nominal)
 
     def run(self, near: bool) -> None:
+        """Move to the state of rest: first under the values that ease the search, if the plant declares any."""
         self.idas = solver(self.system, np.empty(0, dtype=int), watch=False)
         self.equations = self.system.cached("rest", lambda: Equations(self.idas.dynamics))
-        self.p, true = self.inputs.constants, self._given(self.inputs.constants)
+        self.p = self.inputs.constants
+        true = self._given(self.p)
         self.newton = newton = Newton(self.equations, true, self.nominal)
         if easier := self.system.catalog.searching:
-            self.p, slots = self.p.copy(), self.system.vector_indices("p", list(easier))
+            slots = self.system.vector_indices("p", list(easier))
+            self.p = self.p.copy()
             self.p[slots[slots >= 0]] = np.array(list(easier.values()))[slots >= 0]
             newton.given = self._given(self.p)
             try:
@@ -77,92 +119,171 @@ class SteadyStateSolver:
             except SimulationError:
                 self.y = self.origin
             else:
-                eased, newton.given = newton.values(self.y), true
+                eased = newton.values(self.y)
+                newton.given = true
                 if np.array_equal(eased, newton.values(self.y)):
                     return
-                self.origin, near = self.y, True
-            self.elapsed, self.horizons, self.unstable = 0.0, list(_HORIZONS), []
-            self.p, newton.given = self.inputs.constants, true
+                self.origin = self.y
+                near = True
+            self._begin_again()
+            self.unstable = []
+            self.p = self.inputs.constants
+            newton.given = true
         self._approach(near)
 
-    def _given(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _given(self, p: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.idas.dynamics.constants(p, _ROUGH), np.array([self.time, 0.0, 0.0])
 
     def _approach(self, near: bool) -> None:
         if near and self._finish(guessing=True):
             return
-        budget = self.counts["steps"] + _MOST_STEPS
+        budget = self.counts["steps"] + MOST_STEPS
+        self.counts.pop("events", None)
         self.check_limits(only_given=True)
         while self.horizons and self.counts["steps"] < budget:
             before = self.y
-            self._integrate(self.horizons.pop(0))
-            if self._finish(still=self._distance(self.y, before) < 1e-7 and self.elapsed > 1e3):
+            (self._run_with_events if self.system.events else self._integrate)(self.horizons.pop(0))
+            if self._finish(still=self._distance(self.y, before) < _SAME and self.elapsed > 1e3):
                 return
         self.check_limits()
         rates = self.newton.values(self.y)[: self.states]
         worst = int(np.argmax(np.abs(rates) / (np.abs(self.x) + self.nominal[: self.states])))
         raise SimulationError(
-            f"The plant comes to no rest: after {self.elapsed:.3g} d, "
-            f"{self.system.catalog.describe(int(self.system.states[worst]))} ({self.x[worst]:.6g}) still changes by "
-            f"{rates[worst]:.3g} per day. It builds up or oscillates. Give it a way out, or use simulate."
+            f"The plant comes to no rest: after {self.elapsed:.3g} d, {self._name(worst)} ({self.x[worst]:.6g}) still "
+            f"changes by {rates[worst]:.3g} per day. It builds up or oscillates. Give it a way out, or use simulate."
         )
 
+    def _name(self, state: int) -> str:
+        return self.system.catalog.describe(int(self.system.states[state]))
+
     def _integrate(self, horizon: float) -> None:
-        tolerances, grid, p = Tolerances(self.rtol, self.nominal), horizon * _SHARES, self.p
-        course = PiecewiseInputs(self.system, self.inputs, 0.0, 2 * _HORIZONS[-1])
-        for _ in range(5):
-            z = solve_algebraic(self.system, self.time, self.x, self.z, p)
+        tolerances = Tolerances(self.rtol, self.nominal)
+        grid = horizon * _SHARES
+        course = PiecewiseInputs(self.system, self.inputs, 0.0, 2 * HORIZONS[-1])
+        for _ in range(1 + MOST_SETBACKS):
+            z = solve_algebraic(self.system, self.time, self.x, self.z, self.p)
             segment = self.idas.advance(grid, self.x, z, course, self.newton.given[0], tolerances, frozen=self.time)
             self.counts.update(segment.counts)
-            self.y, self.elapsed = np.concatenate([segment.x[-1], segment.z[-1]]), self.elapsed + segment.times[-1]
-            if segment.stopped is None or segment.counts.get("steps", 0) >= _MOST_STEPS:
+            self.path = np.hstack([segment.x, segment.z])[-_APPROACH:]
+            self.y = self.path[-1]
+            self.elapsed += segment.times[-1]
+            if segment.stopped is None or segment.counts.get("steps", 0) >= MOST_STEPS:
                 return
             # A fresh start close to the trouble may get past it, or else tells where it lies.
             grid = np.linspace(0, max(segment.stopped - segment.times[-1], 1e3 * RESOLUTION), 31)
             if len(z) and len(segment.times) == 1:
-                moved = perturb_states(
-                    self.system, self.time, self.x, z, p, 1e-3 * self.rtol * self.nominal[: self.states]
-                )
-                self.y = np.concatenate([moved, z])
+                margin = 1e-3 * self.rtol * self.nominal[: self.states]
+                self.y = np.concatenate([perturb_states(self.system, self.time, self.x, z, self.p, margin), z])
         self.check_limits()
-        reason = explain(self.system, self.elapsed, self.x, self.z, p, self.nominal)
+        reason = explain(self.system, self.elapsed, self.x, self.z, self.p, self.nominal)
         raise SimulationError(f"No steady state was found. {reason}")
 
+    def _run_with_events(self, horizon: float) -> None:
+        times = self.elapsed + horizon * _SHARES[[0, *range(-_APPROACH, 0)]]
+        z = solve_algebraic(self.system, self.time, self.x, self.z, self.p)
+        run = Run(self.system, times, self.x, z, Inputs(self.p, {}, {}), min(self.rtol, _CAREFUL), frozen=self.time)
+
+        def count_events(_: float) -> None:
+            if self.counts["events"] + len(run.log.times) > MOST_EVENTS:
+                raise SimulationError(
+                    f"The plant keeps switching ({describe_events(self.system, np.array(run.log.indices[-10:]))}), so "
+                    f"it comes to no rest: {MOST_EVENTS} events fired within {run.t:.3g} d. Use simulate."
+                )
+
+        run.advance_to(times[-1], count_events)
+        run.report()
+        self.counts.update(run.counts)
+        self.counts["events"] += len(run.log.times)
+        self.path = np.hstack([run.xs, run.zs])[1:]
+        self.y = self.path[-1]
+        self.elapsed = times[-1]
+
     def _finish(self, guessing: bool = False, still: bool = False) -> bool:
-        """Go to the root nearby, if there is one, and say whether the plant stays there."""
+        """Go to the root nearby, if there is one, and return whether the plant stays there."""
         found = self.newton.root(self.y, np.inf if guessing else _NEAR, 1 / (1e3 * max(self.elapsed, 1e2)))
         root, neutral = found or (self.y if still else None, True)
         self.counts["newton"] = self.newton.iterations
         if root is None or (guessing and ((root < -1e-6 * self.nominal) & (self.y >= -1e-6 * self.nominal)).any()):
             return False
-        if neutral and self.rtol > _FINE and not self.unstable and self._distance(root, self.origin) > 1e-7:
+        if neutral and self.rtol > _FINE and not self.unstable and self._distance(root, self.origin) > _SAME:
             # A closed unit can rest in many states, and the way there decides which. So go that way again, with care.
-            self.y, self.rtol, self.elapsed, self.horizons = self.origin, _FINE, 0.0, list(_HORIZONS)
+            self.y = self.origin
+            self.rtol = _FINE
+            self._begin_again()
             return False
-        if neutral and self._distance(root, self.y) > 1e-4:
+        if neutral and self._distance(root, self.y) > _ROUGH:
+            return False
+        root = self._without_round_off(root)
+        near = self._distance(root, self.y) < _ARRIVED
+        if self.system.events and not (near and self._fires_nothing(root)):
+            return False
+        if not near and not guessing and not self._heads_for(root):
             return False
         scale = np.abs(root) + self.nominal
-        # Rates are cut off below zero, which would hide that biomass at -1e-20 can grow.
-        root = np.where((root < 0) & (root > -1e-9 * self.nominal), 0.0, root)
-        mode = self.equations.growing_mode(self.newton.slopes(root), scale)
-        arrived = not guessing and self._distance(root, self.y) < 1e-3
+        slopes = self.newton.slopes(root)
+        decays = self.equations.surely_decays(slopes, scale)
+        mode = None if decays else growing_mode(self.equations.matrix(slopes), self.states, scale)
+        arrived = near and not guessing
         # At a kink the Jacobian is one-sided. If the plant came back after a nudge, that is the better evidence.
         if mode is None or (arrived and any(self._distance(root, old) < 1e-6 for old in self.unstable)):
+            if mode is None and not decays and self._distance(root, self.origin) > _ARRIVED:
+                self._refuse_undamped(slopes)
             self.y = root
             return True
-        if arrived and len(self.unstable) < 10:
-            self.unstable.append(root)
-            empty = np.abs(root[: self.states]) < 1e-6 * self.nominal[: self.states]
-            nudged = root[: self.states] + mode * (-1e-2 if (mode / scale[: self.states])[empty].sum() < 0 else 1e-2)
-            self.y = np.concatenate([np.where(empty, np.abs(nudged), nudged), root[self.states :]])
-            self.horizons, self.rtol = list(_HORIZONS), min(self.rtol, 1e-6)
+        if arrived and len(self.unstable) < MOST_NUDGES:
+            self._nudge(root, mode, scale)
         return False
 
+    def _without_round_off(self, root: FloatArray) -> FloatArray:
+        """Return a root with exact zeros for what is absent. A trace of 1e-16 would seed biomass in a later run."""
+        tiny = np.abs(root) < _ROUND_OFF * self.nominal
+        tiny[self.states :] &= root[self.states :] < 0
+        tiny[self.equations.discrete] = False
+        # Rates are cut off below zero, which would hide that biomass at -1e-20 can grow.
+        root = np.where(tiny & (root < 0), 0.0, root)
+        while (tiny & (root != 0)).any():
+            emptied = np.where(tiny, 0.0, root)
+            if not (supplied := tiny & (self.newton.values(emptied) != 0)).any():
+                return emptied
+            tiny &= ~supplied
+        return root
+
+    def _fires_nothing(self, root: FloatArray) -> bool:
+        events = Events.of(self.system)
+        here, there = (events.holding(self.time, *np.split(y, [self.states]), self.inputs) for y in (self.y, root))
+        return not (there & ~here).any()
+
+    def _heads_for(self, root: FloatArray) -> bool:
+        """Return whether the run has lately closed in on a root from one side. One that circles may never arrive."""
+        gaps = (self.path - root) / (np.abs(root) + self.nominal)
+        lengths = np.linalg.norm(gaps, axis=1)
+        cosines = (gaps[1:] * gaps[:-1]).sum(axis=1) / (lengths[1:] * lengths[:-1])
+        if (cosines < 0).any():
+            self.rtol = min(self.rtol, _CAREFUL)  # A rough run would damp an oscillation that the plant keeps up.
+        return bool((cosines > _ALIGNED).all() and (np.diff(lengths) < 0).all())
+
+    def _refuse_undamped(self, slopes: FloatArray) -> None:
+        """Raise if only the solver's own damping can have brought the run to this root."""
+        if found := undamped_mode(self.equations.matrix(slopes), self.states):
+            raise SimulationError(
+                f"The plant comes to no rest: {self._name(found[0])} oscillates without damping, with a period of "
+                f"about {found[1]:.3g} d. Use simulate."
+            )
+
+    def _nudge(self, root: FloatArray, mode: FloatArray, scale: FloatArray) -> None:
+        """Move off an unstable root along its growing mode, in the direction that fills what is empty."""
+        self.unstable.append(root)
+        empty = np.abs(root[: self.states]) < 1e-6 * self.nominal[: self.states]
+        nudged = root[: self.states] + mode * (-1e-2 if (mode / scale[: self.states])[empty].sum() < 0 else 1e-2)
+        self.y = np.concatenate([np.where(empty, np.abs(nudged), nudged), root[self.states :]])
+        self.horizons = list(HORIZONS)
+        self.rtol = min(self.rtol, _CAREFUL)
+
     def check_limits(self, only_given: bool = False) -> None:
-        """Raise if a limit is passed. On the way to rest, only those count that no state can mend."""
-        point = (np.array([self.time]), self.x[None, :], self.z[None, :], self.inputs, 1e100 if only_given else _FINE)
-        transient = (
-            each for each in Limits.of(self.system, True).passages(*point) if self.system.bounds[each.bound].transient
-        )
+        """Raise if a limit is passed. On the way to rest, `only_given` leaves out those that a state may yet mend."""
+        rtol = _NO_STATE_COUNTS if only_given else _FINE
+        point = (np.array([self.time]), self.x[None, :], self.z[None, :], self.inputs, rtol)
+        warnings = Limits.of(self.system, True).passages(*point)
+        transient = (passage for passage in warnings if self.system.bounds[passage.bound].transient)
         if found := next(transient, None) or Limits.of(self.system).first(*point):
             raise SimulationError(found.text("at steady state"))

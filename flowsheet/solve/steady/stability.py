@@ -8,8 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-_DENSE = 600
+DENSE = 600
 """Up to this size all eigenvalues of a block are computed. Beyond it, those nearest zero, where washout shows."""
+_NOISE = 1e-7
+"""An eigenvalue below this, per day, is zero: a conserved quantity, and no growth or oscillation."""
+_LEAST_DAMPING = 1e-7
+"""A damping ratio below this is round-off."""
 
 
 @functools.cache
@@ -77,6 +81,21 @@ def growing_mode(jacobian: sparse.csc_array, states: int, scale: np.ndarray) -> 
     return None
 
 
+def undamped_mode(jacobian: sparse.csc_array, states: int) -> tuple[int, float] | None:
+    """Return the state that swings most in an oscillation that never dies out, and its period; or None if all do.
+
+    The Jacobian is that of `[ode, alg]` by `[x, z]`. Plants of more than `DENSE` states are not tested.
+    """
+    matrix = _reduced(jacobian, states)
+    if matrix is None or states > DENSE or not np.isfinite(matrix.data).all():
+        return None
+    values, vectors = np.linalg.eig(matrix.toarray())
+    ringing = np.flatnonzero((values.imag > _NOISE) & (-values.real < _LEAST_DAMPING * values.imag))
+    if not len(ringing):
+        return None
+    return int(np.argmax(np.abs(vectors[:, ringing[0]]))), float(2 * np.pi / values.imag[ringing[0]])
+
+
 def _reduced(jacobian: sparse.csc_array, states: int) -> Any:
     """The Jacobian of the rates when z follows x."""
     if jacobian.shape[0] == states:
@@ -112,8 +131,8 @@ def _decays(matrix: np.ndarray) -> bool:
 
 
 def _mode(block: Any) -> np.ndarray | None:
-    noise = 1e-7 + 1e-12 * np.abs(block.data).max()
-    if block.shape[0] <= _DENSE:
+    noise = _NOISE + 1e-12 * np.abs(block.data).max()
+    if block.shape[0] <= DENSE:
         if np.linalg.eigvals(block.toarray()).real.max() <= noise:
             return None
         values, vectors = np.linalg.eig(block.toarray())

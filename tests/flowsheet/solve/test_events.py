@@ -104,6 +104,27 @@ def test_events_of_one_instant_read_the_values_from_before_it(names, method):
 
 
 @METHODS
+def test_events_fire_at_the_start_and_at_the_end_but_never_twice(method):
+    def equations(s):
+        yield fs.Eq(fs.der(s.x), 1)
+        for condition in (s.time >= 0, s.x > -1, s.time > 0.3, s.x >= 0.3, s.time >= 1):
+            yield fs.When(condition, {s.count: s.count + 1})
+
+    model = alone(equations, x=fs.State(0.0), count=fs.Discrete(0))
+    whole = model.simulate([0, 0.3, 1], method=method)
+    assert whole.events.time.tolist() == pytest.approx([0, 0, 0.3, 0.3, 1], abs=1e-10)
+    assert whole["u.count"].tolist() == [1, 2, 3]  # Events of one instant all add to the count from before it.
+    first = model.simulate([0, 0.3], method=method)
+    second = model.simulate([0.3, 1], first, method=method)
+    assert (len(first.events), second.events.time.tolist()) == (4, [1])
+
+
+def test_a_continued_run_fires_what_new_parameters_make_true(sump):
+    before = sump.simulate([0, 0.04])
+    assert sump.simulate([0.04, 0.05], before, {"sump.on_at": 1.5}).events.time.tolist() == [0.04]
+
+
+@METHODS
 @pytest.mark.parametrize(
     ("condition", "first", "period"),
     [

@@ -147,7 +147,7 @@ def test_a_limit_may_only_warn():
         yield fs.Eq(fs.der(s.x), 1)
         yield fs.Limit(s.x, max=1.5, message="x is {value}", advice="Mind it.", warn=True)
 
-    with pytest.warns(fs.FlowsheetWarning, match=r"u: x is .* d.*\. Mind it\."):
+    with pytest.warns(fs.FlowsheetWarning, match=r"u: x is 1\.5\d* at t = 1\.5\d* d, and from then on\. Mind it\."):
         assert alone(equations, x=fs.State()).simulate([0, 1, 2, 3])["u.x"][3] == pytest.approx(3)
 
 
