@@ -18,6 +18,7 @@ from flowsheet.io.state import read_state
 from flowsheet.io.tables.series import read_series
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
+from flowsheet.report.chapter import Page
 from flowsheet.result import Result, SteadyState
 from flowsheet.shadowing import describe_shadowing as _describe_shadowing
 from flowsheet.stepping import Stepper
@@ -61,6 +62,7 @@ __all__ = [
     "Option",
     "Outlet",
     "Overrides",
+    "Page",
     "Parameter",
     "Part",
     "PathLike",

@@ -1,6 +1,7 @@
 """The flowsheet that users build."""
 
 import inspect
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from flowsheet.assemble.assembly import assemble
@@ -12,7 +13,15 @@ from flowsheet.report import page
 from flowsheet.report.diagram import Diagram
 from flowsheet.report.layout import lay_out
 from flowsheet.report.plots import plot_diagram
-from flowsheet.results.features import Feature, KeyFigure, add_feature, declared_features, labelled_names
+from flowsheet.results.features import (
+    Chapter,
+    Columns,
+    Feature,
+    KeyFigure,
+    add_feature,
+    declared_features,
+    labelled_names,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,6 +105,34 @@ class Flowsheet(Graph):
             The unit in which to give the figure.
         """
         add_feature(self, KeyFigure(str(title), str(name), statistic, None if weight is None else str(weight), unit))
+
+    def chapter(self, title: str, write: Callable[..., object]) -> None:
+        """Give the report a chapter of the flowsheet's own, after the key figures.
+
+        Parameters
+        ----------
+        title : str
+            The heading. A second chapter with the same title replaces the first.
+        write : callable
+            `write(result, page)` adds text, tables, charts and key figures to an `fs.Page`. The result may be a
+            `SteadyState`. For a model that is sent to other processes, it must pickle.
+
+        Examples
+        --------
+        >>> Flowsheet().chapter("Notes", lambda result, page: page.text("The blower was serviced in May."))
+        """
+        if not isinstance(title, str) or not callable(write):
+            raise FlowsheetError("chapter takes a title and a function, as in chapter('Spills', write_spills).")
+        add_feature(self, Chapter(title, write))
+
+    def tabulate(self, *names: object) -> None:
+        """Have `to_frame()` and the command's results.csv hold only these names of this flowsheet's units.
+
+        Examples
+        --------
+        >>> Flowsheet().tabulate("effluent.inlet", "tank.S_O")
+        """
+        add_feature(self, Columns(tuple(name for _, name in labelled_names(names))))
 
     def period(self, length: float | str, *, every: float | str | None = None) -> None:
         """State how long `flowsheet run` lasts when it is given neither an end nor data.

@@ -36,6 +36,11 @@ def ready_made() -> dict[str, metadata.EntryPoint]:
     return dict(sorted({point.name: point for point in metadata.entry_points(group="flowsheet.plants")}.items()))
 
 
+def _find_readers() -> dict[str, metadata.EntryPoint]:
+    """Return the readers that installed packages offer, by the suffix of their files. Each takes a path first."""
+    return {f".{point.name}": point for point in metadata.entry_points(group="flowsheet.readers")}
+
+
 def description(build: Any) -> str:
     """The first paragraph of a builder's docstring."""
     return " ".join((inspect.getdoc(build) or "").partition("\n\n")[0].split())
@@ -65,17 +70,22 @@ def _value(text: str) -> Any:
 
 
 def choose(name: str, settings: list[str]) -> Chosen:
-    """Build a ready-made plant or run a Python file, and apply the settings."""
+    """Build a ready-made plant, run a Python file or read a file of another kind, and apply the settings."""
     values = {key: _value(text) for key, text in pairs(settings, "--set", "tank.volume=1200").items()}
     known, changes, about, arguments = ready_made(), {}, "", None
-    if name in known:
-        build = known[name].load()
-        defaults = {key: str(argument.default) for key, argument in inspect.signature(build).parameters.items()}
+    path = Path(name).expanduser()
+    point = known.get(name) or _find_readers().get(path.suffix.lower())
+    if point is not None:
+        build = point.load()
+        files = [] if name in known else [path]
+        signature = list(inspect.signature(build).parameters.values())[len(files) :]
+        defaults = {argument.name: str(argument.default) for argument in signature}
         changes = {key: (default, str(values[key])) for key, default in defaults.items() if key in values}
-        arguments = {key: str(values.get(key, default)) for key, default in defaults.items()}
-        plant, about = build(**{key: values.pop(key) for key in changes}), description(build)
+        arguments = None if files else {key: str(values.get(key, default)) for key, default in defaults.items()}
+        plant = build(*files, **{key: values.pop(key) for key in changes})
+        about = description(build)
     else:
-        plant = _from_file(Path(name).expanduser(), list(known))
+        plant = _from_file(path, list(known))
     model = plant.compile() if isinstance(plant, Flowsheet) else plant
     structural = {key: value for key, value in values.items() if not _is_parameter(model, key, value)}
     if structural and isinstance(plant, Flowsheet):
@@ -122,7 +132,10 @@ def _from_file(path: Path, known: list[str]) -> Flowsheet | Model:
             raise FlowsheetError(f"There is no file {path}. Check the path.")
         raise FlowsheetError(f"There is no ready-made plant {str(path)!r}. {hint(path, known)} Or give a Python file.")
     if path.suffix.lower() != ".py":
-        raise FlowsheetError(f"{path} is not a Python file. Name the plant first, and give data as --input UNIT=FILE.")
+        kinds = "".join(f", nor a {suffix} file" for suffix in _find_readers())
+        raise FlowsheetError(
+            f"{path} is not a Python file{kinds}. Name the plant first, and give data as --input UNIT=FILE."
+        )
     try:
         with _as_script(path):
             names = runpy.run_path(str(path), run_name="flowsheet_plant")

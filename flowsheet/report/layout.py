@@ -75,6 +75,11 @@ def lay_out(graph: "nx.MultiDiGraph[str]") -> Diagram:
     return folded(Diagram(width, height, list(boxes.values()), arrows))
 
 
+def count_boxes(graph: "nx.MultiDiGraph[str]") -> int:
+    """Return the number of boxes that `lay_out` would draw."""
+    return len(graph) if len(graph) <= _MOST_UNITS else len({unit.partition(".")[0] for unit in graph})
+
+
 def _short(text: str) -> str:
     return text if len(text) <= _LONGEST_NAME else f"{text[:13]}…{text[-14:]}"
 

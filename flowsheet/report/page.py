@@ -1,10 +1,13 @@
 """The pieces of a report as HTML. Each takes plain text and escapes it; `Html` is what is safe already."""
 
+import io
 import itertools
+import re
+import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import resources
-from typing import NewType
+from typing import TYPE_CHECKING, NewType
 
 import numpy as np
 
@@ -12,6 +15,9 @@ from flowsheet.report.charts import COLOURS, Chart, Curves, Map
 from flowsheet.report.diagram import Diagram
 from flowsheet.report.digits import figure
 from flowsheet.report.svg import draw_chart, draw_diagram
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Html = NewType("Html", str)
 FORMAT = 1
@@ -48,6 +54,26 @@ def paragraph(text: str, kind: str = "note") -> Html:
 def section(title: str, *pieces: Html) -> Html:
     """A heading over some pieces; nothing if they are empty."""
     return Html(f"<section><h2>{escape(title)}</h2>{''.join(pieces)}</section>" if any(pieces) else "")
+
+
+def heading(text: str) -> Html:
+    """Return a heading within a section."""
+    return Html(f"<h3>{escape(text)}</h3>")
+
+
+def drawing(picture: "Figure", caption: str) -> Html:
+    """Return a matplotlib figure as inline SVG, whose text stays text."""
+    import matplotlib
+
+    output = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "flowsheet"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser sets the text, with fonts of its own.
+        picture.savefig(output, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    text = output.getvalue()
+    # matplotlib's style sheet would apply to the whole page.
+    svg = re.sub(r"<style.*?</style>", "", text[text.index("<svg") :], count=1, flags=re.DOTALL)
+    title = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""
+    return Html(f'<figure class="drawing" role="img" aria-label="{escape(caption)}">{title}{svg}</figure>')
 
 
 def folded(title: str, *pieces: Html) -> Html:

@@ -14,6 +14,7 @@ from flowsheet.report import document, views
 from flowsheet.report.plots import plot_charts
 from flowsheet.results import figures, table
 from flowsheet.results.balance import audited, means
+from flowsheet.results.features import Columns, featured
 from flowsheet.results.solution import Solution
 from flowsheet.units import magnitude
 
@@ -55,9 +56,18 @@ class Presented(Solution):
     def to_frame(self, names: Iterable[Any] | None = None) -> pd.DataFrame:
         """A row for each time and a column for each scalar, with their units in `attrs["units"]`.
 
-        Without `names`, it has every stream, state, variable and varying input.
+        Without `names`, it has every stream, state, variable and varying input, or what the plant tabulates.
         """
-        return table.to_frame(self, names)
+        return table.to_frame(self, self._tabulated_names() if names is None else names)
+
+    def _tabulated_names(self) -> list[str] | None:
+        """Return the usual columns of a plant in which some flowsheet chooses its own, and else None."""
+        chosen = featured(self._system, Columns)
+        if not chosen:
+            return None
+        prefixes = tuple(columns.prefix for columns in chosen)
+        others = [] if "" in prefixes else [name for name in table.usual_names(self) if not name.startswith(prefixes)]
+        return others + [name for columns in chosen for name in columns.names if name in self]
 
     def to_csv(self, path: Destination, names: Iterable[Any] | None = None, *, units: bool = True) -> None:
         """Write `to_frame` as CSV. With `units`, a heading reads `tank.outlet.flow [m3/d]`."""

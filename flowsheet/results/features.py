@@ -1,8 +1,8 @@
 """What a plant asks its plots, its report and its summary to show."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from flowsheet.assemble.system import System
 from flowsheet.declare.graph import Graph, Ref
@@ -44,6 +44,34 @@ class KeyFigure:
         return replace(self, title=f"{prefix[:-1]}: {self.title}", name=prefix + self.name, weight=weight)
 
 
+@dataclass(frozen=True)
+class Chapter:
+    """A part of the report that `write(result, page)` makes. `prefix` stands before the names of its units."""
+
+    title: str
+    write: Callable[..., object]
+    prefix: str = ""
+
+    def within(self, prefix: str) -> "Chapter":
+        return Chapter(f"{prefix[:-1]}: {self.title}", self.write, prefix + self.prefix)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names that a table of results holds, in place of all others that begin with `prefix`."""
+
+    names: tuple[str, ...]
+    prefix: str = ""
+    title = "columns"
+
+    def within(self, prefix: str) -> "Columns":
+        return Columns(tuple(prefix + name for name in self.names), prefix + self.prefix)
+
+
+Declared = Feature | KeyFigure | Chapter | Columns
+Item = TypeVar("Item", bound=Declared)
+
+
 def labelled_names(items: Iterable[Any]) -> tuple[tuple[str, str], ...]:
     """Pairs of label and name, from names, lists of names, and dicts from label to name."""
     pairs: list[tuple[str, str]] = []
@@ -59,13 +87,13 @@ def labelled_names(items: Iterable[Any]) -> tuple[tuple[str, str], ...]:
     return tuple(pairs)
 
 
-def add_feature(plant: Graph, item: Feature | KeyFigure) -> None:
+def add_feature(plant: Graph, item: Declared) -> None:
     """Keep a feature with a plant's graph, in place of any of the same kind and title."""
     items = {(type(old), old.title): old for old in plant.graph.graph.get("features", ())}
     plant.graph.graph["features"] = tuple((items | {(type(item), item.title): item}).values())
 
 
-def declared_features(plant: Graph) -> Iterator[Feature | KeyFigure]:
+def declared_features(plant: Graph) -> Iterator[Declared]:
     """Those of a plant, then those of the flowsheets within it, by their full names."""
     yield from plant.graph.graph.get("features", ())
     for name in plant.graph:
@@ -73,8 +101,8 @@ def declared_features(plant: Graph) -> Iterator[Feature | KeyFigure]:
             yield from (item.within(f"{name}.") for item in declared_features(unit))
 
 
-def featured(system: System, kind: type) -> list[Any]:
-    """The features or the key figures of an assembled plant."""
+def featured(system: System, kind: type[Item]) -> list[Item]:
+    """Return what an assembled plant declares of one kind, such as its key figures."""
     return [item for item in system.graph.graph.get("features", ()) if isinstance(item, kind)]
 
 

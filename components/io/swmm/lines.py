@@ -19,7 +19,7 @@ _HEADINGS = """TITLE OPTION/S FILE/S RAINGAGE/S TEMPERATURE EVAP/ORATION SUBCATC
     BACKDROP TAG/S PROFILE/S LID_CONTROL/S LID_USAGE GWF ADJUSTMENT/S EVENT/S STREET/S INLET_USAGE INLET/S"""
 _SECTIONS = {heading.partition("/")[0]: heading.replace("/", "") for heading in _HEADINGS.split()}
 """The full name of each section, by the letters with which its heading must begin."""
-_UNREAD = frozenset({"TITLE", "REPORT", "MAP", "POLYGONS", "SYMBOLS", "LABELS", "BACKDROP", "TAGS", "PROFILES"})
+_UNREAD = frozenset({"REPORT", "MAP", "POLYGONS", "SYMBOLS", "LABELS", "BACKDROP", "TAGS", "PROFILES"})
 """Sections that only label or draw a network. Their lines are not kept."""
 
 _HEADING = re.compile(r"\[\s*([^\]]*?)\s*(?:\]|$)")
@@ -178,6 +178,10 @@ def split_lines(path: Path, text: str, faults: list[str], section: str | None = 
     return list(_split(path, legacy, [], section, _LEGACY_WORD))
 
 
+def _decode_byte(match: re.Match[str]) -> str:
+    return match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
 def _split(path: Path, text: str, faults: list[str], section: str | None, word: re.Pattern[str]) -> Iterator[Line]:
     headed = section is not None
     for number, whole in enumerate(re.split(r"\r*\n|\r", text), 1):
@@ -191,6 +195,8 @@ def _split(path: Path, text: str, faults: list[str], section: str | None, word: 
             if section is None:
                 problem = f"SWMM 5 has no section [{heading[1].upper()}]. Correct its name, or remove it."
                 faults.append(f"{path}, line {number}: {problem}")
+        elif section == "TITLE":
+            yield Line(path, number, section, (_UNDECODED.sub(_decode_byte, content).strip(),))
         elif section is not None and section not in _UNREAD:
             if '"' in content or not content.isascii():
                 words = [quoted or plain for quoted, plain in word.findall(content)]

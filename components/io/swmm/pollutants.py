@@ -48,10 +48,10 @@ def read_pollutants(
     lines = file.named("POLLUTANTS")
     if lines and given is None and file.switch("IGNORE_QUALITY"):
         if lumped:
-            return Tracer(), {}
+            return fs.Medium(), {}
         file.note(file.options["IGNORE_QUALITY"], "a resolved network carries its pollutants all the same.")
     # The cells of a resolved pipe need a species. A lumped network without pollutants carries water alone.
-    medium = given or (Pollutants() if lines else Tracer())
+    medium = given or (Pollutants() if lines else fs.Medium() if lumped else Tracer())
     fractions = _check_splits(file, given, splits)
 
     def read(line: Line) -> Pollutant:

@@ -7,6 +7,7 @@ from pathlib import Path
 import flowsheet as fs
 from components.influent.fractionation import Fractionation, holds_totals
 from components.io.swmm.builder import Builder
+from components.io.swmm.chapter import NetworkChapter
 from components.io.swmm.conduits import can_resolve
 from components.io.swmm.controls import Controls, find_switched_conduits
 from components.io.swmm.file import InputFile
@@ -15,11 +16,17 @@ from components.io.swmm.inflows import Inflows
 from components.io.swmm.lines import fold
 from components.io.swmm.links import Conduit, LinkReader
 from components.io.swmm.nodes import Node, read_nodes
-from components.io.swmm.options import check_options, read_routing
+from components.io.swmm.options import check_options, list_numerical_options, read_routing
 from components.io.swmm.pollutants import read_pollutants
 from components.io.swmm.readings import Readings
 from components.io.swmm.site import Site, SwmmNetwork
+from components.io.swmm.survey import Survey, make_survey
 from components.sewer.pipe import SewerPipe
+
+_TITLE_LINES = 3
+"""The lines of [TITLE] that SWMM reads."""
+_LINK_COLUMNS = {True: ("outlet.flow", "depth", "velocity"), False: ("outlet.flow", "setting")}
+"""What the table of results holds for a conduit, and for any other link."""
 
 
 def read_swmm(
@@ -135,8 +142,27 @@ def read_swmm(
     file.raise_faults()
     if not site.network.graph:
         raise fs.FlowsheetError(f"{file.path} has no [CONDUITS] and no [SUBCATCHMENTS], so there is no network in it.")
+    if lumped:
+        _describe(site, make_survey(site, nodes, links, builder.rim), nodes)
     file.warn_notes()
     return site.network
+
+
+def _describe(site: Site, survey: Survey, nodes: dict[str, Node]) -> None:
+    """Give the network its chapter of the report, and the columns of its table of results."""
+    network = site.network
+    notes = [line.name for line in site.file.sections["TITLE"][:_TITLE_LINES]]
+    notes.append(f"Day 0 is {site.file.origin.isoformat(' ')}.")
+    if unused := list_numerical_options(site.file):
+        notes.append(f"Error control takes the place of the options that tune SWMM's solver: {', '.join(unused)}.")
+    ponds = frozenset(unit for key, unit in site.nodes.items() if nodes[key].ponded_area)
+    network.chapter("Sewer network", NetworkChapter(survey, tuple(notes), ponds))
+    names = []
+    for place in survey.places:
+        fields = ("inlet",) if place.kind == "OUTFALLS" else ("depth", "flooding", "inlet.flow", "c")
+        names += [f"{place.unit}.{field}" for field in fields]
+    names += [f"{span.unit}.{field}" for span in survey.spans for field in _LINK_COLUMNS[span.kind == "CONDUITS"]]
+    network.tabulate(names, [f"{unit}.outlet" for unit in site.catchments.values()])
 
 
 def _choose_resolved(file: InputFile, conduits: str | Iterable[str]) -> set[str]:

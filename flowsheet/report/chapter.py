@@ -1,0 +1,84 @@
+"""The page on which a flowsheet writes a chapter of its own report."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from flowsheet.report import page
+from flowsheet.report.charts import Curves
+from flowsheet.report.page import Html
+from flowsheet.report.views import TIME
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_OPEN_ROWS = 20
+"""The rows of a table that show without a click."""
+_MOST_ROWS = 2000
+
+
+class Page:
+    """What the function given to `Flowsheet.chapter` writes on. All text is shown as it is, never as markup.
+
+    Attributes
+    ----------
+    prefix : str
+        What stands before the names of the flowsheet's units in the result: "town." if it is nested as `town`, and
+        else nothing.
+
+    Examples
+    --------
+    >>> def write_peaks(result, page):
+    ...     flow = result[page.prefix + "feed.outlet.flow"]
+    ...     page.key_figure("Peak flow", flow.max(), "m3/d")
+    ...     page.chart("Inflow", flow.to_frame("feed"), "m3/d")
+    """
+
+    def __init__(self, prefix: str = "") -> None:
+        self.prefix = prefix
+        self._figures: list[tuple[str, float, str]] = []
+        self._pieces: list[Html | list[Curves]] = []
+
+    def key_figure(self, label: str, value: float, unit: str = "") -> None:
+        """Add a number to the key figures at the top of the report, and to the command's summary."""
+        self._figures.append((f"{self.prefix[:-1]}: {label}" if self.prefix else label, float(value), unit))
+
+    def heading(self, text: str) -> None:
+        """Begin a part of the chapter."""
+        self._pieces.append(page.heading(text))
+
+    def text(self, text: str) -> None:
+        """Add a paragraph."""
+        self._pieces.append(page.paragraph(text))
+
+    def table(self, table: pd.DataFrame) -> None:
+        """Add a table, with its index as the first columns. Past its first rows it opens on a click."""
+        headings = [str(name or "") for name in (*table.index.names, *table.columns)]
+        keys = table.index if table.index.nlevels > 1 else zip(table.index)
+        rows = [
+            [*map(str, key), *(cell if isinstance(cell, int | float | np.number) else str(cell) for cell in cells)]
+            for key, cells in zip(keys, table.head(_MOST_ROWS).itertuples(index=False), strict=False)
+        ]
+        self._pieces.append(page.table(headings, rows[:_MOST_OPEN_ROWS]))
+        rest = rows[_MOST_OPEN_ROWS:]
+        title = f"The next {len(rest):,} rows, of {len(table):,} in all"
+        self._pieces.append(page.folded(title, page.table(headings, rest)))
+
+    def chart(self, title: str, curves: pd.DataFrame, unit: str) -> None:
+        """Add a chart of each column of `curves`, in `unit`, over the days of its index."""
+        if curves.empty:
+            return
+        columns = {str(label): values.to_numpy(dtype=float) for label, values in curves.items()}
+        chart = Curves(title, TIME, curves.index.to_numpy(dtype=float), unit, columns)
+        if self._pieces and isinstance(self._pieces[-1], list):
+            self._pieces[-1].append(chart)
+        else:
+            self._pieces.append([chart])
+
+    def figure(self, figure: "Figure", caption: str = "") -> None:
+        """Add a matplotlib figure, as a drawing that scales with the page."""
+        self._pieces.append(page.drawing(figure, caption))
+
+    def _html(self) -> list[Html]:
+        return [page.charts(piece) if isinstance(piece, list) else piece for piece in self._pieces]

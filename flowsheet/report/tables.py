@@ -1,0 +1,200 @@
+"""The sections of a report that list things: streams, mass balances, parameters and the solver's statistics."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from flowsheet.assemble.system import System
+from flowsheet.declare.signals import Sampled, Signal
+from flowsheet.report import page
+from flowsheet.report.charts import Curves
+from flowsheet.report.digits import figure
+from flowsheet.report.page import Html
+from flowsheet.report.views import TIME
+from flowsheet.results.balance import TERMS
+from flowsheet.results.features import boundary, outlets
+from flowsheet.results.solution import Solution
+from flowsheet.scenario.inputs import Inputs
+from flowsheet.typing import FloatArray
+
+_OPEN_BALANCE = 1e-3
+"""The share of throughput above which an error in a balance is pointed out."""
+_STREAMS_ACROSS = 7
+"""The streams that fit side by side in a table."""
+_MOST_STREAMS = 21
+"""The streams in and out that are listed. A sewer has hundreds, and then only the largest are."""
+_MOST_OUTLETS = 200
+_MOST_ROWS = 2000
+_CHARTED_SOURCES = 3
+_CHARTED_SINKS = 4
+_COUNTS = {
+    "steps": "Steps",
+    "rejected": "Steps rejected",
+    "evaluations": "Evaluations of the equations",
+    "jacobians": "Factorisations of the Jacobian",
+    "newton": "Newton iterations",
+    "seconds": "Seconds in the solver",
+}
+
+Streams = Mapping[str, Mapping[str, float | FloatArray]]
+"""For each port, the value of its flow and of each concentration, by their full names."""
+
+
+def _read_streams(solution: Solution, ports: list[str]) -> dict[str, dict[str, FloatArray]]:
+    return {
+        each.name: {f"{each.name}.{label}": column for label, column in zip(each.labels or (), values.T, strict=True)}
+        for each, values in solution._evaluate(ports)
+    }
+
+
+def _stream_tables(solution: Solution, streams: Streams) -> Iterator[Html]:
+    """Yield tables of streams side by side: those of one medium together, and a few at a time."""
+    by_medium: dict[tuple[str, ...], list[str]] = {}
+    for port, values in streams.items():
+        by_medium.setdefault(tuple(name.removeprefix(f"{port}.") for name in values), []).append(port)
+    for members, alike in by_medium.items():
+        for first in range(0, len(alike), _STREAMS_ACROSS):
+            ports = alike[first : first + _STREAMS_ACROSS]
+            rows: list[list[str | float]] = []
+            for member in members:
+                about = solution._system.catalog.select(f"{ports[0]}.{member}")
+                numbers = [float(np.ravel(streams[port][f"{port}.{member}"])[0]) for port in ports]
+                rows.append([member, about.doc, about.domain.unit or "", *_without_noise(numbers)])
+            yield page.table(["Quantity", "", "Unit", *ports], rows)
+
+
+def _without_noise(numbers: list[float]) -> list[float]:
+    return [0.0 if abs(number) < 1e-20 else number for number in numbers]
+
+
+def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]) -> Iterator[Html]:
+    """Yield the mean of each stream that enters or leaves, and charts of the first few."""
+    system = solution._system
+    times = solution._trajectory.times
+    sources, sinks = boundary(system)
+    if averages and len(times) > 1:
+        yield page.paragraph("What enters and leaves: mean flows, and concentrations weighted by flow.")
+    if len(averages) > _MOST_STREAMS:
+        yield page.paragraph(f"These are the largest of {len(sources):,} inflows and {len(sinks):,} outflows.")
+        ranked = sorted(averages, key=lambda port: -abs(averages[port][f"{port}.flow"]))
+        leaving = set(sinks)
+        sinks = [port for port in ranked if port in leaving][:_CHARTED_SINKS]
+        sources = [port for port in ranked if port not in leaving][:_CHARTED_SOURCES]
+        averages = {port: averages[port] for port in sources + sinks}
+    yield from _stream_tables(solution, averages)
+    if solution._steady:
+        every = _read_streams(solution, outlets(system)[:_MOST_OUTLETS])
+        yield page.folded("Every outlet", *_stream_tables(solution, every))
+    elif len(times) > 1:
+        for port, members in _read_streams(solution, sources[:_CHARTED_SOURCES] + sinks[:_CHARTED_SINKS]).items():
+            charts = []
+            for name, values in members.items():
+                if np.ptp(values) > 1e-9 * np.abs(values).max():
+                    about = system.catalog.select(name)
+                    title = f"{about.doc} ({name.removeprefix(f'{port}.')})"
+                    charts.append(Curves(title, TIME, times, about.domain.unit or "", {name: values}))
+            yield page.folded(f"What changes at {port}", page.charts(charts, small=True))
+
+
+def _balance_table(table: pd.DataFrame, terms: list[str]) -> Html:
+    shown = table.head(_MOST_ROWS)[[*terms, "error", "relative", "measure"]]
+    rows = [
+        [*(key if isinstance(key, tuple) else [key]), measure, *numbers, float(f"{error:.2g}"), float(f"{share:.2g}")]
+        for key, *numbers, error, share, measure in shown.itertuples(name=None)
+    ]
+    headings = [*map(str, table.index.names), "in", *terms, "error", "relative"]
+    return page.table([text.capitalize() for text in headings], rows, np.flatnonzero(shown.relative > _OPEN_BALANCE))
+
+
+def list_balances(solution: Solution, balance: pd.DataFrame, main_rows: pd.DataFrame) -> Iterator[Html]:
+    """Yield the `main_rows` of the whole plant's balance, its other rows, and those of each unit."""
+    whole = balance.index[-1][0]
+    # Flooding stays when it is zero, since that is news. Other losses show only where there are any.
+    terms = [name for name in balance.columns[:-3] if name in (*TERMS, "flooding") or balance[name].any()]
+    losses = "".join(f" − {name}" for name in terms if name not in TERMS)
+    yield page.paragraph(
+        f"{'Rates' if solution._steady else 'Totals'} for the whole plant. The error is inflow − outflow + transfer "
+        f"+ reaction − gas{losses} − stored, and is also given relative to the largest of these."
+    )
+    yield _balance_table(main_rows, terms)
+    others = balance.loc[[whole]].droplevel(0).drop(main_rows.index)
+    yield page.folded("Each species in the whole plant", _balance_table(others, terms))
+    units = balance.drop(whole, level=0)
+    if units.empty:
+        return
+    shares = np.nan_to_num(units.relative)
+    worst = int(shares.argmax())
+    unit, quantity = units.index[worst]
+    leaks = shares[worst] > max(_OPEN_BALANCE, 1000 * solution._trajectory.rtol)
+    yield page.paragraph(
+        f"The largest relative error of any unit is {figure(shares[worst], 2)}, for {quantity} in {unit}."
+        + " The equations of that unit do not conserve it." * bool(leaks)
+    )
+    if len(units) <= _MOST_ROWS:
+        yield page.folded("Every unit and species", _balance_table(units, terms))
+    else:
+        largest = units.iloc[np.argsort(-shares, kind="stable")[: _MOST_ROWS // 10]]
+        yield page.folded(f"The {len(largest)} largest errors of {len(units):,}", _balance_table(largest, terms))
+
+
+def value_text(value: float | Signal) -> str:
+    """Return a parameter's value as text, or what its time series is like."""
+    if isinstance(value, Sampled):
+        kind = f"{len(value.times):,} {'steps' if value.held else 'samples'}"
+        return f"{kind}, {figure(value.values.min())} to {figure(value.values.max())}"
+    return "varies in time" if isinstance(value, Signal) else f"{value:.10g}"
+
+
+def parameter_rows(
+    system: System, inputs: Inputs, slots: Iterable[int] | None = None
+) -> list[tuple[str, float | Signal, float | Signal, str, str]]:
+    """Return the name, declared value, value used, unit and description of each element of p, or of some `slots`."""
+    names = system.names("p")
+    rows = []
+    for slot in range(len(names)) if slots is None else slots:
+        about = system.catalog.select(names[slot])
+        used = inputs.signals.get(slot, float(inputs.constants[slot]))
+        rows.append((names[slot], system.defaults[slot], used, about.domain.unit or "", about.doc))
+    return rows
+
+
+def _find_changed(solution: Solution) -> list[int]:
+    """Return the elements of p whose values are not the declared ones."""
+    inputs = solution._trajectory.inputs
+    time = float(solution._trajectory.times[0])
+    changed = []
+    for slot, (declared, constant) in enumerate(zip(solution._system.defaults, inputs.constants.tolist(), strict=True)):
+        used = inputs.signals.get(slot, constant)
+        if used != declared and not (
+            solution._steady and isinstance(declared, Signal) and used == declared.resting(time)
+        ):
+            changed.append(slot)
+    return changed
+
+
+def list_parameters(solution: Solution, options: Mapping[str, tuple[str, str]]) -> Iterator[Html]:
+    """Yield the values that were changed, with the `options` before and after, and then all values."""
+    system = solution._system
+    inputs = solution._trajectory.inputs
+    changed = [[name, "", *values, ""] for name, values in options.items()]
+    for name, declared, used, unit, doc in parameter_rows(system, inputs, _find_changed(solution)[:_MOST_ROWS]):
+        changed.append([name, doc, value_text(declared), value_text(used), unit])
+    yield page.paragraph("These differ from the plant's declared values." if changed else "All are as declared.")
+    yield page.table(["Name", "", "Declared", "Used", "Unit"], changed)
+    if len(system.defaults) > _MOST_ROWS:
+        yield page.paragraph(f"The plant has {len(system.defaults):,} parameters. `flowsheet show` lists them.")
+        return
+    every = [[name, doc, value_text(used), unit] for name, _, used, unit, doc in parameter_rows(system, inputs)]
+    every += [[name, "", text.strip("'"), ""] for name, text in system.catalog.options.items() if text != "not set"]
+    yield page.folded("Every parameter and option", page.table(["Name", "", "Value", "Unit"], sorted(every)))
+
+
+def list_statistics(solution: Solution) -> Html:
+    """Return the size of the model and the solver's counts."""
+    system = solution._system
+    run = solution._trajectory
+    rows: list[tuple[str, float]] = [("States", len(system.states)), ("Algebraic unknowns", len(system.algebraics))]
+    rows += [] if solution._steady else [("Relative tolerance", run.rtol)]
+    rows += [(label, round(run.stats[key], 3)) for key, label in _COUNTS.items() if key in run.stats]
+    return page.table(["Statistic", "Value"], rows)
