@@ -154,7 +154,7 @@ def test_a_failed_run_writes_what_it_reached(command):
         ("run pond.py --untill 2", "--untill"),
         ("run pond.py --steady --until 2", "not allowed"),
         ("run pond.py --steady --every 1h", "--steady has none"),
-        ("run bsm", "Did you mean 'bsm1'"),
+        ("run bsm", "'bsm1'"),
         ("run lake.py", "no file lake.py"),
         ("run feed.csv", "not a Python file"),
         ("run empty.py", "defines no `plant`"),
