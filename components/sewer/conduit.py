@@ -9,6 +9,7 @@ import flowsheet as fs
 from components.sewer.numerics.reach import DAY, Flow, Reach, kinematic_wave
 from components.sewer.numerics.reconstruction import differences
 from components.sewer.numerics.saint_venant import Ends, saint_venant, upwind_fillings
+from components.sewer.ports import FromNeighbour, HydraulicInlet, HydraulicOutlet, Signals
 from components.sewer.sections import Circle, Section
 
 CELLS = fs.Grid("cells", "length", "distance")
@@ -51,6 +52,7 @@ class Conduit(fs.Component):
     supply = _neighbours("m3/d", "This pipe's share of what enters the manhole upstream")
     upstream_invert = _neighbours("m", "Elevation of the floor upstream")
     downstream_invert = _neighbours("m", "Elevation of the floor downstream")
+    upstream_gain = FromNeighbour("m3/d", "Net inflow of the manhole upstream")
 
     filling = fs.State(
         lambda pipe: pipe._start_filling(), "-", "Wetted share of the full section", shape=CELLS, nominal=0.1
@@ -64,11 +66,11 @@ class Conduit(fs.Component):
     intake = fs.Variable("m3/d", "Flow drawn from the manhole upstream")
     start_headwater = fs.Variable("m", "Depth at which the manhole upstream starts")
 
-    inlet = fs.Inlet(
-        gives={"depth": "inlet_depth", "c": "returned", "demand": "intake", "start": "start_headwater"},
-        takes={"depth": "headwater", "supply": "supply", "invert": "upstream_invert"},
+    inlet = HydraulicInlet(
+        gives=Signals(depth="inlet_depth", c="returned", demand="intake", start="start_headwater"),
+        takes=Signals(depth="headwater", supply="supply", invert="upstream_invert", gain="upstream_gain"),
     )
-    outlet = fs.Outlet(reversible=True, takes={"depth": "tailwater", "c": "backflow", "invert": "downstream_invert"})
+    outlet = HydraulicOutlet(takes=Signals(depth="tailwater", c="backflow", invert="downstream_invert"))
     lateral = fs.Inlet("Inflow that is spread evenly along the pipe", optional=True)
 
     def check(self) -> None:
@@ -118,7 +120,8 @@ class Conduit(fs.Component):
             downstream = self.tailwater - self.outlet_offset
         elif self.outfall == "free" or not self._falls:
             downstream = ca.SX(0)
-        return Ends(upstream, downstream, self.flap)
+        gain = None if self.upstream_gain is None else self.upstream_gain / DAY
+        return Ends(upstream, downstream, self.flap, gain)
 
     def _arriving(self) -> Any:
         """The inflow in m3/s that decides the start. What a pipe draws from a manhole follows its own states."""

@@ -1,12 +1,12 @@
 """Where pipes meet."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
 import casadi as ca
 
 import flowsheet as fs
+from components.sewer.ports import HydraulicInlet, HydraulicOutlet, Signals, outlet_names
 from components.sewer.storage import Storage, weir_flow
 
 
@@ -28,15 +28,15 @@ class Manhole(Storage):
     level = fs.Variable("m", "Elevation of the water")
     flooding = fs.Variable("m3/d", "Flow lost over the rim")
     share = fs.Variable("m3/d", "Inflow for each outlet, at which its pipe starts")
-    inlet = fs.Inlet(optional=True, gives={"depth": "depth", "c": "c", "invert": "invert"})
+    gain = fs.Variable("m3/d", "Inflow less all that leaves")
+    inlet = HydraulicInlet(optional=True, gives=Signals(depth="depth", c="c", invert="invert"))
 
-    def __init__(self, *args: Any, outlets: int = 1, **values: Any) -> None:
-        count = fs.Option(1, min=0, max=100).accept(outlets, f"{type(self).__name__}.outlets")
-        self._outlets = [f"outlet{place + 1 if place else ''}" for place in range(count)]
+    def __init__(self, *args: object, outlets: int = 1, **values: object) -> None:
+        self._outlets = outlet_names(outlets, type(self).__name__)
         for port in self._outlets:
             takes = {signal: f"{port}_{signal}" for signal in ("demand", "c", "start")}
-            gives = {"depth": "depth", "supply": "share", "invert": "invert"}
-            self.declare(port, fs.Outlet(reversible=True, gives=gives, takes=takes))
+            gives = Signals(depth="depth", supply="share", invert="invert", gain="gain")
+            self.declare(port, HydraulicOutlet(gives=gives, takes=Signals(**takes)))
             self.declare(takes["demand"], fs.Input(None, "m3/d", "Flow that the pipe draws", optional=True))
             self.declare(takes["c"], fs.Input(None, None, "What flows back from it", optional=True, per_species=True))
             self.declare(takes["start"], fs.Input(None, "m", "Depth at which it starts", optional=True))
@@ -60,10 +60,9 @@ class Manhole(Storage):
             yield fs.Eq(stream.flow, weir_flow(ca.sqrt(self.area), self.depth) if demand is None else demand)
             yield fs.Eq(stream.c, self.c if demand is None else ca.if_else(demand >= 0, self.c, back))
         streams = [*(getattr(self, port) for port in self._outlets), *self._spills()]
-        yield from self._balances(
-            self.flooding + sum(stream.flow for stream in streams),
-            self.flooding * self.c + sum(stream.load for stream in streams),
-        )
+        leaving = self.flooding + sum(stream.flow for stream in streams)
+        yield from self._balances(leaving, self.flooding * self.c + sum(stream.load for stream in streams))
+        yield fs.Eq(self.gain, self.inlet.flow - leaving)
         yield fs.Eq(self.level, self.invert + self.depth)
         yield fs.Eq(self.share, self.inlet.flow / max(len(self._outlets), 1))
         if self.height is None:
@@ -73,5 +72,5 @@ class Manhole(Storage):
         message = "the water ({value} m deep) rises over the rim ({limit} m) and is lost"
         yield fs.Limit(self.depth, max=self.height, message=message, advice="Its `flooding` has the flow.", warn=True)
 
-    def holdup(self) -> fs.Holdup:
-        return dataclasses.replace(super().holdup(), losses={"flooding": (self.flooding, self.flooding * self.c)})
+    def _losses(self) -> dict[str, tuple[fs.Expr, fs.Expr]]:
+        return {"flooding": (self.flooding, self.flooding * self.c)}

@@ -45,7 +45,7 @@ _HELD = Signals(
 @cache
 def _outlet_fields(port: str) -> dict[str, fs.Outlet | fs.Input]:
     """Return the declarations that one outlet of a node needs."""
-    gives = Signals(supply="share", stored="stored", **_GIVEN)
+    gives = Signals(supply="share", gain="gain", stored="stored", **_GIVEN)
     takes = Signals(demand=f"{port}_demand", c=f"{port}_c")
     return {
         port: HydraulicOutlet(gives=gives, takes=takes, sums=_HELD),
@@ -94,6 +94,7 @@ class Node(fs.Component):
     stored = fs.Variable("m3", "Water in the node itself")
     flooding = fs.Variable("m3/d", "Flow lost over the rim")
     share = fs.Variable("m3/d", "Inflow for each outlet")
+    gain = fs.Variable("m3/d", "Inflow less all that leaves")
     c = fs.Variable(None, "Concentration", per_species=True)
     inlet = HydraulicInlet(optional=True, gives=Signals(c="c", **_GIVEN), sums=_HELD)
 
@@ -167,7 +168,8 @@ class Node(fs.Component):
         for lost_flow, lost_load in water.losses.values():
             flow = flow - lost_flow
             load = load - lost_load
-        yield fs.Eq(fs.der(self.volume), flow)
+        yield fs.Eq(self.gain, flow)
+        yield fs.Eq(fs.der(self.volume), self.gain)
         yield fs.Eq(fs.der(self.mass), load)
 
     def holdup(self) -> list[fs.Holdup]:

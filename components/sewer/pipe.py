@@ -42,6 +42,7 @@ class SewerPipe(Conduit):
     """
 
     treats = False
+    revision = 1
 
     dispersion = _Dispersion(
         "huisman",
@@ -114,13 +115,19 @@ class SewerPipe(Conduit):
         if self.lateral.connected:
             net += ca.repmat(self.lateral.load.T / self.cells, self.cells, 1)
         made = self.medium.rates(self.c, wall_area=self.wall_area) + self._air()
-        yield fs.Eq(fs.der(self.mass), net / (full * reach.step) + wet * made)
+        yield fs.Eq(
+            fs.der(self.mass), net / (full * reach.step) + ca.repmat(ca.fmax(self.filling, 0), 1, species) * made
+        )
         yield self._resolution(coefficients, reach.step)
 
-    def holdup(self) -> fs.Holdup:
+    def holdup(self) -> list[fs.Holdup]:
         reach = self._reach()
-        volume = (self.filling + FILM) * reach.shape.full_area * reach.step
-        return fs.Holdup(volume, self.c, conditions={"wall_area": self.wall_area}, transfer=self._air().T @ volume)
+        cell = reach.shape.full_area * reach.step
+        water = ca.fmax(self.filling, 0) * cell
+        return [
+            fs.Holdup(water, self.c, conditions={"wall_area": self.wall_area}, transfer=self._air().T @ water),
+            fs.Holdup((self.filling + FILM) * cell - water, self.c, reacts=False),
+        ]
 
     def _outlet_limits(self) -> Iterator[fs.Limit]:
         """A sewer unit downstream sets what lies beyond the outlet, and would silently replace the user's values."""

@@ -17,6 +17,8 @@ class Signals:
     """The concentrations of water that flows against the stream."""
     supply: str | None = None
     """A node's inflow, divided by the number of its outlets."""
+    gain: str | None = None
+    """A node's inflow less all that leaves it."""
     demand: str | None = None
     """The flow that a link draws from the node upstream."""
     start: str | None = None

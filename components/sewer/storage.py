@@ -9,7 +9,7 @@ import flowsheet as fs
 from components.sewer.numerics.reach import DAY, GRAVITY
 
 _FILM = 1e-4
-"""The depth, in m, of a film that never drains. It gives an empty chamber a concentration."""
+"""The depth, in m, of a film that neither drains nor reacts. It gives an empty chamber a concentration."""
 
 
 def weir_flow(length: Any, head: Any, coefficient: Any = 3**-0.5) -> Any:
@@ -34,7 +34,14 @@ class Storage(fs.Component):
         wet = self.depth + _FILM
         yield fs.Eq(self.c, self.mass / wet)
         yield fs.Eq(fs.der(self.depth), (self.inlet.flow - flow) / self.area)
-        yield fs.Eq(fs.der(self.mass), (self.inlet.load - load) / self.area + wet * self.medium.rates(self.c))
+        made = ca.fmax(self.depth, 0) * self.medium.rates(self.c)
+        yield fs.Eq(fs.der(self.mass), (self.inlet.load - load) / self.area + made)
 
-    def holdup(self) -> fs.Holdup:
-        return fs.Holdup(self.area * (self.depth + _FILM), self.c)
+    def _losses(self) -> dict[str, tuple[fs.Expr, fs.Expr]]:
+        """Return the flow and the load of each way in which water leaves other than by a port."""
+        return {}
+
+    def holdup(self) -> list[fs.Holdup]:
+        water = self.area * ca.fmax(self.depth, 0)
+        film = self.area * (self.depth + _FILM) - water
+        return [fs.Holdup(water, self.c, losses=self._losses()), fs.Holdup(film, self.c, reacts=False)]

@@ -31,6 +31,13 @@ def next_step(far: Any, near: Any, noise: Any) -> Any:
     return 2 * near * square / (square + far**2 + noise**2)
 
 
+def bounded_step(far: Any, near: Any, noise: Any) -> Any:
+    """Return the step next to an end, `near`, reduced as far as it differs in size from the one after it."""
+    near_square = near**2 + noise**2
+    far_square = far**2 + noise**2
+    return 2 * near * ca.sqrt(near_square * far_square) / (near_square + far_square)
+
+
 def keep_positive(values: Any, change: Any, noise: Any) -> Any:
     """`values + change`, bent so that it stays between zero and twice the values: an empty cell gives nothing."""
     return values * (1 + change / ca.sqrt(values**2 + change**2 + noise**2))

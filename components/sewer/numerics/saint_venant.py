@@ -11,13 +11,24 @@ from typing import Any
 import casadi as ca
 
 from components.sewer.numerics.reach import FILM, GRAVITY, Flow, Reach
-from components.sewer.numerics.reconstruction import differences, keep_positive, means, next_step, van_albada
+from components.sewer.numerics.reconstruction import (
+    bounded_step,
+    differences,
+    keep_positive,
+    means,
+    next_step,
+    van_albada,
+)
 from components.sewer.sections import Wetted
 
 _CREEP = 0.01
 """The speed, in m/s, below which friction is linear. Quadratic friction alone would let a pool slosh for ever."""
 _VISCOSITY = 0.3
 """Damps waves a few cells long, such as ring behind a pressure front. It acts on unsteady flow alone."""
+_NOISE = 1e-3
+"""The step of the filling from cell to cell below which slopes are not limited."""
+_LEAST_FLOW = 1e-7
+"""A flow that is too small to matter, as a speed in m/s through the full section."""
 _LAG = 10.0
 """The seconds in which the velocity on a face with an imposed flow follows that flow."""
 
@@ -26,12 +37,14 @@ _LAG = 10.0
 class Ends:
     """The depths of water outside the two ends, above the conduit's invert there.
 
-    Without `upstream` the inflow is imposed, and without `downstream` the outflow is at normal depth.
+    Without `upstream` the inflow is imposed, and without `downstream` the outflow is at normal depth. `gain` is the
+    net inflow of the manhole upstream, in m3/s.
     """
 
     upstream: Any
     downstream: Any
     flap: bool
+    gain: Any = None
 
 
 def saint_venant(
@@ -65,12 +78,21 @@ def saint_venant(
     through = means(discharge)
     across = ca.vertcat(0, van_albada(differences(u), 1e-2), 0) / 2
     carried = ca.if_else(through > 0, (u + across)[:-1], (u - across)[1:])
-    viscous = _VISCOSITY * celerity * (differences(discharge) - lateral)
+    # Where the water slows down within a cell, as in a jump, the mean flow `through` would feed the outflow back on
+    # itself. Half of the drop in velocity, added to the viscosity, leaves the momentum that the inflow alone brings.
+    slowing = -differences(u)
+    jump = (slowing + ca.hypot(slowing, _CREEP)) / 4
+    viscous = (_VISCOSITY * celerity + jump) * (differences(discharge) - lateral)
     # Water from the side brings no momentum along the pipe.
     gained = ca.vertcat(0, through * (carried - u[1:]) - viscous - lateral / 2 * u[1:])
     lost = ca.vertcat(through * (carried - u[:-1]) - viscous + lateral / 2 * u[:-1], 0)
     area = means(ca.vertcat(wetted.area[0], wetted.area, wetted.area[-1]))
     acceleration = gravity - friction + (gained - lost) / (area * distance)
+    if ends.gain is not None:
+        # What a manhole gives from its own store starts from rest, at the cost of at most one velocity head. If it came
+        # with the speed in the pipe for nothing, that energy would keep a backed-up manhole swinging for ever.
+        stored = ends.gain / ca.sqrt(own[0] ** 2 + (2 * ends.gain) ** 2 + (_LEAST_FLOW * full) ** 2)
+        acceleration[0] += ca.fmax(u[0], 0) ** 2 * stored / distance[0]
     for face, outside in ((0, ends.upstream), (-1, ends.downstream)):
         if outside is None:  # This face's state acts on nothing. It only follows, so that it reads true.
             acceleration[face] = (u[face] - speed[face]) / _LAG
@@ -84,15 +106,19 @@ def saint_venant(
 def upwind_fillings(reach: Reach, ends: Ends, filling: Any, u: Any) -> Any:
     """The filling on each face, from the side that the water comes from."""
     below = filling - reach.in_slot(filling)
-    steps, noise = differences(below), 1e-3
-    across = ca.vertcat(
-        next_step(steps[1], steps[0], noise), van_albada(steps, noise), next_step(steps[-2], steps[-1], noise)
-    )
-    first, last = (below[0] if ends.upstream is None else reach.filling(ends.upstream)), 0
-    if ends.downstream is not None and not ends.flap:
-        last = reach.filling(ends.downstream)
-    forward = ca.vertcat(first, keep_positive(below, across / 2, FILM))
-    backward = ca.vertcat(keep_positive(below, -across / 2, FILM), last)
+    steps = differences(below)
+    inner = van_albada(steps, _NOISE)
+    first = below[0] if ends.upstream is None else reach.filling(ends.upstream)
+    last = 0 if ends.downstream is None or ends.flap else reach.filling(ends.downstream)
+    # The cell where the water enters has no cell upwind. A slope taken from downwind alone would sustain waves.
+    entering = bounded_step(steps[1], steps[0], _NOISE)
+    if ends.upstream is not None:
+        entering = van_albada(ca.vertcat(2 * (below[0] - first), steps[0]), _NOISE)
+    returning = van_albada(ca.vertcat(steps[-1], 2 * (last - below[-1])), _NOISE)
+    rising = ca.vertcat(entering, inner, next_step(steps[-2], steps[-1], _NOISE))
+    falling = -ca.vertcat(next_step(steps[1], steps[0], _NOISE), inner, returning)
+    forward = ca.vertcat(first, keep_positive(below, rising / 2, FILM))
+    backward = ca.vertcat(keep_positive(below, falling / 2, FILM), last)
     shares = ca.if_else(u > 0, forward, backward)
     return ca.fmin(shares, 1) if reach.shape.closed else shares
 
@@ -107,7 +133,7 @@ def _end_head(reach: Reach, outside: Any, face: Wetted, outward: Any) -> Any:
         return 0
     shape, outward = reach.shape, ca.fmax(outward, 0)
     discharge = outward * face.area
-    some = ca.hypot(discharge, 1e-7 * shape.full_area)
+    some = ca.hypot(discharge, _LEAST_FLOW * shape.full_area)
 
     def depth(stretched: Any) -> Any:
         return shape.height * (stretched / ca.hypot(stretched, 1 + 1e-6) * (1 - 1e-6) if shape.closed else stretched)

@@ -69,7 +69,7 @@ def test_a_pipe_laid_the_other_way_round_carries_the_same(course):
         drop = {"inlet_offset" if turned else "outlet_offset": 1}
         pipe = plant.add("pipe", SewerPipe(200, slope="inverts", cells=12, **drop, **DYNAMIC))
         plant.connect(*((low.outlet2, pipe, top) if turned else (top, pipe, low)))
-        results.append(plant.compile().simulate(np.arange(31) / 1440))
+        results.append(plant.compile().simulate(np.arange(31) / 1440, rtol=1e-7))
     ahead, turned = (result["out.inlet"] for result in results)
     assert results[1]["pipe.flow"].iloc[-1].max() < 0
     assert turned.flow.to_numpy() == pytest.approx(ahead.flow.to_numpy(), abs=1e-3 * ahead.flow.max())
@@ -159,3 +159,28 @@ def test_a_sewer_without_flow_rests_dry(chain):
     steady = chain(WATS(), feed=Influent(0, {"S_S": 70, "X_Hw": 30}), **units).steady_state()
     assert steady[["upper.depth", "manhole.depth", "lower.depth", "out.inlet.flow"]].abs().max() < 1e-9
     assert np.isfinite(steady[["upper.c", "manhole.c", "lower.c"]]).all()
+
+
+@pytest.mark.parametrize(("length", "diameter", "slope", "flow"), [(50, 0.3, 0.04, 0.06), (90, 0.5, 0.08, 0.3)])
+def test_a_flow_through_coarse_steep_pipes_comes_to_rest(
+    chain, course, length, diameter, slope, flow
+):
+    units = {}
+    for place in range(10):
+        units[f"manhole{place}"] = Manhole(1.167, initial_depth=0)
+        units[f"pipe{place}"] = SewerPipe(length, diameter, slope, cells=3, initial_depth=0, **DYNAMIC)
+    model = chain(feed=Influent(course({0: 0, 15: flow, 60: flow}, DAY)), **units, out=Outfall())
+    late = model.simulate([0, *np.linspace(40, 45, 100) / 1440])["out.inlet.flow"].iloc[1:]
+    assert late.to_numpy() == pytest.approx(flow * DAY, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("length", "diameter", "slope", "flow", "level"),
+    [(4, 0.2, 0.06, 1e-5, 0.05), (11, 0.6, 0.094, 2.7e-4, 0.21), (3.4, 0.6, 0.02, 3.7e-3, 0.12)],
+    ids=["shore in the last cell", "wide", "backed up into its manhole"],
+)
+def test_a_trickle_into_backwater_comes_to_rest(chain, length, diameter, slope, flow, level):
+    pipe = SewerPipe(length, diameter, slope, manning=0.01, cells=3, **DYNAMIC)
+    model = chain(feed=Influent(flow * DAY), manhole=Manhole(), pipe=pipe, out=Outfall(level=level))
+    late = model.simulate([0, *np.linspace(0.24, 0.25, 100)])["out.inlet.flow"].iloc[1:]
+    assert late.to_numpy() == pytest.approx(flow * DAY, rel=1e-3)

@@ -2,6 +2,7 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import flowsheet as fs
 from components import ASM1, Influent, LinearMedium, SewerPipe, Tracer
@@ -124,3 +125,16 @@ def test_the_wall_reacts_by_its_wetted_area(chain, trunk):
     wall = LENGTH * 0.9 * np.arccos(1 - 2 * 0.36719 / 0.9)
     assert steady["out.inlet.C"] == pytest.approx(np.exp(-2.0 * wall / (0.2 * DAY)), rel=2e-4)
     assert steady.mass_balance().relative.max() < 1e-9
+
+
+@pytest.mark.parametrize("hydraulics", ["kinematic", "saint-venant"])
+@pytest.mark.parametrize("flow", [0.00864, 0.864])
+def test_a_trickle_decays_for_as_long_as_it_takes_at_normal_depth(chain, hydraulics, flow):
+    def area(angle):
+        return (angle - np.sin(angle)) / 2
+
+    angle = brentq(lambda angle: area(angle) ** (5 / 3) / angle ** (2 / 3) * 0.1 / 0.013 * 86400 - flow, 1e-4, 5)
+    pipe = SewerPipe(100, 2, 0.01, cells=20, dispersion=0, hydraulics=hydraulics)
+    steady = chain(Tracer(decay=1), feed=Influent(flow, {"C": 1}), pipe=pipe).steady_state()
+    assert 1 - steady["out.inlet.C"] == pytest.approx(-np.expm1(-area(angle) * 100 / flow), rel=0.05)
+    assert steady.mass_balance().relative.max() < 1e-6
