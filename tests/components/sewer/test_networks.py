@@ -162,9 +162,7 @@ def test_a_sewer_without_flow_rests_dry(chain):
 
 
 @pytest.mark.parametrize(("length", "diameter", "slope", "flow"), [(50, 0.3, 0.04, 0.06), (90, 0.5, 0.08, 0.3)])
-def test_a_flow_through_coarse_steep_pipes_comes_to_rest(
-    chain, course, length, diameter, slope, flow
-):
+def test_a_flow_through_coarse_steep_pipes_comes_to_rest(chain, course, length, diameter, slope, flow):
     units = {}
     for place in range(10):
         units[f"manhole{place}"] = Manhole(1.167, initial_depth=0)
