@@ -1,39 +1,70 @@
-"""Compiles one C file into the cache, then trims the cache.
+"""Compiles folders of C files into libraries of the cache, then trims the cache.
 
 It runs as a program of its own, so that it can finish after the process that asked for it has ended:
 
-    python compiler.py WORK_FOLDER LIBRARY COMPILER [FLAG]...
+    python compiler.py SUFFIX NICENESS WORK_FOLDER... -- COMPILER [FLAG]...
+
+The folder `NAME.work` becomes the library `NAME.DIGEST.SUFFIX` beside it, where the digest is that of its bytes.
 """
 
 import contextlib
+import hashlib
 import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 _MOST_BYTES = 500_000_000
 _MOST_SECONDS = 600
 
 
-def build(work: Path, library: Path, command: list[str]) -> None:
-    """The library appears whole or not at all, so other processes can read the cache at any time."""
+def digest(content: bytes) -> str:
+    """Return the part of a library's name by which damage to it shows."""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def build(work: Path, suffix: str, command: list[str]) -> None:
+    """Compile one folder. The library appears whole or not at all, so others can read the cache at any time."""
     try:
-        made = work / library.name
-        subprocess.run([*command, "code.c", "-o", made.name, "-lm"], cwd=work, check=True, timeout=_MOST_SECONDS)
+        made = work / f"{work.stem}{suffix}"
+        sources = sorted(path.name for path in work.glob("*.c"))
+        libraries = [word for word in command if word.startswith("-l")]
+        words = [*(word for word in command if word not in libraries), *sources, "-o", made.name, *libraries]
+        # Zig keeps each object that it compiles. Only what it builds of the C library is worth keeping.
+        caches = {"ZIG_LOCAL_CACHE_DIR": str(work / "zig"), "ZIG_GLOBAL_CACHE_DIR": str(work.parents[1] / "zig")}
+        subprocess.run(words, cwd=work, check=True, timeout=_MOST_SECONDS, env=os.environ | caches)
         with made.open("rb+") as file:
+            name = f"{work.stem}.{digest(file.read())}{suffix}"
             os.fsync(file.fileno())
-        made.replace(library)
+        made.replace(work.with_name(name))
     finally:
         shutil.rmtree(work, ignore_errors=True)
+
+
+def trim(cache: Path, suffix: str) -> None:
+    """Delete the libraries that have lain unused longest, until the rest fit."""
+    total = 0
     with contextlib.suppress(OSError):
-        total = 0
-        for old in sorted(library.parent.glob(f"fs_*{library.suffix}"), key=lambda path: -path.stat().st_mtime):
-            if (total := total + old.stat().st_size) > _MOST_BYTES:
-                old.unlink()
+        for library in sorted(cache.glob(f"*/fs_*{suffix}"), key=lambda path: -path.stat().st_mtime):
+            total += library.stat().st_size
+            if total > _MOST_BYTES:
+                library.unlink()
+
+
+def main(suffix: str, niceness: str, *words: str) -> None:
+    """Build all folders, side by side."""
+    if hasattr(os, "nice"):
+        os.nice(int(niceness))
+    split = words.index("--")
+    folders = [Path(word) for word in words[:split]]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        builds = [pool.submit(build, folder, suffix, list(words[split + 1 :])) for folder in folders]
+    trim(folders[0].parents[1], suffix)
+    for finished in builds:
+        finished.result()
 
 
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(10)  # On a busy machine, the user's own work comes first.
-    build(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:])
+    main(*sys.argv[1:])

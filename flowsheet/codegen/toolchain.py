@@ -1,0 +1,79 @@
+"""The C compiler to use, and the flags for this processor."""
+
+import importlib.metadata
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+_COMMON_FLAGS = ("-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-w", "-fvisibility=hidden")
+"""Without contraction, compiled code rounds as an interpreter does."""
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    """A C compiler: the words that start it, and its version if it is Zig's."""
+
+    words: tuple[str, ...]
+    zig: str | None = None
+
+    def command(self, level: int, vectors: bool = True) -> list[str]:
+        """Return the command for a library at a level of optimisation, with wide registers if there are any."""
+        wide = vectors and has_wide_vectors()
+        if self.zig is None:
+            return [*self.words, f"-O{level}", *_COMMON_FLAGS, *(["-mavx2", "-mfma"] if wide else []), "-lm"]
+        # On Linux, the process has the C library already, and Zig would take seconds to prepare its own.
+        linking = ["-nostdlib", "-fno-stack-protector"] if sys.platform == "linux" else []
+        processor = f"-mcpu={'x86_64_v3' if wide else 'baseline'}"
+        return [*self.words, f"-O{level}", *_COMMON_FLAGS, processor, "-g0", "-s", "-fno-sanitize=all", *linking]
+
+    def identity(self, command: list[str]) -> str:
+        """Return all that decides which machine code a command makes of a source, the kind of processor included."""
+        return repr([sys.platform, platform.machine(), self.zig, command[1:] if self.zig else command])
+
+
+def find_toolchain(bundled_first: bool = True) -> Toolchain | None:
+    """Return the compiler that `FLOWSHEET_CC` names, or else the package ziglang's or the system's; or None."""
+    chosen = os.environ.get("FLOWSHEET_CC")
+    if chosen is not None:
+        return None if chosen.lower() in ("", "none") else _on_path(chosen)
+    if bundled_first:
+        return _bundled() or _system()
+    return _system() or _bundled()
+
+
+def has_wide_vectors() -> bool:
+    """Return whether this processor has AVX2 and the other instructions of its generation."""
+    features = np.show_config(mode="dicts").get("SIMD Extensions", {})
+    found = {*features.get("baseline", ()), *features.get("found", ())}
+    return "X86_V3" in found or {"AVX2", "FMA3"} <= found
+
+
+def _bundled() -> Toolchain | None:
+    package = importlib.util.find_spec("ziglang")
+    path = package and package.origin and shutil.which("zig", path=Path(package.origin).parent)
+    return Toolchain((path, "cc"), importlib.metadata.version("ziglang")) if path else None
+
+
+def _system() -> Toolchain | None:
+    found = (_on_path(command) for command in (os.environ.get("CC") or "cc", "gcc", "clang"))
+    return next((toolchain for toolchain in found if toolchain), None)
+
+
+def _on_path(command: str) -> Toolchain | None:
+    words = shlex.split(command, posix=os.name != "nt")
+    path = shutil.which(words[0]) if words else None
+    if path is None:
+        return None
+    # A Mac has a stand-in that only offers to install the real one, in a window.
+    stand_in = sys.platform == "darwin" and path.startswith("/usr/bin/")
+    if stand_in and subprocess.run(["xcode-select", "-p"], capture_output=True).returncode:
+        return None
+    return Toolchain((path, *words[1:]))
