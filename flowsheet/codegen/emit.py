@@ -1,0 +1,112 @@
+"""A tape as instructions for the runtime's interpreter, and as C."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowsheet.codegen.runtime import read_sources
+from flowsheet.codegen.tape import CALLS, LEAVES, OPERATIONS, Tape
+
+_NODES_PER_FUNCTION = 500
+"""A compiler's time for each operation grows with the length of a function, so a long tape is cut into several."""
+_FUNCTIONS_PER_FILE = 8
+"""The files of a library are compiled side by side."""
+_PARAMETERS = "const real *restrict i, const real *restrict h, real *restrict o, real *restrict s, const fs_call *f"
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
+
+
+def allocate_registers(tape: Tape) -> tuple[list[int], list[int]]:
+    """Return a register for each node, which is reused once the node is dead, and the last node that reads each."""
+    last_reader = list(range(len(tape.nodes)))
+    for index, (name, a, b) in enumerate(tape.nodes):
+        if name not in LEAVES:
+            last_reader[a] = last_reader[b] = index
+    registers: list[int] = []
+    free: list[int] = []
+    count = 0
+    for index, (name, a, b) in enumerate(tape.nodes):
+        if name not in LEAVES:
+            if last_reader[a] == index:
+                free.append(registers[a])
+            if last_reader[b] == index and a != b:
+                free.append(registers[b])
+        if not free:
+            free.append(count)
+            count += 1
+        registers.append(free[-1] if last_reader[index] == index else free.pop())
+    return registers, last_reader
+
+
+def _outputs_by_node(tape: Tape) -> dict[int, list[int]]:
+    outputs = defaultdict(list)
+    for number, node in enumerate(tape.outputs):
+        outputs[node].append(number)
+    return outputs
+
+
+def assemble(tape: Tape) -> tuple[NDArray[np.int32], int]:
+    """Return the interpreter's instructions, and the number of registers that they or the tape's C need."""
+    registers, _ = allocate_registers(tape)
+    outputs = _outputs_by_node(tape)
+    code: list[int] = []
+    for index, (name, a, b) in enumerate(tape.nodes):
+        operands = (a, b) if name in LEAVES else (registers[a], registers[b])
+        code += (OPERATIONS[name], registers[index], *operands)
+        for number in outputs.get(index, ()):
+            code += (OPERATIONS["output"], number, registers[index], 0)
+    return np.array(code, dtype=np.int32).reshape(-1, 4), max(registers, default=0) + 1
+
+
+def write_library(tape: Tape, lanes: int) -> dict[str, str]:
+    """Return the files of a library whose function `kernel` evaluates a tape on `lanes` copies at once."""
+    bodies = _write_bodies(tape)
+    head = f'#define FS_LANES {lanes}\n#include "lanes.h"\n'
+    files = {name: read_sources()[name] for name in ("base.h", "lanes.h")}
+    if len(bodies) > 1:
+        parts = [f"__attribute__((noinline)) void part{n}({_PARAMETERS})" for n in range(len(bodies))]
+        functions = [f"{part} {{\n{body}}}\n" for part, body in zip(parts, bodies, strict=True)]
+        for first in range(0, len(functions), _FUNCTIONS_PER_FILE):
+            files[f"part{first}.c"] = head + "".join(functions[first : first + _FUNCTIONS_PER_FILE])
+        head += "".join(f"{part};\n" for part in parts)
+        bodies = ["".join(f"part{n}(i, h, o, s, f);\n" for n in range(len(parts)))]
+    return files | {"kernel.c": f"{head}FS_EXPORT void kernel({_PARAMETERS}) {{\n{bodies[0]}}}\n"}
+
+
+def _write_literal(value: float) -> str:
+    if math.isfinite(value):
+        return f"fs_all({value.hex()})"
+    return 'fs_all(__builtin_nan(""))' if math.isnan(value) else f"fs_all({'-' * (value < 0)}FS_INFINITY)"
+
+
+def _write_bodies(tape: Tape) -> list[str]:
+    """Return the statements of each function. A value that a later function reads waits in its register."""
+    registers, last_reader = allocate_registers(tape)
+    outputs = _outputs_by_node(tape)
+    spelled: list[str] = []
+    bodies = []
+    for first in range(0, len(tape.nodes), _NODES_PER_FUNCTION):
+        end = min(first + _NODES_PER_FUNCTION, len(tape.nodes))
+        lines = []
+        kept = []
+        for index in range(first, end):
+            name, a, b = tape.nodes[index]
+            if name in LEAVES:
+                spelled.append(_write_literal(tape.literals[a]) if name == "literal" else f"{name[0]}[{a}]")
+            else:
+                if name in _INFIX:
+                    value = f"{spelled[a]} {_INFIX[name]} {spelled[b]}"
+                else:
+                    function = f"f[{CALLS[name]}]" if name in CALLS else f"op_{name}"
+                    value = f"{function}({spelled[a]}, {spelled[b]})"
+                lines.append(f"real v{index} = {value};\n")
+                spelled.append(f"v{index}")
+                if last_reader[index] >= end:
+                    lines.append(f"s[{registers[index]}] = v{index};\n")
+                    kept.append(index)
+            lines += (f"o[{number}] = {spelled[index]};\n" for number in outputs.get(index, ()))
+        for index in kept:
+            spelled[index] = f"s[{registers[index]}]"
+        bodies.append("".join(lines))
+    return bodies

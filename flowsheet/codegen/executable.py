@@ -1,0 +1,203 @@
+"""A program in the form that the C runtime executes."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowsheet.assemble.program import Program, Stage
+from flowsheet.assemble.readout import identity, product
+from flowsheet.codegen.routine import Routine, make_routines
+from flowsheet.codegen.runtime import Struct, enumeration, load_runtime, struct_array
+from flowsheet.codegen.slicing import NOWHERE, Content, find_dependent, find_read_arguments, prune, restrict
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+LANES = 4
+"""The number of copies in a vector."""
+_ALIGNMENT = 8
+"""Vectors begin at multiples of this many numbers, so that none straddles two lines of the cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class _PlacedStage:
+    """The fields of an `fs_stage` but for its kernel, which its routine may get later."""
+
+    fields: dict[str, object]
+    blocks: int
+    routine: Routine | None = None
+    scratch: int = 0
+
+
+class Plan:
+    """A program laid out for the runtime. It never changes, so runs and threads share it.
+
+    `moving` marks the arguments that change during a run. All that follows from the others alone is worked out once,
+    by the `setup` stages. Intermediate values are moved to where the vectors of their stage can be stored whole.
+    """
+
+    def __init__(self, program: Program, moving: BoolArray) -> None:
+        program = prune(program)
+        self.arguments = program.arguments
+        self.reads = find_read_arguments(program)
+        """For each argument, whether a result follows from it."""
+        self.setup: list[_PlacedStage] = []
+        self.stages: list[_PlacedStage] = []
+        self._dependent = find_dependent(program, moving)
+        # What no stage writes lies at `zero`, and what no one wants is added to the element after it.
+        zero = program.arguments
+        self.size = zero + 2
+        self._position = np.full(program.size + 1, zero, dtype=np.int32)
+        self._position[:zero] = np.arange(zero)
+        summed = np.zeros(program.size + 1, dtype=bool)
+        for stage in program.stages:
+            summed[stage.outputs] = stage.adds
+        summed[NOWHERE] = False
+        self.constant_sums = self._place_sums(summed & ~self._dependent)
+        self.sums = self._place_sums(summed & self._dependent)
+        for stage in program.stages:
+            # The kinds of a large plant always run on vectors, so that their code does not depend on their numbers.
+            lanes = 1 if len(stage.outputs) == 1 and len(program.stages) <= 2 else LANES
+            changes = self._dependent[stage.outputs]
+            if fixed := restrict(stage, ~changes & (stage.outputs != NOWHERE)):
+                self.setup.append(self._place(fixed, lanes, hoist=False))
+            if changing := restrict(stage, changes):
+                self.stages.append(self._place(changing, lanes, hoist=True))
+        self.results = self._position[program.results]
+        self.changes = self._dependent[program.results]
+        """For each result, whether it changes during a run."""
+        del self._position, self._dependent
+
+    @property
+    def work(self) -> int:
+        """The number of instructions in one evaluation. One on a vector counts once."""
+        return sum(stage.blocks * (len(stage.routine.code) if stage.routine else 1) for stage in self.stages)
+
+    def count_passes(self, evaluations: float) -> Counter[Routine]:
+        """Return how often each routine runs in some evaluations."""
+        passes: Counter[Routine] = Counter()
+        for stage in self.stages:
+            if stage.routine:
+                passes[stage.routine] += int(evaluations * stage.blocks)
+        return passes
+
+    def _allocate(self, count: int) -> int:
+        first = -(-self.size // _ALIGNMENT) * _ALIGNMENT
+        self.size = first + count
+        return first
+
+    def _place_sums(self, chosen: BoolArray) -> tuple[int, int]:
+        count = int(chosen.sum())
+        first = self._allocate(count)
+        self._position[chosen] = first + np.arange(count)
+        return first, count
+
+    def _targets(self, outputs: IndexArray) -> NDArray[np.int32]:
+        return np.where(outputs == NOWHERE, np.int32(self.arguments + 1), self._position[outputs])
+
+    def _place(self, stage: Stage, lanes: int, hoist: bool) -> _PlacedStage:
+        copies = len(stage.outputs)
+        if stage.adds and (stage.function is identity() or stage.function is product()):
+            kind = enumeration("fs_stage_kind")["FS_SUM" if stage.function is identity() else "FS_PRODUCT"]
+            fields = {"sources": self._position[stage.inputs], "targets": self._targets(stage.outputs)}
+            return _PlacedStage(fields | {"kind": kind, "blocks": copies}, copies)
+        constant = ~self._dependent[stage.inputs].any(axis=0) & hoist
+        before, routine = make_routines(Content(stage.function), constant.tobytes(), lanes)
+        # The last block is filled up with the last copy, whose outputs are not used again.
+        padding = ((0, -copies % lanes), (0, 0))
+        inputs = np.pad(stage.inputs, padding, mode="edge") if stage.inputs.size else stage.inputs
+        outputs = np.pad(stage.outputs, padding, constant_values=NOWHERE)
+        placed = self._place_routine(routine, inputs, len(outputs) // lanes)
+        if before.tape.outputs:
+            self.setup.append(self._place_routine(before, inputs, placed.blocks))
+            first = self._allocate(len(outputs) * len(before.tape.outputs))
+            self.setup[-1].fields["first_output"] = first
+            placed.fields.update(hoisted=len(before.tape.outputs), first_hoisted=first)
+        outputs = _by_block(outputs, lanes).ravel()
+        if stage.adds:
+            placed.fields["targets"] = self._targets(outputs)
+        else:
+            placed.fields["first_output"] = first = self._allocate(len(outputs))
+            self._position[outputs[outputs != NOWHERE]] = first + np.flatnonzero(outputs != NOWHERE)
+        return placed
+
+    def _place_routine(self, routine: Routine, inputs: IndexArray, blocks: int) -> _PlacedStage:
+        tape = routine.tape
+        fields = {
+            "kind": enumeration("fs_stage_kind")["FS_SCALAR" if routine.lanes == 1 else "FS_VECTOR"],
+            "blocks": blocks,
+            "inputs": len(tape.reads),
+            "outputs": len(tape.outputs),
+            "instructions": len(routine.code),
+            "sources": self._position[_by_block(inputs[:, tape.reads], routine.lanes).ravel()] if tape.reads else None,
+            "code": routine.code,
+            "literals": routine.literals,
+        }
+        scratch = routine.lanes * (len(tape.reads) + len(tape.outputs) + routine.registers)
+        return _PlacedStage(fields, blocks, routine, scratch)
+
+
+def _by_block(indices: IndexArray, lanes: int) -> IndexArray:
+    """Turn copies by values into blocks by values by lanes."""
+    return indices.reshape(-1, lanes, indices.shape[1]).transpose(0, 2, 1)
+
+
+def aligned_zeros(count: int) -> FloatArray:
+    """Return zeros that begin at a line of the cache."""
+    spare = np.zeros(count + _ALIGNMENT)
+    first = -(spare.__array_interface__["data"][0] // 8) % _ALIGNMENT
+    return spare[first : first + count]
+
+
+class Executable:
+    """A plan with a work vector of its own, on which the constants are worked out. It is for one thread.
+
+    `struct` is its `fs_program`.
+    """
+
+    def __init__(self, plan: Plan, arguments: FloatArray) -> None:
+        self.plan = plan
+        self.work = aligned_zeros(plan.size)
+        self._scratch = aligned_zeros(max((stage.scratch for stage in plan.setup + plan.stages), default=0))
+        self._setup, self._setup_stages = self._link(plan.setup, plan.constant_sums)
+        self.struct, self._stages = self._link(plan.stages, plan.sums)
+        self.compiled = False
+        """Whether no stage is left to the interpreter."""
+        self.set_constants(arguments)
+        self.take_up_kernels()
+
+    def _link(self, stages: list[_PlacedStage], sums: tuple[int, int]) -> tuple[Struct, list[Struct]]:
+        structs = [Struct("fs_stage", **stage.fields) for stage in stages]
+        program = Struct(
+            "fs_program",
+            stage_count=len(stages),
+            stages=struct_array("fs_stage", structs),
+            first_sum=sums[0],
+            sum_count=sums[1],
+            result_count=len(self.plan.results),
+            results=self.plan.results,
+            work=self.work,
+            scratch=self._scratch,
+        )
+        return program, structs
+
+    def set_constants(self, arguments: FloatArray) -> None:
+        """Set all arguments, and work out what follows from the constant ones."""
+        self.work[: self.plan.arguments] = arguments
+        load_runtime().fs_execute(self._setup, None)
+
+    def take_up_kernels(self) -> None:
+        """Use the kernels that have been loaded by now in place of the interpreter."""
+        self.compiled = True
+        for struct, stage in zip(self._stages, self.plan.stages, strict=True):
+            if stage.routine and struct.kernel is None:
+                struct.kernel = stage.routine.kernel
+                self.compiled &= stage.routine.kernel is not None
+
+    def __call__(self, arguments: FloatArray | None = None) -> FloatArray:
+        """Return the results. `arguments` replace the first elements of the work vector, and keep the constants."""
+        if arguments is not None:
+            self.work[: len(arguments)] = arguments
+        results = np.empty(len(self.plan.results))
+        load_runtime().fs_execute(self.struct, results)
+        return results

@@ -1,0 +1,102 @@
+"""The code of one stage, which the runtime interprets until a compiler has made a kernel of it."""
+
+import contextlib
+import ctypes
+import functools
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from flowsheet.codegen.cache import LibraryCache
+from flowsheet.codegen.emit import assemble, write_library
+from flowsheet.codegen.runtime import open_cache, read_sources
+from flowsheet.codegen.slicing import Content
+from flowsheet.codegen.tape import Tape, record
+
+_LEVEL = 1
+"""The tape is optimised already. A higher level takes longer to compile, and its code is no quicker."""
+_SECONDS_PER_LIBRARY = 0.1
+_SECONDS_PER_INSTRUCTION = 1e-4
+"""About how long the compiler takes."""
+_SECONDS_INTERPRETED = 3e-9
+"""About how much longer an instruction takes in the interpreter than in a kernel."""
+_EAGERNESS = 0.3
+"""A routine is compiled once the interpreter has lost this share of the time that compiling it takes."""
+_WORTH_WAITING = 3.0
+"""At this many times that time, the run waits, and leaves its core to the compiler."""
+_PATIENCE_SECONDS = 30
+"""How long to wait for a kernel that another process is compiling."""
+_LAYOUT_VERSION = 1
+"""Raise this when `write_library` changes what it writes for a tape."""
+
+
+class Routine:
+    """A tape on one or several `lanes`: the interpreter's `code` for it, and its `kernel` once there is one."""
+
+    def __init__(self, tape: Tape, lanes: int) -> None:
+        self.tape = tape
+        self.lanes = lanes
+        self.code, self.registers = assemble(tape)
+        self.literals = np.array(tape.literals, dtype=float)
+        self.kernel: object = None
+        self.passes = 0.0
+        """How often the interpreter has run it, or is about to."""
+        self.sought = False
+        """Whether the cache has been searched for its kernel."""
+        self.started = False
+        """Whether a compiler has been started on it."""
+
+    @property
+    def loss(self) -> float:
+        """The time that the interpreter loses on its `passes`, over the time that compiling it takes."""
+        cost = _SECONDS_PER_LIBRARY + _SECONDS_PER_INSTRUCTION * len(self.code)
+        return self.passes * len(self.code) * _SECONDS_INTERPRETED / cost
+
+    def key(self, cache: LibraryCache) -> str:
+        """Return the name of its kernel in the cache. That depends on nothing but its operations."""
+        headers = repr([self.lanes, _LAYOUT_VERSION, read_sources()["base.h"], read_sources()["lanes.h"]])
+        return cache.key(headers.encode() + self.code.tobytes() + self.literals.tobytes())
+
+
+@functools.lru_cache(maxsize=256)
+def make_routines(content: Content, constant: bytes, lanes: int) -> tuple[Routine, Routine]:
+    """Return the routine for what reads only the `constant` inputs of a function, and the routine for the rest."""
+    before, after = record(content.function, [bool(flag) for flag in constant])
+    return Routine(before, lanes), Routine(after, lanes)
+
+
+def update_kernels(passes: Mapping[Routine, float], wait: bool = False) -> None:
+    """Count `passes` of some routines, start to compile those for which that pays, and load the kernels that are ready.
+
+    With `wait`, all are compiled, and the call returns when they are.
+    """
+    for routine, count in passes.items():
+        routine.passes += count
+    lacking = [routine for routine in passes if routine.kernel is None]
+    due = [routine for routine in lacking if wait or routine.loss > _EAGERNESS]
+    sought = [routine for routine in lacking if routine in due or not routine.sought]
+    if not sought:
+        return
+    cache = open_cache(_LEVEL)
+    _load(cache, sought)
+    fresh = [routine for routine in due if routine.kernel is None and not routine.started]
+    fresh.sort(key=lambda routine: -routine.passes * len(routine.code))
+    awaited = [routine for routine in fresh if routine.loss > _WORTH_WAITING] if not wait else due
+    sources = {routine.key(cache): functools.partial(write_library, routine.tape, routine.lanes) for routine in fresh}
+    cache.start(sources, urgent=bool(awaited))
+    for routine in fresh:
+        routine.started = True
+    for routine in awaited:
+        cache.wait(routine.key(cache), _PATIENCE_SECONDS)
+    if awaited:
+        _load(cache, due)
+
+
+def _load(cache: LibraryCache, routines: Iterable[Routine]) -> None:
+    keys = {routine: routine.key(cache) for routine in routines}
+    found = cache.find(*keys.values())
+    for routine, key in keys.items():
+        routine.sought = True
+        if key in found:
+            with contextlib.suppress(OSError):
+                routine.kernel = ctypes.CDLL(str(found[key])).kernel

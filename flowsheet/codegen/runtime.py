@@ -1,0 +1,172 @@
+"""The C runtime in `flowsheet/runtime`: compiled once for each machine, and called through ctypes."""
+
+import atexit
+import ctypes
+import functools
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowsheet.codegen.cache import LibraryCache, cache_folder
+from flowsheet.codegen.toolchain import find_toolchain
+
+SOURCES = Path(__file__).parents[1] / "runtime"
+_PATIENCE_SECONDS = 60
+"""How long to wait for another process that is compiling the runtime, before compiling it apart."""
+_NUMBERS = {"int": ctypes.c_int, "long long": ctypes.c_longlong, "double": ctypes.c_double}
+
+
+class UnavailableError(Exception):
+    """Machine code cannot be had, for the reason given. The caller turns to CasADi's solvers."""
+
+
+@functools.cache
+def read_sources() -> dict[str, str]:
+    """Return the text of the runtime's files by name."""
+    return {path.name: path.read_text(encoding="utf-8") for path in sorted(SOURCES.glob("*.[ch]"))}
+
+
+def open_cache(level: int, private: bool = False) -> LibraryCache:
+    """Return the cache for the runtime and its kernels. If the user's cannot be trusted, it is a temporary one."""
+    toolchain = find_toolchain()
+    if toolchain is None:
+        raise UnavailableError("there is no C compiler")
+    folder = (None if private else cache_folder("kernels")) or _temporary_folder()
+    return LibraryCache(folder, toolchain, toolchain.command(level))
+
+
+@functools.cache
+def _temporary_folder() -> Path:
+    root = tempfile.mkdtemp(prefix="flowsheet-")
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    folder = Path(root) / "kernels"
+    folder.mkdir()
+    return folder
+
+
+def load_runtime() -> ctypes.CDLL:
+    """Return the runtime, which is compiled first if the cache lacks it. Raise `UnavailableError` if that fails."""
+    found = _load(os.environ.get("FLOWSHEET_CC"))
+    if isinstance(found, str):
+        raise UnavailableError(found)
+    return found
+
+
+@functools.cache
+def _load(compiler: str | None) -> ctypes.CDLL | str:
+    """Return the runtime that a choice of compiler gives, or why it gives none."""
+    reason = ""
+    for private in (False, True):
+        try:
+            cache = open_cache(2, private)
+            key = cache.key(repr(read_sources()).encode())
+            if not cache.find(key):
+                cache.start({key: read_sources}, urgent=True)
+                cache.wait(key, _PATIENCE_SECONDS)
+            if path := cache.find(key).get(key):
+                return _declare_functions(ctypes.CDLL(str(path)))
+            if cache.errors:
+                return f"the C compiler failed: {cache.errors[0].partition('Traceback')[0].strip()[:2000]}"
+            reason = "the C compiler could not be started"
+        except (UnavailableError, OSError) as error:
+            reason = str(error)
+    return reason
+
+
+def _declare_functions(library: ctypes.CDLL) -> ctypes.CDLL:
+    text = "".join(text for name, text in read_sources().items() if name.endswith(".c"))
+    for returned, name, arguments in re.findall(r"^FS_EXPORT (\w+) (\w+)\(([^)]*)\)", text, re.MULTILINE):
+        function = getattr(library, name)
+        function.restype = _NUMBERS.get(returned)
+        kinds = ("" if "*" in item else " ".join(item.split()[:-1]) for item in arguments.split(","))
+        function.argtypes = [_NUMBERS.get(kind, _Pointer) for kind in kinds]
+    return library
+
+
+class _Pointer(ctypes.c_void_p):
+    """An argument that is given as an array, a `Struct` or None."""
+
+    @classmethod
+    def from_param(cls, value: object) -> ctypes.c_void_p:  # type: ignore[override]
+        return ctypes.c_void_p(_address(value))
+
+
+def _address(value: object) -> int | None:
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous
+        return int(value.__array_interface__["data"][0])
+    if isinstance(value, Struct):
+        return ctypes.addressof(value.data)
+    if isinstance(value, ctypes.Array):
+        return ctypes.addressof(value)
+    return None if value is None else ctypes.cast(value, ctypes.c_void_p).value  # type: ignore[arg-type]
+
+
+def _without_comments() -> str:
+    return re.sub(r"/\*.*?\*/", "", "".join(read_sources().values()), flags=re.DOTALL)
+
+
+@functools.cache
+def enumeration(name: str) -> dict[str, int]:
+    """Return the members of one of the runtime's enumerations, with their numbers."""
+    [body] = re.findall(rf"enum {name} \{{(.*?)\}}", _without_comments(), re.DOTALL)
+    return {member: number for number, member in enumerate(re.findall(r"\w+", body))}
+
+
+@functools.cache
+def _layout(name: str) -> tuple[type[ctypes.Structure], dict[str, tuple[type | None, bool]]]:
+    """Return a struct as its source declares it; and for each pointer, its element's type and whether it is const."""
+    [body] = re.findall(rf"struct {name} \{{(.*?)\}}", _without_comments(), re.DOTALL)
+    fields = []
+    pointers = {}
+    for const, kind, star, field in re.findall(r"(const )?(\w[\w ]*?) (\*?)(\w+);", body):
+        fields.append((field, ctypes.c_void_p if star else _NUMBERS.get(kind, ctypes.c_void_p)))
+        if fields[-1][1] is ctypes.c_void_p:
+            pointers[field] = (_NUMBERS.get(kind), bool(const))
+    return type(name, (ctypes.Structure,), {"_fields_": fields}), pointers
+
+
+class Struct:
+    """One of the runtime's structs, with its fields as attributes. All that is not given is zero or null.
+
+    A pointer takes an array, another struct, or a function of a library, and keeps it alive. An array that C only
+    reads is converted to the declared type. One that C writes must have that type already.
+    """
+
+    data: ctypes.Structure
+    _pointers: dict[str, tuple[type | None, bool]]
+    _held: dict[str, object]
+
+    def __init__(self, name: str, /, **fields: object) -> None:
+        kind, pointers = _layout(name)
+        self.__dict__.update(data=kind(), _pointers=pointers, _held={})
+        for field, value in fields.items():
+            setattr(self, field, value)
+
+    def __setattr__(self, field: str, value: object) -> None:
+        if field in self._pointers:
+            element, const = self._pointers[field]
+            if element is not None and value is not None:
+                converted = np.ascontiguousarray(value, dtype=element)
+                assert const or converted is value, f"{field} needs a contiguous array of {element.__name__}"
+                value = converted
+            self._held[field] = value
+            value = _address(value)
+        assert hasattr(self.data, field), f"{type(self.data).__name__} has no field {field}"
+        setattr(self.data, field, value)
+
+    def __getattr__(self, field: str) -> Any:
+        return self._held.get(field) if field in self._pointers else getattr(self.data, field)
+
+
+def struct_array(name: str, items: list[Struct]) -> "ctypes.Array[ctypes.Structure]":
+    """Move structs into one C array, and return it. They stay usable, and must be kept as long as it is."""
+    array = (_layout(name)[0] * len(items))(*(item.data for item in items))
+    for index, item in enumerate(items):
+        item.__dict__["data"] = array[index]
+    return array

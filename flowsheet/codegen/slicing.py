@@ -1,0 +1,94 @@
+"""Which values of a program follow from which, and the part of a program that some of them need."""
+
+import functools
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from flowsheet.assemble.program import Program, Stage, take
+from flowsheet.typing import BoolArray, IndexArray
+
+NOWHERE = -1
+"""In place of an output: no one wants it. In place of an input: no wanted output reads it."""
+
+
+class Content:
+    """A CasADi function that equals any other with the same operations, so that it can be the key of a cache."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self.function = function
+        self._text = function.serialize()
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Content) and self._text == other._text
+
+
+def dependencies(function: ca.Function) -> sparse.csr_array:
+    """Return the matrix of outputs by inputs that has a 1 wherever the one reads the other, comparisons included."""
+    shape = (function.nnz_out(0), function.nnz_in(0))
+    if 0 in shape:
+        return sparse.csr_array(shape, dtype=np.float32)
+    rows, columns = function.jac_sparsity(0, 0).get_triplet()
+    return sparse.csr_array((np.ones(len(rows), dtype=np.float32), (rows, columns)), shape=shape)
+
+
+def find_dependent(program: Program, sources: BoolArray) -> BoolArray:
+    """Return, for each element of the work vector, whether it follows from one of the arguments marked in `sources`.
+
+    One more element at the end stands for `NOWHERE`.
+    """
+    dependent = np.zeros(program.size + 1, dtype=bool)
+    dependent[: program.arguments] = sources
+    for stage in program.stages:
+        reached = (dependencies(stage.function) @ dependent[stage.inputs].T.astype(np.float32)).T > 0
+        dependent[stage.outputs[reached]] = True
+        dependent[NOWHERE] = False
+    return dependent
+
+
+def restrict(stage: Stage, wanted: BoolArray) -> Stage | None:
+    """Return a stage without the copies and the outputs of which nothing is `wanted`, or None if nothing is left."""
+    copies = wanted.any(axis=1)
+    columns = wanted.any(axis=0)
+    if not copies.any():
+        return None
+    function = stage.function if columns.all() else _select_outputs(Content(stage.function), columns.tobytes())
+    outputs = np.where(wanted, stage.outputs, NOWHERE)[copies][:, columns]
+    return Stage(function, stage.inputs[copies], outputs, stage.adds)
+
+
+@functools.lru_cache(maxsize=256)
+def _select_outputs(content: Content, columns: bytes) -> ca.Function:
+    argument = content.function.sx_in(0)
+    kept = np.flatnonzero(np.frombuffer(columns, dtype=bool))
+    return ca.Function("selected", [argument], [take(content.function(argument), kept)])
+
+
+def prune(program: Program, results: IndexArray | None = None) -> Program:
+    """Return a program for other `results`, by default its own, that does only what they need."""
+    results = program.results if results is None else results
+    needed = np.zeros(program.size + 1, dtype=bool)
+    needed[results] = True
+    stages = []
+    for stage in reversed(program.stages):
+        needed[NOWHERE] = False
+        kept = restrict(stage, needed[stage.outputs])
+        if kept is not None:
+            read = (kept.outputs != NOWHERE).astype(np.float32) @ dependencies(kept.function) > 0
+            needed[kept.inputs[read]] = True
+            stages.append(replace(kept, inputs=np.where(read, kept.inputs, NOWHERE)))
+    return replace(program, stages=tuple(reversed(stages)), results=results)
+
+
+def find_read_arguments(program: Program) -> BoolArray:
+    """Return, for each argument of a pruned program, whether a result follows from it."""
+    read = np.zeros(program.size + 1, dtype=bool)
+    read[program.results] = True
+    for stage in program.stages:
+        read[stage.inputs] = True
+    return read[: program.arguments]

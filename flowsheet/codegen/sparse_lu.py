@@ -1,0 +1,146 @@
+"""The order and the pattern of sparse LU factors, chosen once for all matrices of one pattern."""
+
+import graphlib
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from flowsheet.codegen.runtime import Struct, UnavailableError, load_runtime
+from flowsheet.typing import FloatArray, IndexArray
+
+_LARGEST_MARKOWITZ = 700
+"""Up to this size a matrix is ordered by Markowitz's rule, which fills in least but takes cubic time."""
+_MOST_ENTRIES = 200_000_000
+"""Factors with more entries than this would take gigabytes, and minutes for each step."""
+
+
+class LuPattern:
+    """How to factorise, without pivoting, the square matrices that have entries at some `rows` and `columns`.
+
+    The first `shifted` diagonal entries are always there and serve as pivots, as those of states do in an implicit
+    step. Each other row is matched with one of the other columns, so that the product of the `sizes` of those entries
+    is largest. The order is block triangular, and reduces the fill within the blocks.
+    """
+
+    def __init__(
+        self, size: int, rows: IndexArray, columns: IndexArray, shifted: int = 0, sizes: FloatArray | None = None
+    ) -> None:
+        self.size = size
+        matched = _match(size, rows, columns, shifted, sizes)
+        # From here on, a column has the number of the row that it is matched with.
+        columns = np.argsort(matched)[columns]
+        everything = np.arange(size)
+        entries = (np.concatenate([rows, everything]), np.concatenate([columns, everything]))
+        graph = sparse.csr_array((np.ones(len(entries[0]), dtype=np.float32), entries), shape=(size, size))
+        block_of = order_components(graph)
+        order = _reduce_fill(graph, block_of)
+        order = order[np.argsort(block_of[order], kind="stable")]
+        rank = np.argsort(order)
+        blocks = np.concatenate([[0], np.cumsum(np.bincount(block_of))])
+        ordered = sparse.csr_array((np.ones(len(entries[0])), (rank[entries[0]], rank[entries[1]])), shape=graph.shape)
+        ordered.sort_indices()
+        factors = _analyse(ordered, blocks[block_of[order]])
+        keys = np.repeat(everything, np.diff(factors["starts"])) * size + factors["columns"]
+        self.entries = len(keys)
+        """The number of entries in the factors."""
+        upper = factors["starts"][1:] - factors["pivots"]
+        lower = (keys % size < keys // size) & (np.arange(len(keys)) >= factors["lowers"][keys // size])
+        self.operations = int(upper[factors["columns"][lower]].sum()) + self.entries
+        """About how many multiplications a factorisation takes."""
+        arrays = factors | {
+            "positions": np.searchsorted(keys, rank[rows] * size + rank[columns]),
+            "diagonal": factors["pivots"][rank[:shifted]],
+            "row_order": order,
+            "column_order": matched[order],
+            "blocks": blocks,
+        }
+        self._arrays = {name: array.astype(np.int32) for name, array in arrays.items()}
+
+    def allocate(self) -> Struct:
+        """Return an `fs_lu` with room for the factors of one matrix."""
+        return Struct(
+            "fs_lu",
+            size=self.size,
+            entry_count=len(self._arrays["positions"]),
+            block_count=len(self._arrays["blocks"]) - 1,
+            values=np.zeros(self.entries),
+            row=np.zeros(self.size),
+            **self._arrays,
+        )
+
+
+def order_components(graph: sparse.csr_array) -> IndexArray:
+    """Return the number of each node's strongly connected component. Edges lead to components of no higher number."""
+    count, labels = csgraph.connected_components(graph, connection="strong")
+    rows, columns = graph.nonzero()
+    if (labels[rows] >= labels[columns]).all():
+        return labels.astype(int)  # Pearce's algorithm gives this order, although SciPy does not promise it.
+    sorter = graphlib.TopologicalSorter(dict.fromkeys(range(count), ()))
+    for later, earlier in zip(labels[rows].tolist(), labels[columns].tolist(), strict=True):
+        if later != earlier:
+            sorter.add(later, earlier)
+    return np.argsort(list(sorter.static_order()))[labels]
+
+
+def _match(size: int, rows: IndexArray, columns: IndexArray, shifted: int, sizes: FloatArray | None) -> IndexArray:
+    """Return the column of each row's pivot."""
+    matched = np.arange(size)
+    if shifted == size:
+        return matched
+    inside = (rows >= shifted) & (columns >= shifted)
+    magnitudes = np.ones(len(rows)) if sizes is None else np.abs(np.nan_to_num(sizes, posinf=0, neginf=0))
+    # Whole numbers as weights keep the matching from cycling on rounding errors.
+    costs = np.round(200 - np.log2(np.clip(magnitudes[inside], 1e-50, 1e50)))
+    graph = sparse.csr_matrix((costs, (rows[inside] - shifted, columns[inside] - shifted)), (size - shifted,) * 2)
+    try:
+        own, other = csgraph.min_weight_full_bipartite_matching(graph)
+    except ValueError:
+        raise UnavailableError("the algebraic equations do not determine their unknowns") from None
+    matched[shifted + own] = shifted + other
+    return matched
+
+
+def _reduce_fill(graph: sparse.csr_array, block_of: IndexArray) -> IndexArray:
+    """Return an order of the pivots in which each block fills in little."""
+    rows, columns = graph.nonzero()
+    inside = block_of[rows] == block_of[columns]
+    within = sparse.csc_array((np.ones(inside.sum()), (rows[inside], columns[inside])), shape=graph.shape)
+    if len(block_of) <= _LARGEST_MARKOWITZ:
+        return _order_by_markowitz(within.toarray() != 0)
+    symmetric = sparse.csc_array(within + within.T)
+    symmetric.sort_indices()
+    return np.array(ca.Sparsity(*graph.shape, symmetric.indptr.tolist(), symmetric.indices.tolist()).amd())
+
+
+def _order_by_markowitz(pattern: np.ndarray) -> IndexArray:
+    """Eliminate, again and again, the diagonal entry whose row and column have the fewest products."""
+    in_row = pattern.sum(axis=1) - 1.0
+    in_column = pattern.sum(axis=0) - 1.0
+    done = np.zeros(len(pattern))
+    order = []
+    for _ in range(len(pattern)):
+        pivot = int(np.argmin(in_row * in_column + done))
+        order.append(pivot)
+        done[pivot] = np.inf
+        rows = np.flatnonzero(pattern[:, pivot] & (done == 0))
+        columns = np.flatnonzero(pattern[pivot] & (done == 0))
+        fill = ~pattern[rows[:, None], columns]
+        in_row[rows] += fill.sum(axis=1) - 1
+        in_column[columns] += fill.sum(axis=0) - 1
+        pattern[rows[:, None], columns] = True
+    return np.array(order, dtype=int)
+
+
+def _analyse(ordered: sparse.csr_array, firsts: IndexArray) -> dict[str, np.ndarray]:
+    size = len(firsts)
+    given = [array.astype(np.int32) for array in (ordered.indptr, ordered.indices, firsts)]
+    starts, lowers, pivots, scratch = np.zeros((4, size + 1), dtype=np.int32)
+    capacity = 4 * ordered.nnz + 1
+    while capacity < _MOST_ENTRIES:
+        columns = np.empty(capacity, dtype=np.int32)
+        if load_runtime().fs_lu_analyse(size, *given, capacity, starts, lowers, pivots, columns, scratch):
+            return {"starts": starts, "lowers": lowers[:-1], "pivots": pivots[:-1], "columns": columns[: starts[-1]]}
+        capacity *= 4
+    raise UnavailableError("the factors of the Jacobian would not fit into memory")

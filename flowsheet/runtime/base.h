@@ -1,0 +1,26 @@
+/* What every file of the runtime needs.
+
+The runtime includes no system header and allocates nothing, so it builds in moments, for any target, with nothing but
+a compiler. Its caller owns all memory. Python reads the structs from these headers: keep to one field a line. */
+#pragma once
+
+#if defined(_WIN32)
+#define FS_EXPORT __declspec(dllexport)
+#else
+#define FS_EXPORT __attribute__((visibility("default")))
+#endif
+
+#define FS_INLINE static inline __attribute__((always_inline))
+#define FS_INFINITY __builtin_inf()
+#define FS_EPSILON 0x1p-52
+
+FS_INLINE double fs_abs(double a) { return __builtin_fabs(a); }
+FS_INLINE double fs_min(double a, double b) { return a < b ? a : b; }
+FS_INLINE double fs_max(double a, double b) { return a > b ? a : b; }
+FS_INLINE int fs_is_finite(double a) { return fs_abs(a) < FS_INFINITY; }
+
+FS_INLINE void fs_copy(double *to, const double *from, int count) {
+    __builtin_memcpy(to, from, count * sizeof(double));
+}
+
+FS_INLINE void fs_clear(double *values, int count) { __builtin_memset(values, 0, count * sizeof(double)); }

@@ -1,0 +1,90 @@
+/* Sparse LU factors whose pattern and pivots were fixed beforehand. */
+#include "lu.h"
+
+FS_EXPORT void fs_lu_load(fs_lu *lu, const double *entries, double scale, double shift, int shifted) {
+    double *values = lu->values;
+    fs_clear(values, lu->starts[lu->size]);
+    for (int k = 0; k < lu->entry_count; k++) {
+        values[lu->positions[k]] = fs_is_finite(entries[k]) ? scale * entries[k] : 0.0;
+    }
+    for (int k = 0; k < shifted; k++) values[lu->diagonal[k]] += shift;
+}
+
+FS_EXPORT int fs_lu_factor(fs_lu *lu) {
+    const int *columns = lu->columns;
+    const int *starts = lu->starts;
+    const int *pivots = lu->pivots;
+    double *restrict values = lu->values;
+    double *restrict row = lu->row;
+    int regular = 1;
+    for (int i = 0; i < lu->size; i++) {
+        const int lower = lu->lowers[i];
+        const int pivot = pivots[i];
+        if (lower < pivot) {
+            for (int k = lower; k < starts[i + 1]; k++) row[columns[k]] = values[k];
+            for (int k = lower; k < pivot; k++) {
+                const int j = columns[k];
+                const double factor = values[k] = row[j] * values[pivots[j]];
+                for (int m = pivots[j] + 1; m < starts[j + 1]; m++) row[columns[m]] -= factor * values[m];
+            }
+            for (int k = pivot; k < starts[i + 1]; k++) values[k] = row[columns[k]];
+        }
+        values[pivot] = 1.0 / values[pivot];
+        regular &= fs_is_finite(values[pivot]);
+    }
+    return regular;
+}
+
+FS_EXPORT void fs_lu_solve(const fs_lu *lu, double *vector) {
+    const int *columns = lu->columns;
+    const int *starts = lu->starts;
+    const int *pivots = lu->pivots;
+    const double *values = lu->values;
+    double *restrict solution = lu->row;
+    for (int block = 0; block < lu->block_count; block++) {
+        const int first = lu->blocks[block];
+        const int end = lu->blocks[block + 1];
+        for (int i = first; i < end; i++) {
+            double sum = vector[lu->row_order[i]];
+            for (int k = starts[i]; k < pivots[i]; k++) sum -= values[k] * solution[columns[k]];
+            solution[i] = sum;
+        }
+        for (int i = end - 1; i >= first; i--) {
+            double sum = solution[i];
+            for (int k = starts[i + 1] - 1; k > pivots[i]; k--) sum -= values[k] * solution[columns[k]];
+            solution[i] = sum * values[pivots[i]];
+        }
+    }
+    for (int i = 0; i < lu->size; i++) vector[lu->column_order[i]] = solution[i];
+}
+
+/* Work out the pattern of the factors from that of the ordered matrix, whose rows are sorted and hold their diagonal.
+`firsts` has the first pivot of each row's block, and `next` is scratch. Return whether `capacity` was enough. */
+FS_EXPORT int fs_lu_analyse(int size, const int *given_starts, const int *given_columns, const int *firsts,
+                            int capacity, int *starts, int *lowers, int *pivots, int *columns, int *next) {
+    int count = 0;
+    for (int i = 0; i < size; i++) {
+        /* The row is a sorted list, linked through `next`, into which the rows of U that it meets are merged. */
+        const int end = given_starts[i + 1];
+        for (int k = given_starts[i]; k < end; k++) next[given_columns[k]] = k + 1 < end ? given_columns[k + 1] : size;
+        starts[i] = lowers[i] = count;
+        for (int j = given_columns[given_starts[i]]; j < size; j = next[j]) {
+            if (count == capacity) return 0;
+            if (j == i) pivots[i] = count;
+            columns[count++] = j;
+            if (j < firsts[i]) lowers[i] = count;
+            if (j < firsts[i] || j >= i) continue;
+            int before = j;
+            for (int k = pivots[j] + 1; k < starts[j + 1]; k++) {
+                while (next[before] < columns[k]) before = next[before];
+                if (next[before] != columns[k]) {
+                    next[columns[k]] = next[before];
+                    next[before] = columns[k];
+                }
+                before = columns[k];
+            }
+        }
+    }
+    starts[size] = count;
+    return 1;
+}

@@ -1,0 +1,28 @@
+/* Runs the stages of a program. */
+#include "program.h"
+
+FS_EXPORT void fs_execute(const fs_program *program, double *results) {
+    double *work = program->work;
+    if (program->sum_count) fs_clear(work + program->first_sum, program->sum_count);
+    for (int index = 0; index < program->stage_count; index++) {
+        const fs_stage *stage = program->stages + index;
+        const int *sources = stage->sources;
+        const int *targets = stage->targets;
+        switch (stage->kind) {
+        case FS_SCALAR:
+            fs_run_scalar_stage(stage, work, program->scratch);
+            break;
+        case FS_VECTOR:
+            fs_run_vector_stage(stage, work, program->scratch);
+            break;
+        case FS_SUM:
+            for (int k = 0; k < stage->blocks; k++) work[targets[k]] += work[sources[k]];
+            break;
+        case FS_PRODUCT:
+            for (int k = 0; k < stage->blocks; k++) work[targets[k]] += work[sources[2 * k]] * work[sources[2 * k + 1]];
+            break;
+        }
+    }
+    if (!results) return;
+    for (int k = 0; k < program->result_count; k++) results[k] = work[program->results[k]];
+}
