@@ -1,0 +1,103 @@
+"""The inputs of a run in the form that the runtime reads."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.program import Program, Stage, take
+from flowsheet.assemble.system import System
+from flowsheet.codegen.runtime import Struct
+from flowsheet.codegen.slicing import prune
+from flowsheet.scenario.piecewise import PiecewiseInputs
+from flowsheet.solve.integrate.native.problem import Problem
+from flowsheet.solve.integrate.native.switches import ProgramSwitches, find_program_switches
+from flowsheet.solve.integrate.schedule import Schedule, switching_times
+from flowsheet.solve.integrate.switches import SwitchSet
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The elements `slots` of p as polynomials between `knots`, at some of which something `jumps`.
+
+    `coefficients` are terms by pieces by slots, for the time since the start of the piece.
+    """
+
+    slots: IndexArray
+    knots: FloatArray
+    jumps: BoolArray
+    coefficients: FloatArray
+
+    def struct(self, problem: Problem) -> Struct:
+        """Return an `fs_inputs` for the programs of a problem."""
+        terms, pieces, count = self.coefficients.shape
+        return Struct(
+            "fs_inputs",
+            count=count,
+            terms=terms,
+            piece_count=pieces,
+            slots=1 + problem.states + problem.algebraics + self.slots,
+            knots=self.knots,
+            jumps=self.jumps,
+            coefficients=self.coefficients,
+        )
+
+
+def cut_into_pieces(course: PiecewiseInputs, switching: FloatArray) -> Pieces:
+    """Return the straight pieces of some inputs, cut at the `switching` times too. The last begins at the end."""
+    knots = np.union1d(course.breakpoints, switching)
+    if len(knots) == len(course.breakpoints):
+        coefficients = np.stack([course.values, course.slopes])
+    else:
+        piece = course.piece(knots)
+        coefficients = np.stack([course.values[piece], course.slopes[piece]])
+        coefficients[0] += coefficients[1] * (knots - course.breakpoints[piece])[:, None]
+    knots = np.append(knots, np.inf)
+    jumps = np.isin(knots, course.jumps) | np.isin(knots, switching)
+    jumps[0] = True
+    return Pieces(course.slots, knots, jumps, coefficients)
+
+
+def find_switching_times(system: System, course: PiecewiseInputs) -> FloatArray:
+    """Return the times of a run at which a switch on the time or the inputs flips, without a network's flat form."""
+    if not system.by_kind:
+        return switching_times(system, course)
+    sloped = np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
+    problem = Problem.of(system, course.slots)
+    schedule = problem.cached(("schedule", sloped.tobytes()), lambda: _schedule(problem, sloped))
+    return np.empty(0) if schedule is None else schedule.flips(course)
+
+
+def _schedule(problem: Problem, sloped: IndexArray) -> Schedule | None:
+    first = 1 + problem.states + problem.algebraics
+    changing = problem.mark(time=True)
+    changing[first + sloped] = True
+    found = [problem.equation_switches]
+    if problem.events:
+        found.append(find_program_switches(problem.events.conditions))
+    found = [each[each.reading(changing) & ~each.reading(problem.mark(unknowns=True))] for each in found]
+    found = [each for each in found if len(each)]
+    if not found:
+        return None
+    t = ca.SX.sym("t")
+    p = ca.SX.sym("p", len(changing) - first)
+    sets = [_expand(each, ca.vertcat(t, ca.SX.zeros(first - 1), p)) for each in found]
+    return Schedule(t, p, sum(sets[1:], sets[0]), sloped)
+
+
+def _expand(switches: ProgramSwitches, arguments: ca.SX) -> SwitchSet:
+    program = prune(switches.as_program())
+    # One more element takes the outputs that no one wants, and another stays zero for the inputs that no one reads.
+    stages = tuple(
+        Stage(
+            stage.function,
+            np.where(stage.inputs < 0, program.size, stage.inputs),
+            np.where(stage.outputs < 0, program.size + 1, stage.outputs),
+            stage.adds,
+        )
+        for stage in program.stages
+    )
+    columns = Program(program.arguments, program.size + 2, stages, program.results).expand(arguments)
+    sides, gaps = (take(columns, rows) for rows in np.split(np.arange(2 * len(switches)), 2))
+    return SwitchSet(sides, gaps, switches.rounds, switches.kinks)

@@ -1,0 +1,181 @@
+"""All that a compiled run evaluates, as programs."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.program import Program
+from flowsheet.assemble.readout import Readout
+from flowsheet.assemble.system import System
+from flowsheet.codegen.executable import Plan
+from flowsheet.codegen.jacobian import Jacobian, differentiate
+from flowsheet.codegen.runtime import UnavailableError
+from flowsheet.codegen.slicing import find_dependent
+from flowsheet.solve.integrate.native.switches import ProgramSwitches, find_program_switches
+from flowsheet.solve.integrate.trajectory import Integrals
+from flowsheet.typing import BoolArray, IndexArray
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class EventPrograms:
+    """Some events: their `numbers` among the system's, their `conditions`, and the `values` that they give.
+
+    Event k gives the values from `starts[k]` to `starts[k + 1]` to those `targets` in x.
+    """
+
+    numbers: IndexArray
+    conditions: Program
+    values: Program
+    starts: IndexArray
+    targets: IndexArray
+
+
+@dataclass(frozen=True, eq=False)
+class LimitPrograms:
+    """A `program` for the values of some limits' elements, and then for what they must not pass.
+
+    For each element, `bounds` has its limit's index in `system.bounds`, `signs` its sign, and `warns` whether it only
+    warns. Those that stop a run come first.
+    """
+
+    program: Program
+    bounds: IndexArray
+    signs: IndexArray
+    warns: BoolArray
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A plant or a part of one, for runs in which the arguments marked as `moving` change.
+
+    All programs take t, x, z and p. `rates` gives the rates of x, then `integrals` integrands, then the residuals. The
+    first `guides` of the integrals count in the error.
+    """
+
+    states: int
+    algebraics: int
+    integrals: int
+    guides: int
+    moving: BoolArray
+    discrete: BoolArray
+    """For each state, whether only events change it."""
+    rates: Program
+    events: EventPrograms | None
+    limits: LimitPrograms | None
+    streams: int = 0
+    """How many elements at the end of p come from other parts of the plant."""
+    _cache: dict[Hashable, object] = field(default_factory=dict)
+
+    @staticmethod
+    def of(system: System, varying: IndexArray, integrals: Integrals | None = None) -> "Problem":
+        """Return the problem of a whole plant, in which the elements `varying` of p change. It is built once."""
+        plain = system.cached(("problem", varying.tobytes()), lambda: _pose(system, varying))
+        if integrals is None:
+            return plain
+        return system.cached(("problem", varying.tobytes(), integrals.key), lambda: _extend(system, plain, integrals))
+
+    @property
+    def size(self) -> int:
+        """The length of y, which holds x, the integrals and z."""
+        return self.states + self.integrals + self.algebraics
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Build something once for this problem."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]  # type: ignore[return-value]
+
+    def plan(self, key: Hashable, program: Callable[[], Program]) -> Plan:
+        """Return the plan of a program, which is built once for each key."""
+        return self.cached(("plan", key), lambda: Plan(program(), self.moving))
+
+    def mark(self, time: bool = False, unknowns: bool = False, inputs: bool = False) -> BoolArray:
+        """Return a mask of the arguments: the time, x and z, or the elements of p that change."""
+        mask = self.moving & inputs
+        mask[0] = time
+        mask[1 : 1 + self.states + self.algebraics] = unknowns
+        return mask
+
+    @cached_property
+    def reads_time(self) -> bool:
+        """Whether the rates or the residuals read the time itself."""
+        rows = np.r_[: self.states, self.states + self.integrals : self.size]
+        return bool(find_dependent(self.rates, self.mark(time=True))[self.rates.results[rows]].any())
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        """The `rates` with their Jacobian by y. No column of an integral has an entry."""
+        found = differentiate(self.rates, 1 + np.arange(self.states + self.algebraics))
+        return replace(found, columns=found.columns + self.integrals * (found.columns >= self.states))
+
+    @cached_property
+    def algebraic_jacobian(self) -> Jacobian:
+        """The residuals with their Jacobian by z."""
+        residuals = replace(self.rates, results=self.rates.results[self.states + self.integrals :])
+        return differentiate(residuals, 1 + self.states + np.arange(self.algebraics))
+
+    @cached_property
+    def equation_switches(self) -> ProgramSwitches:
+        """The switches within the rates and the residuals."""
+        rows = np.r_[: self.states, self.states + self.integrals : self.size]
+        return find_program_switches(replace(self.rates, results=self.rates.results[rows]))
+
+    def select_watched(self, switches: ProgramSwitches) -> ProgramSwitches:
+        """Return those switches that can make something jump as the solution moves, with the roundings last."""
+        continuous = self.moving.copy()
+        continuous[1 : 1 + self.states] = ~self.discrete
+        own = np.arange(len(self.moving)) >= len(self.moving) - self.streams
+        switches = switches[switches.reading(self.mark(unknowns=True) | own) & switches.reading(continuous)]
+        switches = switches[~switches.kinks]
+        return switches[np.argsort(switches.rounds, kind="stable")]
+
+
+def _pose(system: System, varying: IndexArray) -> Problem:
+    states = len(system.states)
+    unknowns = states + len(system.algebraics)
+    moving = np.arange(1 + unknowns + len(system.parameter_indices)) <= unknowns
+    moving[1 + unknowns + varying] = True
+    rates = system.program(Readout.join([system.rates, system.residuals]))
+    return Problem(states, unknowns - states, 0, 0, moving, system.discrete, rates, _events(system), _limits(system))
+
+
+def _extend(system: System, plain: Problem, integrals: Integrals) -> Problem:
+    guides = integrals.error_control_states
+    integrands = integrals.integrands
+    if isinstance(guides, ca.SX) or isinstance(integrands, ca.SX):
+        raise UnavailableError("the integrals are given as expressions")
+    rates = system.program(Readout.join([system.rates, guides, integrands, system.residuals]))
+    return replace(plain, integrals=len(guides) + len(integrands), guides=len(guides), rates=rates, _cache={})
+
+
+def _events(system: System) -> EventPrograms | None:
+    events = system.events
+    if not events:
+        return None
+    return EventPrograms(
+        np.arange(len(events)),
+        system.program(Readout(np.array([event.holds for event in events]))),
+        system.program(Readout(np.concatenate([event.values for event in events]))),
+        np.cumsum([0, *(len(event.values) for event in events)]),
+        system.vector_indices("x", np.concatenate([event.targets for event in events])),
+    )
+
+
+def _limits(system: System) -> LimitPrograms | None:
+    order = sorted(range(len(system.bounds)), key=lambda index: system.bounds[index].warn)
+    bounds = [system.bounds[index] for index in order]
+    sizes = [len(bound.values) for bound in bounds]
+    if not sum(sizes):
+        return None
+    return LimitPrograms(
+        system.program(Readout(np.concatenate([*(b.values for b in bounds), *(b.limits for b in bounds)]))),
+        np.repeat(order, sizes),
+        np.repeat([bound.sign for bound in bounds], sizes),
+        np.repeat([bound.warn for bound in bounds], sizes),
+    )

@@ -1,0 +1,39 @@
+"""The linearly implicit method RODAS, for stiff plants and those with algebraic unknowns."""
+
+import numpy as np
+
+from flowsheet.codegen.runtime import Struct, load_runtime
+from flowsheet.codegen.sparse_lu import LuPattern
+from flowsheet.solve.integrate.native.run import NativeRun
+
+_VECTORS = 8
+"""One for each of its six stages, one for the change with time, and one of scratch."""
+
+
+class Rosenbrock:
+    """A method of order 4 that factorises an exact Jacobian in each step, and needs no iteration."""
+
+    name = "rosenbrock"
+    checks_windows = True
+
+    def attach(self, run: NativeRun) -> None:
+        """Let a run take its steps by this method."""
+        runtime = load_runtime()
+        problem = run.problem
+        jacobian = problem.jacobian
+        executable = run.load(problem.plan("jacobian", lambda: jacobian.program), "jacobians")
+        differential = problem.states + problem.integrals
+
+        def order() -> LuPattern:
+            return LuPattern(problem.size, jacobian.rows, jacobian.columns, differential, executable()[problem.size :])
+
+        run.struct.step = runtime.fs_rosenbrock_step
+        run.struct.interpolate = runtime.fs_rosenbrock_interpolate
+        run.struct.method = Struct(
+            "fs_rosenbrock",
+            jacobian=executable.struct,
+            lu=problem.cached("factors", order).allocate(),
+            timed=bool((run.rates.plan.reads & problem.mark(time=True, inputs=True)).any()),
+            results=np.zeros(problem.size + len(jacobian.rows)),
+            increments=run.vectors(_VECTORS),
+        )

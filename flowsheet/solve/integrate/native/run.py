@@ -1,0 +1,235 @@
+"""A run of one problem in the C runtime, which Python takes up between chunks of steps."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from flowsheet.codegen.executable import LANES, Executable, Plan, aligned_zeros
+from flowsheet.codegen.routine import Routine, update_kernels
+from flowsheet.codegen.runtime import Struct, enumeration, load_runtime
+from flowsheet.codegen.sparse_lu import LuPattern
+from flowsheet.solve.integrate.native.course import Pieces
+from flowsheet.solve.integrate.native.problem import Problem
+from flowsheet.solve.integrate.native.watches import watch_events, watch_limits, watch_windows
+from flowsheet.solve.integrate.trajectory import Samples
+from flowsheet.typing import FloatArray, IndexArray
+
+COUNTS = ("steps", "rejected", "evaluations", "jacobians")
+_FIRST_STEP = 1e-6
+"""In days. Error control lengthens it sixfold with each step."""
+_WORK_PER_CHUNK = 5e7
+"""The instructions between two looks at the progress and at Ctrl-C. The interpreter takes a fifth of a second."""
+_FIRST_CHUNK = 1 / 32
+"""The first chunk is this much shorter, and each is then twice as long, so that the compiler starts early."""
+_FORESIGHT = 100
+"""In deciding what to compile, the work so far is extrapolated to the end of the run by at most this factor."""
+
+
+class Method(Protocol):
+    """A way to take steps. It has a file of C in the runtime, and run.h says what that is asked."""
+
+    @property
+    def name(self) -> str:
+        """What `simulate` calls it."""
+
+    @property
+    def checks_windows(self) -> bool:
+        """Whether the driver is to watch the comparisons within the equations."""
+
+    def attach(self, run: "NativeRun") -> None:
+        """Set `step`, `interpolate` and `method` of `run.struct`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a run begins, and how finely it is resolved. `nominal`, `signs` and `bounds` are for x and z, or z."""
+
+    x: FloatArray
+    z: FloatArray
+    p: FloatArray
+    nominal: FloatArray
+    signs: FloatArray
+    """For each element of z, the sign that it must keep, or 0."""
+    bounds: FloatArray
+    """For each element of z, its least and its greatest value."""
+    concentrations: IndexArray
+    rtol: float
+    max_step: float
+
+
+@dataclass(eq=False)
+class Findings:
+    """What the driver has met on the way, for the caller to take. Events are numbered as in the system."""
+
+    event_times: list[float] = field(default_factory=list)
+    event_indices: list[int] = field(default_factory=list)
+    sightings: list[Samples] = field(default_factory=list)
+    spells: list[FloatArray] = field(default_factory=list)
+
+
+class NativeRun:
+    """A run from `times[0]` that fills `x_rows` and `z_rows`. `struct` is its `fs_run`."""
+
+    def __init__(self, problem: Problem, times: FloatArray, start: Start, pieces: Pieces) -> None:
+        self.problem = problem
+        self.start = start
+        self.times = times
+        self.findings = Findings()
+        self.methods: list[str] = []
+        """The names of the methods that have been attached, in their order."""
+        self.arguments = np.concatenate([times[:1], start.x, start.z, start.p])
+        """t, x, z and p at the start."""
+        self.stride = -(-max(problem.size, 1) // LANES) * LANES
+        self._loaded: list[tuple[Executable, str, int]] = []
+        self._passes_counted: Counter[Routine] = Counter()
+        self._chunk = _FIRST_CHUNK
+        self.rates = self.load(problem.plan("rates", lambda: problem.rates), "evaluations")
+        self.struct = self._describe(pieces)
+        self.limits = problem.limits and watch_limits(problem, problem.limits, self.load, start.rtol, self.stride)
+        self.struct.limits = self.limits and self.limits.struct
+        self.struct.events = problem.events and watch_events(problem, problem.events, self.load)
+        if problem.algebraics:
+            self.struct.algebraic = self._prepare_algebraic()
+
+    def vectors(self, count: int = 1) -> FloatArray:
+        """Return zeros for some vectors like y, one after another."""
+        return aligned_zeros(count * self.stride)
+
+    def load(self, plan: Plan, per: str = "steps") -> Executable:
+        """Give a plan a work vector. It runs about once `per` one of the `COUNTS`, which decides if it is compiled."""
+        executable = Executable(plan, self.arguments)
+        self._loaded.append((executable, per, getattr(self.struct, per) if hasattr(self, "struct") else 0))
+        return executable
+
+    def use(self, method: Method) -> None:
+        """Take the next steps by a method."""
+        method.attach(self)
+        self.methods.append(method.name)
+        self.struct.change = enumeration("fs_change")["FS_JUMP"]
+        if method.checks_windows and self.struct.windows is None:
+            self.struct.windows = watch_windows(self.problem, self.load)
+            self.struct.unsettled = self.struct.unsettled or -1
+        self._update_kernels()
+
+    def advance(self, end: float) -> str:
+        """Take one chunk of steps toward `end`, and return the name of the driver's status."""
+        struct = self.struct
+        struct.end = end
+        attempts = self._chunk * _WORK_PER_CHUNK / (10 * self.rates.plan.work + 1000)
+        status = load_runtime().fs_advance(struct, max(int(attempts), 2))
+        self._chunk = min(2 * self._chunk, 1.0) if status == 0 else self._chunk
+        self._collect()
+        self._update_kernels()
+        return list(enumeration("fs_status"))[status]
+
+    def split(self, y: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return views of the x, the integrals and the z within one or several rows of y."""
+        first = self.problem.states + self.problem.integrals
+        return y[..., : self.problem.states], y[..., self.problem.states : first], y[..., first : self.problem.size]
+
+    def counts(self) -> dict[str, int]:
+        """Return the `COUNTS` so far."""
+        return {name: getattr(self.struct, name) for name in COUNTS}
+
+    def close(self) -> None:
+        """Add to the findings the spells that are still open, and the point with the lowest concentration."""
+        struct = self.struct
+        if self.limits:
+            self.findings.spells.append(self.limits.take_spells(struct.t))
+        if struct.least < 0:
+            x, _, z = self.split(struct.least_y[None])
+            self.findings.sightings.append(Samples(np.array([struct.least_time]), x, z))
+
+    def _describe(self, pieces: Pieces) -> Struct:
+        problem = self.problem
+        start = self.start
+        y = self.vectors()
+        x, _, z = self.split(y)
+        x[:] = start.x
+        z[:] = start.z
+        nominal = np.full(self.stride, np.inf)
+        of_x, of_integrals, of_z = self.split(nominal)
+        of_x[:] = start.nominal[: problem.states]
+        of_integrals[: problem.guides] = 1.0
+        of_z[:] = start.nominal[problem.states :]
+        negativity = self.vectors()
+        negativity[start.concentrations] = 1 / nominal[start.concentrations]
+        return Struct(
+            "fs_run",
+            states=problem.states,
+            integrals=problem.integrals,
+            algebraics=problem.algebraics,
+            size=problem.size,
+            stride=self.stride,
+            controlled=problem.states + problem.guides + problem.algebraics,
+            rtol=start.rtol,
+            max_step=start.max_step or np.inf,
+            nominal=nominal,
+            signs=start.signs,
+            lower=start.bounds[:, 0],
+            upper=start.bounds[:, 1],
+            rates=self.rates.struct,
+            inputs=pieces.struct(problem),
+            t=self.times[0],
+            h=_FIRST_STEP,
+            target=-np.inf,
+            unsettled=-1,
+            y=y,
+            y_new=self.vectors(),
+            weights=self.vectors(),
+            dense=self.vectors(4),
+            point=self.vectors(2),
+            time_count=len(self.times),
+            times=self.times,
+            x_rows=np.empty((len(self.times), problem.states)),
+            z_rows=np.empty((len(self.times), problem.algebraics)),
+            negativity=negativity,
+            least_y=self.vectors(),
+        )
+
+    def _prepare_algebraic(self) -> Struct:
+        problem = self.problem
+        count = problem.algebraics
+        jacobian = problem.algebraic_jacobian
+        executable = self.load(problem.plan("algebraic", lambda: jacobian.program), "settlings")
+        pattern = problem.cached(
+            "algebraic factors", lambda: LuPattern(count, jacobian.rows, jacobian.columns, 0, executable()[count:])
+        )
+        return Struct(
+            "fs_algebraic",
+            program=executable.struct,
+            lu=pattern.allocate(),
+            results=np.zeros(count + len(jacobian.rows)),
+            scratch=np.zeros(3 * count),
+        )
+
+    def _collect(self) -> None:
+        """Empty the driver's buffers into the findings."""
+        events = self.struct.events
+        if self.problem.events and events.logged:
+            self.findings.event_times += events.log_times[: events.logged].tolist()
+            self.findings.event_indices += self.problem.events.numbers[events.log_events[: events.logged]].tolist()
+            events.logged = 0
+        if self.limits and (count := self.limits.struct.sighted):
+            x, _, z = self.split(self.limits.struct.sightings[:count].copy())
+            self.findings.sightings.append(Samples(self.limits.struct.sighting_times[:count].copy(), x, z))
+            self.limits.struct.sighted = 0
+        if self.limits and self.limits.struct.spell_count:
+            self.findings.spells.append(self.limits.take_spells())
+
+    def _update_kernels(self) -> None:
+        """Tell the compiler how often each routine will have run by the end, and take up what it has finished."""
+        pending = [entry for entry in self._loaded if not entry[0].compiled]
+        if not pending:
+            return
+        done = (self.struct.t - self.times[0]) / (self.times[-1] - self.times[0] or 1.0)
+        passes: Counter[Routine] = Counter()
+        for executable, per, before in pending:
+            count = (getattr(self.struct, per) - before) / max(done, 1 / _FORESIGHT)
+            passes.update(executable.plan.count_passes(count))
+        update_kernels({routine: max(count - self._passes_counted[routine], 0) for routine, count in passes.items()})
+        self._passes_counted |= passes
+        for executable, _, _ in pending:
+            executable.take_up_kernels()
