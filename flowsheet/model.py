@@ -77,9 +77,9 @@ class Model:
         times: Any,
         start: Any = None,
         parameters: Mapping[Any, Any] | None = None,
-        rtol: float = 1e-6,
+        rtol: float | None = None,
         *,
-        method: str = "idas",
+        method: str | None = None,
         max_step: float | str | None = None,
         progress: bool | None = None,
         balance: bool = False,
@@ -89,11 +89,11 @@ class Model:
         `start` is a steady state, an earlier result, a saved state or a dict by name; states that a dict leaves
         out begin as declared. `parameters` replaces declared values by name. A long run shows its progress on a
         terminal, unless `progress` says otherwise. A run that fails raises `SimulationError`, with its `result`.
-        `method="erk"` is quicker for a plant that is not very stiff, where the inputs bend or jump often.
+        Without a `method`, one is chosen to suit the plant and its inputs, and the result's `stats` name it.
         `balance` integrates what `mass_balance`, `key_figures` and `report` need, which saves them a second run.
         """
         system, times = self._system, self._times(times)
-        rtol = Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
+        rtol = None if rtol is None else Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         inputs = resolve(system, parameters)
         warn_beyond_data(system, inputs, times[0], times[-1])

@@ -192,6 +192,8 @@ def _regrowth(system: System, run: Trajectory, rows: Samples, atol: FloatArray) 
         between = rows[np.unique(np.linspace(first, last, _MOST_ROWS).astype(int))]
         if np.isin(populations.members[group], reset).any() or populations.is_supplied(group, between, run.inputs):
             continue
+        if not populations.reproduces(group, between, atol, run.inputs):
+            continue
         # A dose or a pulse may lie between the rows.
         course = PiecewiseInputs(system, run.inputs, *window)
         flips = np.empty(0) if system.by_kind else switching_times(system, course)

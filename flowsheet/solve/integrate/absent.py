@@ -62,6 +62,15 @@ class Populations:
         x[:, self.members[group]] = 0
         return bool(self._rates(samples.times, x, samples.z, source)[:, self.members[group]].any())
 
+    def reproduces(self, group: int, samples: Samples, seed: FloatArray, source: Source) -> bool:
+        """Return whether, at any of some rows, the group's rates are others with a `seed` of it than with none."""
+        members = self.members[group]
+        x = samples.x.copy()
+        x[:, members] = 0
+        without = self._rates(samples.times, x, samples.z, source)[:, members]
+        x[:, members] = seed[members]
+        return bool((self._rates(samples.times, x, samples.z, source)[:, members] != without).any())
+
     def any_absent(self, time: float, x: FloatArray, z: FloatArray, source: Source) -> bool:
         """Return whether some group is exactly zero at one point, and has no rate there."""
         if x.all() or not len(groups := np.flatnonzero(self.sizes(x[None, :], np.ones(len(x)))[0] == 0)):

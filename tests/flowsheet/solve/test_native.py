@@ -65,13 +65,13 @@ print(f.class_name(), f(0))
 
 
 @needs_compiler
-def test_several_processes_share_one_compilation_and_a_damaged_file_is_dropped(cache):
+def test_several_processes_share_one_compilation_and_a_damaged_file_is_replaced(cache):
     processes = [subprocess.Popen([sys.executable, "-c", SCRIPT], stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert [process.communicate()[0].split()[1] for process in processes] == ["2", "2"]
     [library] = cache.iterdir()
-    library.write_text("damaged")
-    assert subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).split() == ["SXFunction", "2"]
-    assert not library.exists()
+    library.write_bytes(b"damaged")
+    assert subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).split() == ["External", "2"]
+    assert [path.read_bytes() != b"damaged" for path in cache.iterdir()] == [True]
 
 
 def tanks(count):
@@ -129,7 +129,7 @@ def test_code_does_not_grow_with_equal_units_or_cells():
         for n in range(rods):
             plant.add(f"rod{n}", Rod(cells=cells, conduction=n + 1))
         model = plant.compile()
-        result = model.simulate([0, 1], rtol=1e-9)
+        result = model.simulate([0, 1], rtol=1e-9, method="idas")
         [built] = [value for key, value in model._system._cache.items() if key[0] == "dynamics"]
         return result, sum(k.function.n_instructions() for k in built._cells if k.outputs.max() < built.states)
 
