@@ -13,11 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import Evaluator, Linearisation
+from flowsheet.codegen.evaluate import Linearisation
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.algebraic import solve_algebraic
 from flowsheet.solve.integrate.driver import Trajectory
+from flowsheet.solve.integrate.events import Events
 from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.sensitivity.point import factorised
 from flowsheet.typing import BoolArray, FloatArray
@@ -61,8 +62,8 @@ class CycleMap:
         self._times = np.concatenate([nodes[:1], (self._nodes[1:] + self._nodes[:-1]) / 2, nodes[-1:]])
         self._timed = system.cached("states set by the clock", lambda: _set_by_the_clock(system))
 
-    def run(self, times: FloatArray, x: FloatArray, z: FloatArray, fresh: bool = False) -> Trajectory:
-        """Integrate over some times, with `z` as a guess, and raise any failure. A `fresh` run continues no other."""
+    def run(self, times: FloatArray, x: FloatArray, z: FloatArray) -> Trajectory:
+        """Integrate over some times, with `z` as a guess, and raise any failure."""
         z = solve_algebraic(self.system, times[0], x, z, self.inputs.at(times[:1])[0])
         run = integrate(self.system, times, x, z, self.inputs, self.rtol)
         self.counts["steps"] += int(run.stats.get("steps", 0))
@@ -80,12 +81,15 @@ class CycleMap:
         """Take a period off the states that hold a time, such as that of the next dose, and have advanced by one."""
         return end - self.period * (self._timed & (np.abs(end - x - self.period) < self.period / 4))
 
-    def conditions(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        """Return, for each event, whether its condition holds at the origin."""
-        system = self.system
-        holds = np.array([event.holds for event in system.events], dtype=int)
-        evaluate = system.cached("conditions of a cycle", lambda: Evaluator(system, system.at(holds)))
-        return evaluate(self._times[:1], x[None], z[None], self.inputs)[0] != 0
+    def after_leap(self, cycle: Cycle, x: FloatArray) -> Cycle:
+        """Run one period from x in place of a cycle's end, after the events whose thresholds lie between the two."""
+        z = cycle.run.z[-1]
+        events = Events.of(self.system)
+        if events.count:
+            before = events.holding(self.origin, cycle.end, z, self.inputs)
+            z = solve_algebraic(self.system, self.origin, x, z, self.inputs.at(self._times[:1])[0])
+            x = events.fire(self.origin, x, z, self.inputs, before).x
+        return self(x, z)
 
     def linearized(self, cycle: Cycle, scale: FloatArray) -> Monodromy:
         """Return the monodromy from the linearised equations. It is cheap, but blind to events and switches."""

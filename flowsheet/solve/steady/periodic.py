@@ -114,7 +114,7 @@ class PeriodicStateSolver:
         peaks = np.array([np.abs(s.samples(*self.times[[0, -1]])[1]).max() for s in self.inputs.signals.values()])
         self.nominal = nominal(self.system, self.inputs, x, z, peaks)[: len(x)]
         if self.system.events:
-            lead_in = self.map.run(np.array([self.times[0], self.map.origin]), x, z, fresh=not near)
+            lead_in = self.map.run(np.array([self.times[0], self.map.origin]), x, z)
             x, z = lead_in.x[-1], lead_in.z[-1]
         elif not near:
             x, z = self._guess(x, z)
@@ -160,7 +160,7 @@ class PeriodicStateSolver:
             empty = np.abs(cycle.end) < _NUDGE * self.nominal
             nudged = cycle.end + _NUDGE * scale * direction * (-1 if direction[empty].sum() < 0 else 1)
             nudged = np.where(self.system.discrete, cycle.end, np.where(empty, np.abs(nudged), nudged))
-            cycle = self.map(nudged, cycle.run.z[-1])
+            cycle = self.map.after_leap(cycle, nudged)
         name = self._describe(int(np.argmax(np.abs(direction))))
         raise SimulationError(
             f"The plant's cycle of {self.period:g} d is unstable: a disturbance, mostly of {name}, grows "
@@ -219,17 +219,14 @@ class PeriodicStateSolver:
 
     def _leap(self, cycle: Cycle, leaps: list[FloatArray], trust: float) -> Cycle:
         """Run a period from the furthest leap that is within the trusted change, and that the plant can run from."""
-        z = cycle.run.z[-1]
         count = next((index for index, leap in enumerate(leaps) if np.abs(leap).max() > trust), len(leaps))
         for leap in leaps[1:count][::-2]:
             x = cycle.end + leap * self._scale(cycle)
             x = np.where((x < 0) & (cycle.end >= 0) & (cycle.x >= 0), cycle.end / 10, x)
-            # A leap over the threshold of an event would lose that event.
-            if not self.system.events or np.array_equal(self.map.conditions(x, z), self.map.conditions(cycle.end, z)):
-                with contextlib.suppress(SimulationError):
-                    return self.map(x, z)
+            with contextlib.suppress(SimulationError):
+                return self.map.after_leap(cycle, x)
         try:
-            return self.map(cycle.end, z)
+            return self.map(cycle.end, cycle.run.z[-1])
         except SimulationError as error:
             raise SimulationError(f"No cycle was found, as the plant fails on the way there. {error}") from error
 
