@@ -24,13 +24,21 @@ from components.influent.sources import Influent, Sink
 from components.influent.weather import Storm
 from components.media.adm1 import ADM1
 from components.media.asm1 import ASM1
+from components.media.asm2d import ASM2d
+from components.media.asm3 import ASM3
 from components.media.interfaces.digestion import ADM1ToASM1, ASM1ToADM1
 from components.media.interfaces.translator import ASM1ToWATS, Translator, WATSToASM1
 from components.media.linear import LinearMedium
 from components.media.simple import Solids, Tracer
 from components.media.wats import WATS
+from components.reactors.batch import BatchReactor
+from components.reactors.biofilm import BiofilmReactor
 from components.reactors.compartments import Compartments
+from components.reactors.diffusers import Diffusers
 from components.reactors.dosing import Dosing
+from components.reactors.membrane import MembraneTank
+from components.reactors.metal_dosing import MetalDosing
+from components.reactors.phases import Phase
 from components.reactors.splitter import Splitter
 from components.reactors.tank import Tank
 from components.settling.column import BatchColumn
@@ -62,21 +70,26 @@ from components.sludge.thickener import Dewatering, Thickener
 __all__ = [
     "ADM1",
     "ASM1",
+    "ASM3",
     "PID",
     "WATS",
     "ADM1ToASM1",
     "ASM1ToADM1",
     "ASM1ToWATS",
+    "ASM2d",
     "Actuator",
     "AreaFunction",
     "AreaTable",
     "BatchColumn",
+    "BatchReactor",
+    "BiofilmReactor",
     "Climate",
     "Compartments",
     "Cone",
     "CurveNumber",
     "Cylinder",
     "Dewatering",
+    "Diffusers",
     "Digester",
     "Divider",
     "Dosing",
@@ -96,6 +109,8 @@ __all__ = [
     "LinearMedium",
     "LogStress",
     "Manhole",
+    "MembraneTank",
+    "MetalDosing",
     "ModifiedGreenAmpt",
     "ModifiedHorton",
     "Monthly",
@@ -105,6 +120,7 @@ __all__ = [
     "Paraboloid",
     "Pattern",
     "PatternedInflow",
+    "Phase",
     "PowerLaw",
     "PowerStress",
     "PrimaryClarifier",

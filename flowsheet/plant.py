@@ -64,6 +64,7 @@ class Flowsheet(Graph):
         """
         system = assemble(self)
         system.graph.graph |= {"features": tuple(declared_features(self)), "period": self.graph.graph.get("period")}
+        system.graph.graph["cycle"] = self.graph.graph.get("cycle")
         return Model(system)
 
     def feature(self, title: str, *names: object) -> None:
@@ -134,7 +135,9 @@ class Flowsheet(Graph):
         """
         add_feature(self, Columns(tuple(name for _, name in labelled_names(names))))
 
-    def period(self, length: float | str, *, every: float | str | None = None) -> None:
+    def period(
+        self, length: float | str, *, every: float | str | None = None, cycle: float | str | None = None
+    ) -> None:
         """State how long `flowsheet run` lasts when it is given neither an end nor data.
 
         Parameters
@@ -143,7 +146,10 @@ class Flowsheet(Graph):
             The length of the run, in days or as text such as "6 h".
         every
             The time between results.
+        cycle
+            The time in which the plant repeats itself, or the name of the parameter that holds it, for `--periodic`.
         """
+        self.graph.graph["cycle"] = cycle
         days = Domain("d", above=0)
         self.graph.graph["period"] = (
             days.number(length, "period"),

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 import flowsheet as fs
-from components.settling.velocity import VelocityLaw, hindered
+from components.settling.velocity import CLEAR, VelocityLaw, hindered
 
 MONOTONE = ("godunov", "engquist-osher")
 """The fluxes that converge to the physical solution."""
@@ -32,6 +32,17 @@ def settling_flux(kind: str, law: VelocityLaw, solids: Any, speeds: Any, feed: A
     most, thin = where * hindered(law, where, feed), solids < where
     offered, accepted = ca.if_else(thin[:-1], upper, most), ca.if_else(thin[1:], most, lower)
     return ca.fmin(offered, accepted) if kind == "godunov" else offered + (accepted - most)
+
+
+def particle_flux(flux: ca.SX, speeds: ca.SX, solids: ca.SX, particles: ca.SX, rises: bool) -> ca.SX:
+    """Return what passes each inner face of each particulate, with the make-up of the layer that it leaves.
+
+    `particles` is layers by particulates, and `rises` says whether the net `flux` of solids can point upward.
+    """
+    rising = ca.fmin(flux, 0) if rises else 0
+    # In clear water the flux over the solids tends to the law's own velocity, not to zero over zero.
+    sinking = (flux - rising + CLEAR * speeds[:-1]) / (solids[:-1] + CLEAR) * particles[:-1, :]
+    return sinking + rising / (solids[1:] + CLEAR) * particles[1:, :]
 
 
 def compression_flux(solids: Any, speeds: Any, carried: Any, thickness: Any) -> Any:

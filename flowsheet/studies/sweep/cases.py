@@ -108,7 +108,7 @@ class Job:
         if setting.times is None:
             return model.steady_state(parameters, start=setting.started(self._near or setting.start, own))
         start = model.steady_state(parameters, start=self._near, time=setting.time) if setting.rests else setting.start
-        start = setting.started(start, own)
+        start = setting.started(setting.cycle(parameters) if setting.periodic else start, own)
         return model.simulate(setting.times, start, parameters, setting.rtol, method=self.method, progress=False)
 
     def _read(self, result: Any) -> np.ndarray:

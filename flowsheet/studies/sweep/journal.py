@@ -37,6 +37,7 @@ class Journal:
         span = setting.time, setting.time if setting.times is None else float(setting.times[-1])
         start = None if setting.start is None else setting.model._initial(setting.start, span[0], setting.inputs)[0]
         how = [setting.inputs.constants, setting.inputs.signals, setting.times, setting.rests, setting.rtol, job.method]
+        how += ["periodic"] * setting.periodic
         self._sweep = fingerprint([model_digest(setting.model), how, start, job.outputs], span)[:8]
         self._keys = [
             f"{self._sweep}-{fingerprint([str(label), case], span)[:16]}"

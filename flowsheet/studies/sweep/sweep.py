@@ -34,7 +34,8 @@ def sweep(
 
     Returns the cases with their `outputs`, and an `error` and a `warning` that are empty where all went well. An
     output is a name, or in a dict by label a function from the case's result to one number. With `times`, each case
-    is a run, and named outputs give it a row for each time. `start="steady"` begins each run at its own rest.
+    is a run, and named outputs give it a row for each time. `start="steady"` begins each run at its own rest, and
+    `start="periodic"` on its own cycle, whose period `times` span.
 
     The cases run on `workers` processes, by default one for each core, or on the cluster of a Dask `client`. With
     `out`, rows go to that CSV file as they come, and the same call resumes from it.
