@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from flowsheet.declare.signals import days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
 from flowsheet.io.state import read_state
+from flowsheet.kept import Keep, KeptResult
 from flowsheet.report import page
 from flowsheet.report.layout import lay_out
 from flowsheet.report.plots import plot_diagram
@@ -83,6 +84,7 @@ class Model:
         max_step: float | str | None = None,
         progress: bool | None = None,
         balance: bool = False,
+        keep: str | Sequence[str] | None = None,
     ) -> Result:
         """Run the plant, and report at `times`, in days, whose first is the start.
 
@@ -91,8 +93,11 @@ class Model:
         terminal, unless `progress` says otherwise. A run that fails raises `SimulationError`, with its `result`.
         Without a `method`, one is chosen to suit the plant and its inputs, and the result's `stats` name it.
         `balance` integrates what `mass_balance`, `key_figures` and `report` need, which saves them a second run.
+        With `keep`, the result holds only these names, so that a long run needs no memory for the rest.
         """
-        system, times = self._system, self._times(times)
+        system = self._system
+        kept = None if keep is None else Keep(system, keep)
+        times = self._times(times, kept and kept.evaluator.size)
         rtol = None if rtol is None else Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         inputs = resolve(system, parameters)
@@ -100,9 +105,9 @@ class Model:
         first = self._begin(start, times[0], inputs)
         with _progress(times[0], times[-1], progress) as report:
             carried = integrals(system) if balance else None
-            trajectory = continue_from(system, times, first, inputs, rtol, step, carried, report, method)
+            trajectory = continue_from(system, times, first, inputs, rtol, step, carried, report, method, kept)
         failure, trajectory.failure = trajectory.failure, None
-        result = Result(system, trajectory)
+        result = Result(system, trajectory) if kept is None else KeptResult(system, trajectory, kept)
         if failure is not None:
             failure.result, result._failure = result, str(failure)
             raise failure.with_traceback(None)
@@ -284,15 +289,16 @@ class Model:
         point = time, *self._initial(at, time, given), given.at(np.array([time]))[0]
         return linearized(self._system, point, inputs, outputs)
 
-    def _times(self, times: Any) -> np.ndarray:
+    def _times(self, times: Any, kept: int | None = None) -> np.ndarray:
         if not is_sequence(times) or np.ndim(times) != 1:
             raise FlowsheetError(
                 "times must list the days to report, the start first, such as np.linspace(0, 14, 1345)."
             )
-        if len(times) * (len(self._system.states) + len(self._system.algebraics) + 1) > MOST_OUTPUTS:
+        width = len(self._system.states) + len(self._system.algebraics) if kept is None else kept
+        if len(times) * (width + 1) > MOST_OUTPUTS:
             raise FlowsheetError(
-                f"{len(times):,} times of {len(self._system.states):,} states are more than the {MOST_OUTPUTS:,} "
-                "values that a run may keep. Report less often, or run in parts."
+                f"{len(times):,} times of {width:,} {'states' if kept is None else 'names'} are more than the "
+                f"{MOST_OUTPUTS:,} values that a run may keep. Report less often, or choose a few names with keep=."
             )
         times = days(times, "times")
         if (times[3:] - times[:-3] < 3 * RESOLUTION).any():

@@ -22,7 +22,7 @@ class Result(Presented):
     @property
     def times(self) -> np.ndarray:
         """The reported times, in days."""
-        return self._trajectory.times.copy()
+        return self._times.copy()
 
     @property
     def events(self) -> pd.DataFrame:
@@ -77,7 +77,7 @@ class Result(Presented):
         archive.save(self, path)
 
     def __repr__(self) -> str:
-        times = self._trajectory.times
+        times = self._times
         span = f"{times[0]:g} to {times[-1]:g} d" if len(times) else "none"
         return f"<Result at {len(times)} times, {span}>"
 

@@ -66,7 +66,7 @@ def digest(solution: Solution) -> RunSummary:
 
 def span(solution: Solution) -> str:
     """Return what was solved, in a sentence."""
-    times = solution._trajectory.times
+    times = solution._times
     if solution._steady:
         return "The steady state."
     return f"A run from {times[0]:g} to {times[-1]:g} d, reported at {len(times):,} time{'s' * (len(times) > 1)}."

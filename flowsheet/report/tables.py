@@ -71,7 +71,7 @@ def _without_noise(numbers: list[float]) -> list[float]:
 def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]) -> Iterator[Html]:
     """Yield the mean of each stream that enters or leaves, and charts of the first few."""
     system = solution._system
-    times = solution._trajectory.times
+    times = solution._times
     sources, sinks = boundary(system)
     if averages and len(times) > 1:
         yield page.paragraph("What enters and leaves: mean flows, and concentrations weighted by flow.")
@@ -86,7 +86,7 @@ def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]
     if solution._steady:
         every = _read_streams(solution, outlets(system)[:_MOST_OUTLETS])
         yield page.folded("Every outlet", *_stream_tables(solution, every))
-    elif len(times) > 1:
+    elif len(times) > 1 and solution._kept is None:
         for port, members in _read_streams(solution, sources[:_CHARTED_SOURCES] + sinks[:_CHARTED_SINKS]).items():
             charts = []
             for name, values in members.items():

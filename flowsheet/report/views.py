@@ -32,6 +32,8 @@ def named_charts(solution: Solution, items: Sequence[Any]) -> list[Chart]:
 
 def featured_charts(solution: Solution) -> list[Chart]:
     """What the plant features. A feature may outlive its unit, as when that is swapped, and is then left out."""
+    if solution._kept is not None:
+        return charts(solution, Feature("", labelled_names(solution._kept)))
     found: list[Chart] = []
     for feature in featured(solution._system, Feature):
         try:
@@ -44,7 +46,7 @@ def featured_charts(solution: Solution) -> list[Chart]:
 def charts(solution: Solution, feature: Feature) -> list[Chart]:
     """A chart for each profile among some names, and one for the scalars of each unit of measure."""
     solution._require_times()
-    times, pairs = solution._trajectory.times, list(_opened(solution, feature.names))
+    times, pairs = solution._times, list(_opened(solution, feature.names))
     found: list[Chart] = []
     by_unit: dict[str, list[tuple[str, Selection, np.ndarray]]] = defaultdict(list)
     for (label, name), (selection, values) in zip(pairs, solution._evaluate(name for _, name in pairs), strict=True):
@@ -95,7 +97,7 @@ def _telling_rows(values: np.ndarray) -> list[int]:
 
 
 def _sections(solution: Solution, selection: Selection, values: np.ndarray, rows: list[int], title: str) -> Curves:
-    times, entry = solution._trajectory.times, selection.entry
+    times, entry = solution._times, selection.entry
     names = next(
         names for digits in (4, 8, 17) if len(set(names := [figure(times[row], digits) for row in rows])) == len(rows)
     )
@@ -119,7 +121,7 @@ def profile_chart(solution: Solution, name: Any, times: list[float] | None) -> C
     [(selection, values)] = solution._evaluate([_default_profiles(solution)[0] if name is None else name])
     if not selection.profile or selection.labels is not None:
         raise FlowsheetError(f"{name} is not one profile. This plant has {listing(profiles) or 'none'}.")
-    reported, rows = solution._trajectory.times, _telling_rows(values)
+    reported, rows = solution._times, _telling_rows(values)
     if times is not None:
         slack = 1e-9 * max(abs(reported[-1]), 1)
         for time in (time for time in times if not reported[0] - slack <= time <= reported[-1] + slack):

@@ -26,9 +26,16 @@ class Solution:
     """Why the run ended early, if it did."""
     _audit: Trajectory | None = None
     """The same run with the integrals that balances and key figures need, once it has been made."""
+    _kept: list[str] | None = None
+    """The names that it holds, if it does not hold them all."""
 
     def __init__(self, system: System, trajectory: Trajectory) -> None:
         self._system, self._trajectory = system, trajectory
+
+    @property
+    def _times(self) -> np.ndarray:
+        """The times of the rows that `_evaluate` gives."""
+        return self._trajectory.times
 
     @property
     def names(self) -> list[str]:

@@ -21,6 +21,8 @@ def scalar_names(selection: Selection) -> list[str]:
 
 def usual_names(solution: Solution) -> list[str]:
     """Every stream, state, variable and varying input, and all that is featured."""
+    if solution._kept is not None:
+        return solution._kept
     system = solution._system
     catalog, (sources, sinks) = system.catalog, boundary(system)
     names, moving = [*sources, *sinks, *outlets(system)], list(solution._trajectory.inputs.signals)
@@ -52,7 +54,7 @@ def to_frame(solution: Solution, names: Iterable[Any] | None) -> pd.DataFrame:
                 count += 1
                 units[name] = member.domain.unit or ""
                 descriptions[name] = member.doc if cells is None else f"{member.doc} at {cells.name} {cells[cell]:g} m"
-    times = solution._trajectory.times
+    times = solution._times
     values = np.hstack([np.empty((len(times), 0)), *(values for _, values in evaluated)])
     values = values if len(places) == count else values[:, list(places.values())]
     frame = pd.DataFrame(values, pd.Index(times, name="time", copy=True), list(places), copy=False)

@@ -12,6 +12,7 @@ from flowsheet.solve.initialize.start import state_names
 from flowsheet.solve.integrate.events import Events, Firing
 from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
+from flowsheet.solve.long_run import Recorder, integrate_in_parts
 from flowsheet.typing import FloatArray
 
 
@@ -50,9 +51,20 @@ def continue_from(
     integrals: Integrals | None = None,
     progress: Callable[[float], None] | None = None,
     method: str | None = "idas",
+    recorder: Recorder | None = None,
 ) -> Trajectory:
-    """Integrate from the outcome of a run's first instant, whose events head the trajectory's own."""
-    run = integrate(system, times, first.x, first.z, inputs, rtol, max_step, integrals, progress, method)
+    """Integrate from the outcome of a run's first instant, whose events head the trajectory's own.
+
+    A `recorder` takes what it needs from the reported rows, of which the trajectory then has only a few.
+    """
+
+    def advance(times: FloatArray, x: FloatArray, z: FloatArray) -> Trajectory:
+        return integrate(system, times, x, z, inputs, rtol, max_step, integrals, progress, method)
+
+    if recorder is None:
+        run = advance(times, first.x, first.z)
+    else:
+        run = integrate_in_parts(advance, times, first.x, first.z, recorder)
     run.event_times = np.concatenate([np.full(len(first.fired), times[0]), run.event_times])
     run.event_indices = np.concatenate([first.fired, run.event_indices])
     return stop_at_unmet_limit(system, run) if run.failure is None else run
