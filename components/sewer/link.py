@@ -109,7 +109,9 @@ class SewerLink(Connection):
     upstream_start = FromNeighbour("m", "Depth at which the node upstream starts")
     downstream_start = FromNeighbour("m", "Depth at which the node downstream starts")
 
-    speed = fs.State(lambda link: link._start_speed(), "m/d", "Speed of the water, or of a trickle", nominal=DAY)
+    speed = fs.State(
+        lambda link: link._start_speed(), "m/d", "Speed of the water, or of a trickle", nominal=DAY, coarse=True
+    )
     velocity = fs.Variable("m/d", "Mean velocity")
     depth = fs.Variable("m", "Mean of the depths at the two ends, up to the crown")
     filling = fs.Variable("-", "Wetted share of the full section")

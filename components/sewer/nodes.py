@@ -85,9 +85,13 @@ class Node(fs.Component):
         "m3",
         "Water in the node and in its share of each link",
         nominal=0.1,
+        coarse=True,
     )
     mass = fs.Concentrations(
-        "Mass, in m3 times the species' unit", start=lambda node: (node.volume + FILM) * node.initial, nominal=0.1
+        "Mass, in m3 times the species' unit",
+        start=lambda node: (node.volume + FILM) * node.initial,
+        nominal=0.1,
+        coarse=True,
     )
     depth = fs.Variable("m", "Depth of water, or pressure head", guess=0.0, nominal=0.1, iterated=True)
     level = fs.Variable("m", "Elevation of the water")
@@ -250,7 +254,10 @@ class StorageUnit(Node):
 
     def prepare(self) -> None:
         if self.suction is not None:
-            self.declare("seeped", fs.State(0.0, "m", "Depth of water that has seeped into the ground", nominal=0.01))
+            self.declare(
+                "seeped",
+                fs.State(0.0, "m", "Depth of water that has seeped into the ground", nominal=0.01, coarse=True),
+            )
 
     def _below_rim(self, depth: fs.Expr) -> fs.Expr:
         return self.geometry.volume(depth) + _LEAST_AREA * depth

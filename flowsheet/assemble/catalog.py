@@ -54,6 +54,8 @@ class Entry:
     """Whether it is a state that only events change."""
     fallback: float | None = None
     """For an optional state, its value in a stored file that lacks it."""
+    coarse: bool = False
+    """Whether it is a state that the network method resolves loosely."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import casadi as ca
 import networkx as nx
 import numpy as np
 
-from flowsheet.assemble.catalog import Catalog, MediumInfo, Selection
+from flowsheet.assemble.catalog import Catalog, Entry, MediumInfo, Selection
 from flowsheet.assemble.program import Program, Stage, take
 from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.schedule import Schedule
@@ -213,7 +213,15 @@ class System:
     @cached_property
     def discrete(self) -> BoolArray:
         """For each element of x, whether only events change it."""
-        indices = [array.indices.ravel() for array in self.catalog.arrays() if array.entry.discrete]
+        return self._mark_states(lambda entry: entry.discrete)
+
+    @cached_property
+    def coarse(self) -> BoolArray:
+        """For each element of x, whether it is declared as coarse."""
+        return self._mark_states(lambda entry: entry.coarse)
+
+    def _mark_states(self, chosen: Callable[[Entry], bool]) -> BoolArray:
+        indices = [array.indices.ravel() for array in self.catalog.arrays() if chosen(array.entry)]
         return np.isin(self.states, np.concatenate([np.empty(0, dtype=int), *indices]))
 
     @cached_property

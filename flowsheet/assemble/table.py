@@ -202,6 +202,7 @@ class SymbolTable:
                 field.source,
                 isinstance(field, Discrete),
                 field.fallback if isinstance(field, State) else None,
+                isinstance(field, State) and field.coarse,
             )
         )
         if field.searching is not None:

@@ -311,6 +311,9 @@ class State(Quantity):
     optional
         Whether stored files may lack it, since they are older than it. It then takes its `start`, which must be a
         number.
+    coarse
+        Whether it belongs to a lumped model with many kinks, which is not worth solving to six digits. A plant with
+        such states is run by the network method, which by default resolves them to 1% in each step.
 
     Examples
     --------
@@ -331,9 +334,11 @@ class State(Quantity):
         shape: Shape = None,
         per_species: bool = False,
         optional: bool = False,
+        coarse: bool = False,
     ) -> None:
         super().__init__(Domain(unit, min, max, above), doc, shape, per_species)
         self.default = start
+        self.coarse = coarse
         self.nominal = nominal
         self.fallback = self.domain.number(start, "The start of an optional state") if optional else None
 
@@ -378,6 +383,8 @@ class Concentrations(State):
         A factor on the nominal size of each species.
     species
         The names of the species to keep, if not all.
+    coarse
+        Whether they belong to a lumped model with many kinks, as for a `State`.
 
     Examples
     --------
@@ -393,8 +400,9 @@ class Concentrations(State):
         start: object = None,
         nominal: float | None = None,
         species: Sequence[str] | None = None,
+        coarse: bool = False,
     ) -> None:
-        super().__init__(start, None, doc, nominal=nominal, shape=shape, per_species=True)
+        super().__init__(start, None, doc, nominal=nominal, shape=shape, per_species=True, coarse=coarse)
         self.species = species
 
 

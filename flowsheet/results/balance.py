@@ -62,7 +62,7 @@ def audited(solution: Solution) -> Trajectory:
             again = replace(run, integrals=_evaluate(system, "rates", wanted.integrands, run, [0])[0])
         else:
             # The run is repeated with these integrals, so that other runs need not carry them.
-            rtol = min(run.rtol, _LOOSEST_AUDIT) if run.method in ("idas", "erk") else run.rtol
+            rtol = min(run.rtol, _LOOSEST_AUDIT) if run.method in ("idas", "erk") else run.coarse_rtol or run.rtol
             ends = run.times[[0, -1]]
             again = integrate(
                 system, ends, run.x[0], run.z[0], run.inputs, rtol, run.max_step, wanted, method=run.method

@@ -10,6 +10,7 @@ from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate import driver
 from flowsheet.solve.integrate.native.driver import Request, StalledError, integrate_natively
 from flowsheet.solve.integrate.native.explicit import RK3, RK5, Explicit
+from flowsheet.solve.integrate.native.network import COARSE_RTOL, FINE_RTOL, Network
 from flowsheet.solve.integrate.native.rosenbrock import Rosenbrock
 from flowsheet.solve.integrate.native.run import Method
 from flowsheet.solve.integrate.native.stiffness import Chooser
@@ -17,7 +18,7 @@ from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
 from flowsheet.typing import FloatArray
 
 DEFAULT_RTOL = 1e-6
-NATIVE_METHODS: dict[str, Method] = {method.name: method for method in (RK3, RK5, Rosenbrock())}
+NATIVE_METHODS: dict[str, Method] = {method.name: method for method in (RK3, RK5, Rosenbrock(), Network())}
 METHODS = (*driver.METHODS, "native", *NATIVE_METHODS)
 """The names that `integrate` takes. "native" picks among the compiled methods."""
 _LEAST_NATIVE_EFFORT = 20_000
@@ -41,19 +42,25 @@ def integrate(
     """Run from consistent values at `times[0]`. A failure is not raised, but comes with the trajectory.
 
     With None as the `method`, a long run or a large plant goes to the compiled methods, and to IDAS if they fail.
+    A plant with coarse states goes to the network method.
     The `stats` say which `method` ran, and give the reason for such a `fallback`.
     """
     check_method(system, method)
     tolerance = DEFAULT_RTOL if rtol is None else rtol
+    coarse_rtol = None
+    chosen = method
+    if method in (None, "native", Network.name) and system.coarse.any():
+        chosen = Network.name
+        coarse_rtol = COARSE_RTOL if rtol is None else rtol
+        tolerance = min(coarse_rtol, FINE_RTOL)
     fallback = None
     unavailable = False
     if method not in driver.METHODS:
         course = PiecewiseInputs(system, inputs, times[0], times[-1])
-        if method is not None or _pays_to_compile(system, course):
+        if chosen is not None or _pays_to_compile(system, course):
             try:
-                run = _run_natively(
-                    Request(system, times, x, z, course, tolerance, max_step, integrals, progress), method
-                )
+                request = Request(system, times, x, z, course, tolerance, max_step, integrals, progress, coarse_rtol)
+                run = _run_natively(request, chosen)
             except UnavailableError as error:
                 if method is not None:
                     raise FlowsheetError(f"{method} cannot run, since {error}. Use method='idas'.") from None

@@ -62,6 +62,8 @@ class Trajectory:
 
     The ends need only be about right. Where a method leaves this empty, a warning gives the first time alone.
     """
+    coarse_rtol: float | None = None
+    """The tolerance that the network method was asked for. It held for coarse states, and `rtol` for all others."""
 
     @property
     def samples(self) -> Samples:

@@ -45,6 +45,8 @@ class Request:
     max_step: float | None
     integrals: Integrals | None
     progress: Callable[[float], None] | None
+    coarse_rtol: float | None = None
+    """The tolerance to which the network method resolves coarse states, if it is not `rtol`."""
 
     @property
     def inputs(self) -> Inputs:
@@ -68,6 +70,8 @@ class Request:
             concentration_indices(system),
             self.rtol,
             max_step,
+            system.coarse,
+            self.coarse_rtol or self.rtol,
         )
         return problem, start, cut_into_pieces(self.course, find_switching_times(system, self.course))
 
@@ -126,6 +130,7 @@ def integrate_natively(request: Request, method: Method | None, review: Review |
         np.array(log.indices, dtype=int),
         Samples.merge(run.findings.sightings) if run.findings.sightings else None,
         np.vstack([np.empty((0, 3)), *run.findings.spells]),
+        coarse_rtol=request.coarse_rtol,
     )
 
 

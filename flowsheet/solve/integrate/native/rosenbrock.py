@@ -3,7 +3,6 @@
 import numpy as np
 
 from flowsheet.codegen.runtime import Struct, load_runtime
-from flowsheet.codegen.sparse_lu import LuPattern
 from flowsheet.solve.integrate.native.run import NativeRun
 
 _VECTORS = 8
@@ -20,20 +19,14 @@ class Rosenbrock:
         """Let a run take its steps by this method."""
         runtime = load_runtime()
         problem = run.problem
-        jacobian = problem.jacobian
-        executable = run.load(problem.plan("jacobian", lambda: jacobian.program), "jacobians")
-        differential = problem.states + problem.integrals
-
-        def order() -> LuPattern:
-            return LuPattern(problem.size, jacobian.rows, jacobian.columns, differential, executable()[problem.size :])
-
+        jacobian, factors = run.load_jacobian()
         run.struct.step = runtime.fs_rosenbrock_step
         run.struct.interpolate = runtime.fs_rosenbrock_interpolate
         run.struct.method = Struct(
             "fs_rosenbrock",
-            jacobian=executable.struct,
-            lu=problem.cached("factors", order).allocate(),
+            jacobian=jacobian.struct,
+            lu=factors,
             timed=bool((run.rates.plan.reads & problem.mark(time=True, inputs=True)).any()),
-            results=np.zeros(problem.size + len(jacobian.rows)),
+            results=np.zeros(problem.size + len(problem.jacobian.rows)),
             increments=run.vectors(_VECTORS),
         )

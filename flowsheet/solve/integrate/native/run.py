@@ -14,7 +14,7 @@ from flowsheet.solve.integrate.native.course import Pieces
 from flowsheet.solve.integrate.native.problem import Problem
 from flowsheet.solve.integrate.native.watches import watch_events, watch_limits, watch_windows
 from flowsheet.solve.integrate.trajectory import Samples
-from flowsheet.typing import FloatArray, IndexArray
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
 
 COUNTS = ("steps", "rejected", "evaluations", "jacobians")
 _FIRST_STEP = 1e-6
@@ -57,6 +57,9 @@ class Start:
     concentrations: IndexArray
     rtol: float
     max_step: float
+    coarse: BoolArray
+    """For each state, whether it is declared as coarse."""
+    coarse_rtol: float
 
 
 @dataclass(eq=False)
@@ -102,6 +105,18 @@ class NativeRun:
         executable = Executable(plan, self.arguments)
         self._loaded.append((executable, per, getattr(self.struct, per) if hasattr(self, "struct") else 0))
         return executable
+
+    def load_jacobian(self) -> tuple[Executable, Struct]:
+        """Return the program of the rates with their Jacobian, and room for the factors of an implicit step."""
+        problem = self.problem
+        jacobian = problem.jacobian
+        executable = self.load(problem.plan("jacobian", lambda: jacobian.program), "jacobians")
+        differential = problem.states + problem.integrals
+
+        def order() -> LuPattern:
+            return LuPattern(problem.size, jacobian.rows, jacobian.columns, differential, executable()[problem.size :])
+
+        return executable, problem.cached("factors", order).allocate()
 
     def use(self, method: Method) -> None:
         """Take the next steps by a method."""

@@ -1,0 +1,47 @@
+"""The implicit method for networks, whose equations have many kinks."""
+
+import numpy as np
+
+from flowsheet.codegen.runtime import Struct, load_runtime
+from flowsheet.solve.integrate.native.run import NativeRun
+
+COARSE_RTOL = 0.01
+"""The default tolerance of coarse states. It keeps the error of a hydrograph well below that of a lumped model."""
+FINE_RTOL = 1e-4
+"""The loosest tolerance of all other states beside them."""
+_SCRATCH = ("weights", "base", "residual", "last_residual", "correction", "last_correction", "damping")
+
+
+class Network:
+    """An L-stable method of order 2 with a damped Newton iteration, which conserves mass at any tolerance.
+
+    It resolves the states that are declared as coarse, and the algebraic unknowns, to the run's `coarse_rtol`.
+    """
+
+    name = "network"
+    checks_windows = False
+
+    def attach(self, run: NativeRun) -> None:
+        """Let a run take its steps by this method."""
+        runtime = load_runtime()
+        problem = run.problem
+        jacobian, factors = run.load_jacobian()
+        differential = run.vectors()
+        differential[: problem.states + problem.integrals] = 1
+        strictness = run.vectors()
+        strictness[:] = run.start.rtol / run.start.coarse_rtol
+        run.split(strictness)[0][~run.start.coarse] = 1
+        run.struct.step = runtime.fs_network_step
+        run.struct.interpolate = runtime.fs_network_interpolate
+        run.struct.method = Struct(
+            "fs_network",
+            jacobian=jacobian.struct,
+            lu=factors,
+            strictness=strictness,
+            differential=differential,
+            linearised=np.zeros(problem.size + len(problem.jacobian.rows)),
+            slopes=run.vectors(3),
+            trend=run.vectors(),
+            next_trend=run.vectors(),
+            **{name: run.vectors() for name in _SCRATCH},
+        )
