@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from flowsheet.report import page
-from flowsheet.report.charts import Curves
+from flowsheet.report.charts import TIME, Curves
 from flowsheet.report.page import Html
-from flowsheet.report.views import TIME
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

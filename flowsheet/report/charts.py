@@ -1,16 +1,39 @@
-"""What a chart shows, whichever way it is drawn."""
+"""What a chart shows, as data. `plots` draws it, for a report and for `plot()` alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
+from flowsheet.typing import FloatArray
+
 COLOURS = ["#0b6fb0", "#d95f02", "#159570", "#a23b94", "#b08900", "#4db0e0", "#c42b3c", "#55606b"]
 """Line colours that stay apart for most colour-blind readers."""
+TIME = "Time [d]"
+DATE = "Date"
+"""The title of an axis whose points are days since 1970."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """What is drawn over the curve that is labelled `over`, in its colour.
+
+    A "limit" has one value and no points. "means" have a value for each period, and the periods' edges as points.
+    """
+
+    kind: Literal["limit", "means", "measured"]
+    over: str
+    label: str
+    points: FloatArray
+    values: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Some quantities of one unit along time or a position. `upright` puts that axis up the page."""
+    """Some quantities of one unit along time or a position. `upright` puts that axis up the page.
+
+    `names` has the result's name for the label of each curve that is one.
+    """
 
     title: str
     axis: str
@@ -19,6 +42,8 @@ class Curves:
     curves: dict[str, np.ndarray]
     upright: bool = False
     downward: bool = False
+    names: dict[str, str] = field(default_factory=dict)
+    overlays: tuple[Overlay, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +75,8 @@ class Bars:
     title: str
     unit: str
     values: dict[str, float]
+    names: dict[str, str] = field(default_factory=dict)
+    overlays: tuple[Overlay, ...] = ()
 
 
 Chart = Curves | Map | Bars
@@ -58,6 +85,13 @@ Chart = Curves | Map | Bars
 def labelled(text: str, unit: str) -> str:
     """A quantity with its unit, for an axis or a heading."""
     return f"{text} [{unit}]".strip() if unit and unit != "-" else text
+
+
+def shared_unit(unit: str) -> str:
+    """Return a unit without what it counts, so that g N/m3 and g COD/m3 go on one axis."""
+    amount, slash, per = unit.partition("/")
+    words = amount.split()
+    return f"{words[0]}{slash}{per}" if len(words) == 2 and words[1].isupper() else unit
 
 
 def extent(values: np.ndarray) -> tuple[float, float]:

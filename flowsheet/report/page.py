@@ -1,9 +1,5 @@
 """The pieces of a report as HTML. Each takes plain text and escapes it; `Html` is what is safe already."""
 
-import io
-import itertools
-import re
-import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import resources
@@ -11,16 +7,21 @@ from typing import TYPE_CHECKING, NewType
 
 import numpy as np
 
-from flowsheet.report.charts import COLOURS, Chart, Curves, Map
+from flowsheet.report.charts import Bars, Chart, Curves, Map
 from flowsheet.report.diagram import Diagram
 from flowsheet.report.digits import figure
-from flowsheet.report.svg import draw_chart, draw_diagram
+from flowsheet.report.inline import chart_svg, figure_svg
+from flowsheet.report.plots import MARK, line_style
+from flowsheet.report.svg import draw_diagram
+from flowsheet.typing import FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Html = NewType("Html", str)
 FORMAT = 1
+_NOISE = 1e-7
+"""The share of a curve's size below which the end of its range is given as 0."""
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -62,18 +63,9 @@ def heading(text: str) -> Html:
 
 
 def drawing(picture: "Figure", caption: str) -> Html:
-    """Return a matplotlib figure as inline SVG, whose text stays text."""
-    import matplotlib
-
-    output = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "flowsheet"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser sets the text, with fonts of its own.
-        picture.savefig(output, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    text = output.getvalue()
-    # matplotlib's style sheet would apply to the whole page.
-    svg = re.sub(r"<style.*?</style>", "", text[text.index("<svg") :], count=1, flags=re.DOTALL)
+    """Return a matplotlib figure of the page's width. In a narrow window it scrolls, so that it stays legible."""
     title = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""
-    return Html(f'<figure class="drawing" role="img" aria-label="{escape(caption)}">{title}{svg}</figure>')
+    return Html(f'<figure class="drawing">{title}<div class="scroll">{figure_svg(picture, caption)}</div></figure>')
 
 
 def folded(title: str, *pieces: Html) -> Html:
@@ -115,37 +107,38 @@ def diagram(drawing: Diagram) -> Html:
     return Html(f'<div class="scroll diagram">{draw_diagram(drawing)}</div>{key}')
 
 
-def charts(items: Sequence[Chart], small: bool = False) -> Html:
-    """Charts in a grid. A map takes a whole row, with its sections beside it, as does a chart that has no partner."""
+def charts(items: Sequence[Chart]) -> Html:
+    """Return charts in a grid. A map begins a row, and has its sections beside it."""
     figures = []
-    for are_maps, run in itertools.groupby(items, lambda chart: isinstance(chart, Map)):
-        group = list(run)
-        for chart in group:
-            wide = not (small or are_maps) and len(group) % 2 == 1 and chart is group[-1]
-            figures.append(_figure(chart, small, wide and isinstance(chart, Curves) and not chart.upright))
-    return Html(f'<div class="charts{" small" * small}">{"".join(figures)}</div>' if figures else "")
+    for chart in items:
+        if isinstance(chart, Map):
+            figures.append(_figure(chart, chart.title, "", "map"))
+            figures.append(_figure(chart.sections, f"{chart.title}, at a few times", _legend(chart.sections, False)))
+        else:
+            figures.append(_figure(chart, chart.title, _legend(chart, True)))
+    return Html(f'<div class="charts">{"".join(figures)}</div>' if figures else "")
 
 
-def _figure(chart: Chart, small: bool, wide: bool) -> str:
-    caption = f"<figcaption>{escape(chart.title)}</figcaption>"
-    if isinstance(chart, Map):
-        beside = f"<div>{draw_chart(chart.sections, 350, 260)}{_legend(chart.sections, False)}</div>"
-        return f'<figure class="map">{caption}<div>{draw_chart(chart, 720, 260)}</div>{beside}</figure>'
-    legend = _legend(chart, True) if isinstance(chart, Curves) and not small else ""
-    drawing = draw_chart(chart, *((340, 160) if small else (1090 if wide else 530, 240)))
-    return f'<figure class="{"wide" * wide}">{caption}{drawing}{legend}</figure>'
+def _figure(chart: Chart, caption: str, legend: str, kind: str = "") -> str:
+    return f'<figure class="{kind}"><figcaption>{escape(caption)}</figcaption>{chart_svg(chart)}{legend}</figure>'
 
 
-def _legend(chart: Curves, ranges: bool) -> str:
+def _legend(chart: Curves | Bars, ranges: bool) -> str:
+    """Return the key to a chart. It is HTML, which wraps where the labels of a drawing would collide."""
     items = []
-    for index, (label, values) in enumerate(chart.curves.items()):
-        finite = values[np.isfinite(values)]
-        ends = (
-            [np.where(abs(end) < 1e-7 * np.abs(finite).max(), 0, end) for end in (finite.min(), finite.max())]
-            if finite.size
-            else []
-        )
-        span = " to ".join(dict.fromkeys(figure(float(end), 3) for end in ends)) if ranges else ""
-        line = f"border-top:3px {'dashed' if index // len(COLOURS) % 2 else 'solid'} {COLOURS[index % len(COLOURS)]}"
-        items.append(f'<li><i style="{line}"></i>{escape(label)} <small>{span and f"({span})"}</small></li>')
-    return f'<ul class="legend">{"".join(items)}</ul>'
+    colours = {}
+    for number, (label, values) in enumerate(chart.curves.items() if isinstance(chart, Curves) else ()):
+        colours[label], style = line_style(number)
+        span = f" <small>({_range(values)})</small>" if ranges and np.isfinite(values).any() else ""
+        items.append(f'<li><i style="border-top:3px {style} {colours[label]}"></i>{escape(label)}{span}</li>')
+    for overlay in chart.overlays:
+        colour = colours.get(overlay.over, MARK)
+        items.append(f'<li><i class="{overlay.kind}" style="border-color:{colour}"></i>{escape(overlay.label)}</li>')
+    return f'<ul class="legend">{"".join(items)}</ul>' if items else ""
+
+
+def _range(values: FloatArray) -> str:
+    finite = values[np.isfinite(values)]
+    ends = np.array([finite.min(), finite.max()])
+    ends[np.abs(ends) < _NOISE * np.abs(ends).max()] = 0
+    return " to ".join(dict.fromkeys(figure(float(end), 3) for end in ends))

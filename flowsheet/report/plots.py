@@ -6,15 +6,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowsheet.errors import FlowsheetError
-from flowsheet.report.charts import COLOURS, Bars, Chart, Curves, Map, edges, extent, outline
+from flowsheet.report.charts import COLOURS, DATE, Bars, Chart, Curves, Map, Overlay, edges, extent, outline
 from flowsheet.report.diagram import FILL, INK, NAME_SIZE, NOTE_SIZE, Diagram
-from flowsheet.report.digits import figure
+from flowsheet.report.digits import figure, tick_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _LITERAL: Any = {"parse_math": False, "usetex": False}
+MARK = "#c42b3c"
+"""The colour of a limit or a measurement on a bar."""
+_BINS = 20_000
+"""The width at which a long curve is thinned. It leaves room to zoom in."""
+_MEASURED_BINS = 150
+_MOST_MARKERS = 12
+"""A curve of no more points than this shows each of them."""
 
 
 def plot_charts(charts: Sequence[Chart], ax: "Axes | None" = None) -> "Figure":
@@ -33,15 +41,12 @@ def plot_charts(charts: Sequence[Chart], ax: "Axes | None" = None) -> "Figure":
         axes = list(plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].flat)
     for panel, chart in zip(axes, [*charts, None], strict=False):
         assert panel is not None
-        if isinstance(chart, Curves):
-            _curves(panel, chart, own=ax is None)
-        elif isinstance(chart, Map):
-            _map(panel, chart)
-        elif isinstance(chart, Bars):
-            _bars(panel, chart)
-        else:
+        if chart is None:
             panel.remove()
             continue
+        draw_chart(panel, chart)
+        if isinstance(chart, Curves):
+            _add_legend(panel, below=ax is None)
         panel.set_title(chart.title, loc="left", fontsize="medium", fontweight="bold", **_LITERAL)
     return _figure_of(axes[0])
 
@@ -50,64 +55,122 @@ def _figure_of(ax: Any) -> "Figure":
     return ax.figure.figure
 
 
-def _curves(ax: "Axes", chart: Curves, own: bool) -> None:
-    from matplotlib.transforms import offset_copy
+def draw_chart(ax: "Axes", chart: Chart, bins: int = _BINS, colorbar: "Axes | None" = None) -> None:
+    """Draw a chart without its title and legend, thinned to a width of `bins`.
 
+    A map puts its scale into `colorbar`, or else beside itself.
+    """
+    if isinstance(chart, Curves):
+        _draw_curves(ax, chart, bins)
+    elif isinstance(chart, Map):
+        _draw_map(ax, chart, bins, colorbar)
+    else:
+        _draw_bars(ax, chart)
+
+
+def line_style(number: int) -> tuple[str, str]:
+    """Return the colour and the style of the curve that is drawn after `number` others."""
+    return COLOURS[number % len(COLOURS)], ("solid", "dashed", "dotted")[number // len(COLOURS) % 3]
+
+
+def _draw_curves(ax: "Axes", chart: Curves, bins: int) -> None:
     along, across = (ax.yaxis, ax.xaxis) if chart.upright else (ax.xaxis, ax.yaxis)
     fresh = not ax.has_data()
+    colours = {}
     for label, values in chart.curves.items():
-        rows, count = outline(chart.points, values, 20_000), len(ax.lines)
-        pair = (chart.points[rows], values[rows])
-        style = ("-", "--", ":")[count // len(COLOURS) % 3]
-        marker = "o" if len(rows) <= 12 else ""
-        ax.plot(
-            *(pair[::-1] if chart.upright else pair),
-            color=COLOURS[count % len(COLOURS)],
-            ls=style,
-            lw=1.3,
-            marker=marker,
-            ms=3,
-            label=label,
-        )
-    everything = np.concatenate(list(chart.curves.values()))
+        rows = outline(chart.points, values, bins)
+        pair = (chart.points[rows], values[rows])[:: -1 if chart.upright else 1]
+        colours[label], style = line_style(len(ax.lines))
+        marker = "o" if len(rows) <= _MOST_MARKERS else ""
+        ax.plot(*pair, color=colours[label], ls=style, lw=1.3, marker=marker, ms=3, label=label, gid="curve")
+    for overlay in chart.overlays:
+        _draw_overlay(ax, overlay, colours[overlay.over])
+    everything = np.concatenate([*chart.curves.values(), *(overlay.values for overlay in chart.overlays)])
     low, high = extent(everything)
     if fresh and np.ptp(np.nan_to_num(everything)) < 1e-3 * (high - low):
         (ax.set_xlim if chart.upright else ax.set_ylim)(low, high, auto=None)
-    along.set_label_text(chart.axis, **_LITERAL)
+    _title_axis(along, chart.axis)
     across.set_label_text(chart.unit, **_LITERAL)
     along.set_inverted(chart.downward)
-    (ax.set_ymargin if chart.upright else ax.set_xmargin)(0.0 if len(chart.points) > 12 else 0.04)
+    (ax.set_ymargin if chart.upright else ax.set_xmargin)(0.0 if len(chart.points) > _MOST_MARKERS else 0.04)
     ax.grid(alpha=0.25)
+
+
+def _draw_overlay(ax: "Axes", overlay: Overlay, colour: str) -> None:
+    if overlay.kind == "limit":
+        ax.axhline(overlay.values[0], color=colour, lw=1.2, ls="--", gid="limit")
+        ax.update_datalim([(0, overlay.values[0])], updatex=False)
+        ax.autoscale(axis="y")
+    elif overlay.kind == "means":
+        ax.hlines(overlay.values, overlay.points[:-1], overlay.points[1:], colour, lw=4, alpha=0.45, gid="means")
+    else:
+        rows = outline(overlay.points, overlay.values, _MEASURED_BINS)
+        size = 4.5 if len(rows) < _MEASURED_BINS else 2.5
+        ax.plot(overlay.points[rows], overlay.values[rows], "o", ms=size, mec=colour, mfc="w", gid="measured")
+
+
+def _title_axis(axis: "Axis", title: str) -> None:
+    """Give an axis its title or, if it has dates, their labels."""
+    from matplotlib import dates
+
+    if title != DATE:
+        axis.set_label_text(title, **_LITERAL)
+        return
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    offsets = ["", "%Y", "%b %Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"]
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=offsets))
+
+
+def _add_legend(ax: "Axes", below: bool) -> None:
+    from matplotlib.transforms import offset_copy
+
     # Entries are set afterwards, since matplotlib drops a label that begins with an underscore.
     lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
     longest = max(len(str(line.get_label())) for line in lines)
-    below: Any = {"loc": "upper left", "frameon": False, "ncols": max(1, 76 // (longest + 7)), "borderaxespad": 0}
-    below["bbox_transform"] = offset_copy(ax.transAxes, _figure_of(ax), y=-30, units="points")
-    place: Any = below | {"bbox_to_anchor": (0, 0)} if own else {}
+    place: Any = {}
+    if below:
+        place = {"loc": "upper left", "frameon": False, "ncols": max(1, 76 // (longest + 7)), "borderaxespad": 0}
+        place["bbox_transform"] = offset_copy(ax.transAxes, _figure_of(ax), y=-30, units="points")
+        place["bbox_to_anchor"] = (0, 0)
     legend = ax.legend(lines, ["-"] * len(lines), fontsize="small", **place)
     for text, line in zip(legend.get_texts(), lines, strict=True):
         text.set(text=line.get_label(), **_LITERAL)
 
 
-def _map(ax: "Axes", chart: Map) -> None:
-    sections, (low, high, logarithmic) = chart.sections, chart.scale
-    mesh = ax.pcolorfast(edges(chart.times), edges(sections.points), np.maximum(chart.values.T, low), cmap="YlGnBu")
+def _draw_map(ax: "Axes", chart: Map, bins: int, colorbar: "Axes | None") -> None:
+    sections = chart.sections
+    low, high, logarithmic = chart.scale
+    # Where several times fall into one column of the picture, the highest value shows.
+    firsts = np.unique(np.linspace(0, len(chart.times), bins, endpoint=False).astype(int))
+    values = np.maximum(np.fmax.reduceat(chart.values, firsts).T, low)
+    cells = edges(sections.points)
+    if cells[-1] <= cells[0]:
+        cells = np.arange(len(cells), dtype=float)
+    mesh = ax.pcolorfast(edges(chart.times)[[*firsts, -1]], cells, values, cmap="YlGnBu")
     mesh.set_norm("log" if logarithmic else "linear")
     mesh.set_clim(low, high)
     ax.set_xlim(chart.times[0], chart.times[-1])
-    ax.set_xlabel(chart.axis, **_LITERAL)
+    _title_axis(ax.xaxis, chart.axis)
     ax.set_ylabel(sections.axis, **_LITERAL)
     ax.yaxis.set_inverted(sections.downward)
-    ax.figure.colorbar(mesh, ax=ax, pad=0.02).set_label(sections.unit, **_LITERAL)
+    bar = ax.figure.colorbar(mesh, cax=colorbar, ax=ax, pad=0.02, format=lambda value, _: tick_label(value))
+    bar.minorticks_off()
+    bar.set_label(sections.unit, **_LITERAL)
 
 
-def _bars(ax: "Axes", chart: Bars) -> None:
-    values, rows = list(chart.values.values()), range(len(chart.values))
-    ax.bar_label(ax.barh(rows, values, 0.6, color=COLOURS[0]), [figure(value) for value in values], padding=3)
-    ax.set_yticks(rows, list(chart.values), **_LITERAL)
+def _draw_bars(ax: "Axes", chart: Bars) -> None:
+    rows = {label: row for row, label in enumerate(chart.values)}
+    lengths = np.nan_to_num(list(chart.values.values()), posinf=0, neginf=0)
+    bars = ax.barh(range(len(rows)), lengths, 0.6, color=COLOURS[0])
+    ax.bar_label(bars, [figure(value) for value in chart.values.values()], padding=3)
+    for overlay in chart.overlays:
+        style: Any = {"marker": "|", "ms": 22, "mew": 2} if overlay.kind == "limit" else {"marker": "o", "mfc": "w"}
+        ax.plot(overlay.values[:1], [rows[overlay.over]], color=MARK, zorder=2, gid=overlay.kind, **style)
+    ax.set_yticks(range(len(rows)), list(rows), **_LITERAL)
     ax.set_xlabel(chart.unit, **_LITERAL)
-    ax.set_ylim(max(len(values), 3) - 0.5, -0.5)
-    ax.margins(x=0.18)
+    ax.set_ylim(max(len(rows), 3) - 0.5, -0.5)
+    ax.margins(x=0.22)
 
 
 def plot_diagram(diagram: Diagram, ax: "Axes | None" = None) -> "Figure":

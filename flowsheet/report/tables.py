@@ -8,10 +8,9 @@ import pandas as pd
 from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.report import page
-from flowsheet.report.charts import Curves
+from flowsheet.report.charts import COLOURS, TIME, Curves, shared_unit
 from flowsheet.report.digits import figure
 from flowsheet.report.page import Html
-from flowsheet.report.views import TIME
 from flowsheet.results.balance import TERMS
 from flowsheet.results.features import boundary, outlets
 from flowsheet.results.solution import Solution
@@ -28,6 +27,8 @@ _MOST_OUTLETS = 200
 _MOST_ROWS = 2000
 _CHARTED_SOURCES = 3
 _CHARTED_SINKS = 4
+_SIZES_APART = 25
+"""The ratio of sizes up to which two curves can be read on one axis."""
 _COUNTS = {
     "steps": "Steps",
     "rejected": "Steps rejected",
@@ -88,13 +89,30 @@ def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]
         yield page.folded("Every outlet", *_stream_tables(solution, every))
     elif len(times) > 1 and solution._kept is None:
         for port, members in _read_streams(solution, sources[:_CHARTED_SOURCES] + sinks[:_CHARTED_SINKS]).items():
-            charts = []
-            for name, values in members.items():
-                if np.ptp(values) > 1e-9 * np.abs(values).max():
-                    about = system.catalog.select(name)
-                    title = f"{about.doc} ({name.removeprefix(f'{port}.')})"
-                    charts.append(Curves(title, TIME, times, about.domain.unit or "", {name: values}))
-            yield page.folded(f"What changes at {port}", page.charts(charts, small=True))
+            yield page.folded(f"What changes at {port}", page.charts(_stream_charts(solution, port, members)))
+
+
+def _stream_charts(solution: Solution, port: str, members: Mapping[str, FloatArray]) -> list[Curves]:
+    """Return charts of what changes in a stream. Members of one unit share a chart if their sizes are alike."""
+    sizes = {name: np.abs(values).max() for name, values in members.items()}
+    moving = [name for name, values in members.items() if np.ptp(values) > 1e-9 * sizes[name] > 1e-18]
+    groups: list[tuple[str, list[str]]] = []
+    for name in sorted(moving, key=lambda name: -sizes[name]):
+        unit = shared_unit(solution.unit(name))
+        fitting = (
+            names
+            for other, names in groups
+            if other == unit and len(names) < len(COLOURS) and sizes[names[0]] < _SIZES_APART * sizes[name]
+        )
+        if alike := next(fitting, None):
+            alike.append(name)
+        else:
+            groups.append((unit, [name]))
+    charts = []
+    for unit, names in groups:
+        curves = {name.removeprefix(f"{port}."): members[name] for name in names}
+        charts.append(Curves(", ".join(curves), TIME, solution._trajectory.times, unit, curves))
+    return charts
 
 
 def _balance_table(table: pd.DataFrame, terms: list[str]) -> Html:

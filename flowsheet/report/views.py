@@ -8,13 +8,12 @@ import numpy as np
 
 from flowsheet.assemble.catalog import Entry, Selection
 from flowsheet.errors import FlowsheetError, listing, warn
-from flowsheet.report.charts import Bars, Chart, Curves, Map, labelled
+from flowsheet.report.charts import TIME, Bars, Chart, Curves, Map, labelled, shared_unit
 from flowsheet.report.digits import figure
 from flowsheet.results.features import Feature, boundary, featured, labelled_names
 from flowsheet.results.solution import Solution
 
 T = TypeVar("T")
-TIME = "Time [d]"
 _MOST_CURVES, _MOST_OF_A_KIND = 8, 4
 _UPRIGHT = ("depth", "height")
 _UNKNOWNS = ("state", "concentration", "variable")
@@ -51,7 +50,7 @@ def charts(solution: Solution, feature: Feature) -> list[Chart]:
     by_unit: dict[str, list[tuple[str, Selection, np.ndarray]]] = defaultdict(list)
     for (label, name), (selection, values) in zip(pairs, solution._evaluate(name for _, name in pairs), strict=True):
         if not selection.profile:
-            by_unit[_shared_unit(selection)].append((label, selection, values[:, 0]))
+            by_unit[shared_unit(selection.domain.unit or "")].append((label, selection, values[:, 0]))
             continue
         title = f"{selection.doc} ({name})" if label == name and selection.doc else label
         title = f"{feature.title}: {label}" if feature.title and len(pairs) > 1 else feature.title or title
@@ -65,18 +64,13 @@ def charts(solution: Solution, feature: Feature) -> list[Chart]:
             labels = tuple(map(labelled, labels, units))
         title = feature.title or (docs.pop() if len(docs) == 1 else "")
         unit = shared if len(set(units)) > 1 else units[0].removeprefix("-")
+        curves = dict(zip(labels, columns, strict=True))
+        names = {label: selection.name for label, selection in zip(labels, selections, strict=True)}
         if len(times) > 1:
-            scalars.append(Curves(title, TIME, times, unit, dict(zip(labels, columns, strict=True))))
+            scalars.append(Curves(title, TIME, times, unit, curves, names=names))
         else:
-            scalars.append(Bars(title, unit, {label: column[0] for label, column in zip(labels, columns, strict=True)}))
+            scalars.append(Bars(title, unit, {label: column[0] for label, column in curves.items()}, names))
     return scalars + found
-
-
-def _shared_unit(selection: Selection) -> str:
-    """The unit without what it counts, so that g N/m3 and g COD/m3 go on one axis."""
-    amount, slash, per = (selection.domain.unit or "").partition("/")
-    words = amount.split()
-    return f"{words[0]}{slash}{per}" if len(words) == 2 and words[1].isupper() else amount + slash + per
 
 
 def _opened(solution: Solution, pairs: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:

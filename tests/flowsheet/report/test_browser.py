@@ -38,8 +38,8 @@ onload = () => {
     units: all(".diagram .unit").map(unit => text(unit.querySelector("text"))),
     recycles: all(".diagram .recycle").length,
     active: all("script, img, link, iframe, object, a").length,
-    addresses: all("[href], [src]").map(element => element.getAttribute("href").slice(0, 15)),
-    curves: all("path.curve").map(path => within(box(path), box(path.ownerSVGElement)) && path.getTotalLength() > 100),
+    addresses: all("[*|href], [src]").map(element => element.href.baseVal.replace(/#.*/, "#").slice(0, 15)),
+    curves: all(".curve > path").map(p => within(box(p), box(p.ownerSVGElement)) && p.getTotalLength() > 100),
     spilling: all(".diagram .unit")
       .filter(u => all("text", u).some(t => !within(box(t), box(u.querySelector("rect"))))).map(text),
     clipped: all("svg").flatMap(svg => labels(svg).filter(t => !within(box(t), box(svg)))).map(text),
@@ -103,7 +103,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(page):
     assert page["title"] == TEXTS[2] and TEXTS[0] in page["units"]
     assert all(text in page["text"] for text in TEXTS)
     assert page["active"] == 0
-    assert set(page["addresses"]) == {"data:image/png;"}
+    assert set(page["addresses"]) == {"data:image/png;", "#"}
 
 
 def test_all_text_is_legible(page):

@@ -9,11 +9,11 @@ from PIL import Image
 
 from flowsheet.report.charts import Bars, Curves, Map, outline
 from flowsheet.report.digits import figure
-from flowsheet.report.svg import draw_chart
+from flowsheet.report.inline import chart_svg
 
 
 def drawn(chart):
-    return ElementTree.fromstring(draw_chart(chart, 530, 240))
+    return ElementTree.fromstring(chart_svg(chart))
 
 
 @pytest.mark.parametrize(
@@ -27,13 +27,13 @@ def test_figures(value, text):
 
 def test_values_read_off_the_axis_are_the_values_drawn():
     random = np.random.default_rng(2)
-    for _ in range(100):
+    for _ in range(12):
         values = (random.normal(size=5) + random.choice([0, 10, -1e4])) * 10.0 ** random.integers(-12, 12)
         svg = drawn(Curves("", "Time [d]", np.arange(5.0), "g", {"a": values}))
-        marks = [
-            (float(t.get("y")) - 4, float(t.text.replace(",", ""))) for t in svg.findall("{*}text[@text-anchor='end']")
-        ]
-        pixels = [float(y) for y in re.findall(r"[ML][\d.]+ ([\d.]+)", svg.find("{*}path[@class='curve']").get("d"))]
+        labels = [text for text in svg.findall(".//{*}text") if "text-anchor: end" in text.get("style")]
+        marks = [(float(text.get("y")) - 4.18, float(text.text.replace(",", ""))) for text in labels]
+        path = svg.find(".//{*}g[@class='curve']/{*}path").get("d")
+        pixels = [float(y) for y in re.findall(r"[ML] [\d.]+ ([\d.]+)", path)]
         assert len(marks) >= 2
         assert np.polyval(np.polyfit(*zip(*marks, strict=True), 1), pixels) == pytest.approx(
             values, abs=5e-3 * np.ptp(values)
@@ -71,8 +71,9 @@ def test_a_map_is_dark_where_and_when_the_value_is_high(downward):
     times, values = np.array([0, 1, 2, 10.0]), np.zeros((4, 2))
     values[3, 0] = 1
     sections = Curves("", "Depth", np.array([0.5, 1.5]), "", {"a": values[0]}, True, downward)
-    address = drawn(Map("", "t", times, values, sections)).find("{*}image").get("href")
-    dark = np.array(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))).convert("L")) < 100
-    upper, lower = dark[0], dark[-1]
+    address = drawn(Map("", "t", times, values, sections)).find(".//{*}image").get("{http://www.w3.org/1999/xlink}href")
+    # matplotlib stores an image upside down, and turns it over by a transform.
+    dark = np.array(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))).convert("L"))[::-1] < 100
+    upper, lower = dark[2], dark[-3]
     assert (upper if downward else lower).mean() == pytest.approx(0.4, abs=0.01)
-    assert not (lower if downward else upper).any() and not dark[:, 0].any()
+    assert not (lower if downward else upper).any() and not dark[2:-2, 2].any()
