@@ -7,7 +7,9 @@ import casadi as ca
 import flowsheet as fs
 
 _THROTTLING = 0.01
-"""The share of the capacity over which the pump winds down to nothing, so that it does not chatter at its low level."""
+"""The share of the capacity over which the pump winds down and the inlet closes, so that neither chatters."""
+_NO_FLOW = 1e-12
+"""Added to the outflow, in m3/d, so that its composition is defined when nothing leaves."""
 
 
 def clear_start(unit: fs.Component) -> dict[str, float]:
@@ -22,11 +24,12 @@ class StorageTank(fs.Component):
     -----
     With the feed Q and the pump's setting Q_p:
 
-        full and Q > Q_p:  nothing enters or leaves the tank, and the outlet is the feed
+        full and Q > Q_p:  the outflow is Q, and all but the share `turnover` of it goes around the tank
         otherwise:         dV/dt = Q - Q_p,    V dc/dt = Q (c_in - c)
 
     The pump winds down over the last 1% of the capacity above `low`, and so passes on a feed that is less than its
-    setting. A full tank that is bypassed keeps what it holds, so its contents at steady state depend on the start.
+    setting. The inlet closes likewise below `high`. The slight turnover lets a full tank forget its start, so that the
+    plant has one steady state, with exact derivatives. The benchmark's own tank has none, and keeps what it holds.
 
     References
     ----------
@@ -43,6 +46,7 @@ class StorageTank(fs.Component):
     pump_flow = fs.Input(0.0, "m3/d", "Setting of the pump", min=0)
     low = fs.Parameter(0.1, "-", "Share of the capacity at which the pump has stopped", above=0, max=1)
     high = fs.Parameter(0.9, "-", "Share of the capacity at which the tank counts as full", above=0, max=1)
+    turnover = fs.Parameter(1e-3, "-", "Share of the feed that still passes through a full tank", min=0, max=1)
     volume = fs.State(lambda tank: tank.capacity * (tank.low + tank.high) / 2, "m3", "Water held", above=0)
     c = fs.Concentrations(start=clear_start)
     bypass_flow = fs.Variable("m3/d", "Flow around the tank")
@@ -52,20 +56,21 @@ class StorageTank(fs.Component):
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         feed = self.inlet.flow
-        full = self.volume >= self.high * self.capacity
-        around = ca.logic_and(full, feed >= self.pump_flow)
-        throttle = ca.fmin(ca.fmax((self.volume / self.capacity - self.low) / _THROTTLING, 0), 1)
-        entering = ca.if_else(around, 0, feed)
-        pumped = ca.if_else(around, 0, throttle * self.pump_flow)
-        yield fs.Eq(fs.der(self.volume), entering - pumped)
-        yield fs.Eq(fs.der(self.c), entering / self.volume * (self.inlet.c - self.c))
-        yield fs.Eq(self.bypass_flow, around * feed)
+        filled = self.volume / self.capacity
+        throttle = ca.fmin(ca.fmax((filled - self.low) / _THROTTLING, 0), 1)
+        # It passes 1 at the high level, so a tank that is fuller than that spills back down to it.
+        closure = ca.fmax(1 + (filled - self.high) / _THROTTLING, 0)
+        diverted = (feed >= self.pump_flow) * ca.fmin((1 - self.turnover) * closure, 1)
+        yield fs.Eq(self.bypass_flow, diverted * feed)
+        yield fs.Eq(self.excess, closure * ca.fmax(feed - self.pump_flow, 0))
         yield fs.Eq(self.outlet.flow, throttle * self.pump_flow + self.excess)
-        yield fs.Eq(self.excess, full * ca.fmax(feed - self.pump_flow, 0))
-        yield fs.Eq(self.outlet.c, ca.if_else(around, self.inlet.c, self.c))
+        yield fs.Eq(fs.der(self.volume), feed - self.outlet.flow)
+        difference = self.inlet.c - self.c
+        yield fs.Eq(fs.der(self.c), (feed - self.bypass_flow) / self.volume * difference)
+        yield fs.Eq(self.outlet.c, self.c + self.bypass_flow / (self.outlet.flow + _NO_FLOW) * difference)
         yield fs.Limit(
             self.high,
-            min=self.low + _THROTTLING,
+            min=self.low + 2 * _THROTTLING,
             message="high ({value}) is not clear of low",
-            advice="Raise it to at least 0.01 above low.",
+            advice="Raise it to at least 0.02 above low.",
         )

@@ -73,7 +73,7 @@ class ASM1ToADM1(_Interface):
     inlet = fs.Inlet(any_medium=True)
     outlet = fs.Outlet(any_medium=True, takes=_FROM_DIGESTER, gives={"warmth": "temperature"})
 
-    def equations(self) -> Iterator[fs.Eq]:
+    def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         asm, adm = self._media("inlet", "outlet")
         organics, nitrogen = self._organics(asm, adm)
         inorganic = nitrogen / 14_000
@@ -88,6 +88,13 @@ class ASM1ToADM1(_Interface):
         yield fs.Eq(self.outlet.flow, self.inlet.flow)
         yield fs.Eq(self.outlet.c, adm.vector(c))
         yield fs.Eq(self.temperature, asm.temperature_of(self.inlet.c))
+        yield fs.Limit(
+            c["S_IC"],
+            min=0,
+            message="the sludge has too little alkalinity to keep its charge, so its S_IC is {value} kmol/m3",
+            advice="Give the influent its S_ALK, or dose alkalinity.",
+            warn=True,
+        )
 
     def _organics(self, asm: fs.Medium, adm: ADM1) -> tuple[dict[str, fs.Expr], fs.Expr]:
         """Return ADM1's organic species and the nitrogen that is left over, all in g/m3."""
