@@ -210,15 +210,24 @@ class _Samples:
         return float(total[self.rows[-1]] - total[self.rows[0]]) / 1000 / self.days
 
 
+def _carbon(samples: _Samples) -> float:
+    """Return the COD that is dosed, in kg/d: by each `Dosing`, and by each source of water but the feed."""
+    result = samples.result
+    added = 0.0
+    for unit in (name.removesuffix(".outlet.flow") for name in result if name.endswith(".outlet.flow")):
+        if f"{unit}.dose" in result:
+            added += samples.mean(f"{unit}.outlet.load.COD") - samples.mean(f"{unit}.inlet.load.COD")
+        elif unit != "feed" and f"{unit}.concentrations" in result:
+            added += samples.mean(f"{unit}.outlet.load.COD")
+    return added / 1000
+
+
 def _costs(samples: _Samples) -> _Rows:
     """Return the operating cost index, its parts, and the gas."""
-    result = samples.result
     energy = {name: samples.mean(f"energy.{name}") for name in ("aeration", "pumping", "mixing", "heating")}
     # The published figures leave out the change in the digester's solids.
     sludge = samples.mean("cake.inlet.load.TSS") / 1000 + samples.solids_gained(lambda unit: unit != "digester")
-    dosing = [name.removesuffix(".dose") for name in result if name.endswith(".dose")]
-    added = [samples.mean(f"{unit}.outlet.load.COD") - samples.mean(f"{unit}.inlet.load.COD") for unit in dosing]
-    carbon = sum(added) / 1000
+    carbon = _carbon(samples)
     bought_heat = max(0.0, energy["heating"] - samples.mean("energy.heat"))
     return {
         "OCI": (samples.mean("energy.net_electricity") + 3 * sludge + 3 * carbon + bought_heat, "-"),
