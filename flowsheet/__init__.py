@@ -20,6 +20,7 @@ from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
 from flowsheet.report.chapter import Page
 from flowsheet.result import Result, SteadyState
+from flowsheet.results.reader import Reader
 from flowsheet.shadowing import describe_shadowing as _describe_shadowing
 from flowsheet.stepping import Stepper
 from flowsheet.studies.calibration.calibrate import calibrate
@@ -28,7 +29,6 @@ from flowsheet.studies.identifiability.matching import match_transfer_function, 
 from flowsheet.studies.identifiability.verdict import identifiability, rank_sensors
 from flowsheet.studies.optimization.optimize import optimize
 from flowsheet.studies.optimization.optimum import InfeasibleError
-from flowsheet.studies.quantities import Reader
 from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
 from flowsheet.studies.sweep.sweep import sweep
 from flowsheet.studies.unknowns import Schedule

@@ -2,18 +2,24 @@
 
 from typing import Any
 
-import casadi as ca
 import numpy as np
 import pandas as pd
 
+from flowsheet.assemble.readout import Readout
+from flowsheet.declare.signals import days
+from flowsheet.declare.values import Domain, is_sequence
+from flowsheet.errors import FlowsheetError
 from flowsheet.io.export import Destination
 from flowsheet.report.presented import Presented
 from flowsheet.results import archive
 from flowsheet.results.balance import audited, inventory, mass_balance
+from flowsheet.results.extremes import find_extremes, find_spells
+from flowsheet.results.measure import Measure, Window, integrate_over, measure, window_of
 from flowsheet.results.solution import Solution
 from flowsheet.results.table import scalar_names
-from flowsheet.solve.integrate.driver import Integrals
-from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.repeat import resample
+from flowsheet.solve.trace import trace
+from flowsheet.typing import TimesLike
 
 
 class Result(Presented):
@@ -45,24 +51,206 @@ class Result(Presented):
         """What each unit holds over time: of "water" in m3, or of a species, "TSS", "COD" or "N" in g."""
         return inventory(self._system, self._trajectory, quantity)
 
-    def integral(self, name: Any) -> Any:
-        """The integral of a name over the run, in its unit times days; a Series for a list of names.
+    def integral(self, name: Any, *, between: Window = None) -> Any:
+        """Integrate values over the run, which is repeated for it, so that the reported times do not matter.
 
-        The run is repeated with the integrals in it, so they do not depend on the reported times.
+        Parameters
+        ----------
+        name
+            A name, or a list of names.
+        between
+            The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+        Returns
+        -------
+        float or pandas.Series
+            The integral, in the value's unit times days. A list, a stream or a profile gives a Series.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = {"tank5.kla": fs.steps({0: 0, "6 h": 240})}
+        >>> result = bsm1.build().compile().simulate([0, 1], parameters=air)
+        >>> round(result.integral("tank5.kla"))
+        180
+        """
+        names, readout, single = self._select(name)
+        totals = integrate_over(self._system, self._trajectory, self._window(between), readout, f"of {names}")[0]
+        return float(totals[0]) if single else pd.Series(totals, names)
+
+    def measure(self, function: Measure, *, between: Window = None) -> Any:
+        """Work out any means and totals, from the solver's own integrals, in one repeat of the run.
+
+        Parameters
+        ----------
+        function
+            It takes an `fs.Reader`, as an objective of `fs.optimize` does, and returns one total or a dict of them.
+        between
+            The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+        Returns
+        -------
+        float or pandas.Series
+            The number, or the numbers by their labels.
+
+        Raises
+        ------
+        FlowsheetError
+            If a value that varies is left outside `r.mean`, `r.integral`, `r.final` and `r.change`.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = {"tank5.kla": fs.steps({0: 0, "6 h": 240})}
+        >>> result = bsm1.build().compile().simulate([0, 1], parameters=air)
+        >>> round(result.measure(lambda r: r.mean(r["tank5.kla"] ** 2)))
+        43200
+        """
+        return measure(self._system, self._trajectory, function, self._window(between))
+
+    def extremes(self, name: Any, *, between: Window = None) -> pd.DataFrame:
+        """Find the least and the greatest of some values, wherever they fall between the reported times.
+
+        Parameters
+        ----------
+        name
+            A name, or a list of names. One call for many names costs little more than a call for one.
+        between
+            The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scalar, with `min`, `max`, `time_of_min` and `time_of_max`. Times are in days.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = {"tank5.kla": fs.steps({0: 0, "6 h": 240})}
+        >>> result = bsm1.build().compile().simulate([0, 1], parameters=air)
+        >>> float(result.extremes("tank5.S_O").time_of_max.round(1).iloc[0]) > 0.25
+        True
+        """
+        names, readout, _ = self._select(name)
+        table = find_extremes(self._system, self._trajectory, readout, self._window(between))
+        return table.set_axis(pd.Index(names, name="name"))
+
+    def spells(self, name: Any, above: Any, *, between: Window = None) -> pd.DataFrame:
+        """List the spells in which a value is above a limit, wherever they fall between the reported times.
+
+        Parameters
+        ----------
+        name
+            A name, or a list of names.
+        above
+            The limit, in the value's unit or as text with its own; or a list with one limit for each scalar.
+        between
+            The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each spell: its `start`, `end` and `duration` in days, and the `peak` and the `integral` of the
+            value within it. With several values, the column `name` comes first.
+
+        Raises
+        ------
+        FlowsheetError
+            If a limit is not finite, or the limits are not as many as the values.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = {"tank5.kla": fs.steps({0: 0, "6 h": 240})}
+        >>> result = bsm1.build().compile().simulate([0, 1], parameters=air)
+        >>> result.spells("tank5.kla", above=100).duration.round(6).tolist()
+        [0.75]
+        """
+        names, readout, single = self._select(name)
+        given = list(above) if is_sequence(above) else [above] * len(names)
+        if len(given) != len(names) or not names:
+            raise FlowsheetError(f"spells has {len(given)} limits for {len(names)} values. Give one, or one for each.")
+        pairs = zip(names, given, strict=True)
+        limits = np.array([Domain(self.unit(each) or None).number(limit, "The limit") for each, limit in pairs])
+        tables = find_spells(self._system, self._trajectory, readout, limits, self._window(between))
+        if single:
+            return tables[0]
+        return pd.concat(tables, keys=names, names=["name"]).reset_index("name").reset_index(drop=True)
+
+    def trace(self, name: Any, *, between: Window = None) -> Any:
+        """Read values at times so close that straight lines between them hold to the run's tolerance.
+
+        Parameters
+        ----------
+        name
+            A name, or a list of names.
+        between
+            The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            The values by time in days, with a row on either side of each jump.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = {"tank5.kla": fs.steps({0: 0, "6 h": 240})}
+        >>> result = bsm1.build().compile().simulate([0, 1], parameters=air)
+        >>> len(result.trace("tank5.S_O")) > 1000
+        True
+        """
+        names, readout, single = self._select(name)
+        parts = list(trace(self._system, self._trajectory, readout, self._window(between)))
+        times = np.concatenate([parts[0][0][:1], *(times[1:] for times, _ in parts)])
+        values = np.vstack([parts[0][1][:1], *(values[1:] for _, values in parts)])
+        frame = pd.DataFrame(values, pd.Index(times, name="time"), names)
+        return frame[names[0]] if single else frame
+
+    def resample(self, times: TimesLike) -> "Result":
+        """Report the same run at other times. It is repeated unless it has them all.
+
+        Parameters
+        ----------
+        times
+            Rising times within the run, in days or as text.
+
+        Returns
+        -------
+        Result
+            The run from the first of these times to the last.
+
+        Raises
+        ------
+        FlowsheetError
+            If a time lies outside the run.
+
+        Examples
+        --------
+        >>> import flowsheet as fs
+        >>> from components.plants import bsm1
+        >>> air = {"tank5.kla": fs.steps({0: 0, "6 h": 240})}
+        >>> result = bsm1.build().compile().simulate([0, 1], parameters=air)
+        >>> result.resample(["3 h", "9 h"])["tank5.kla"].tolist()
+        [0.0, 240.0]
         """
         self._require_times()
-        system, run = self._system, self._trajectory
-        selections = [system.catalog.select(item) for item in (name if isinstance(name, list) else [name])]
+        return Result(self._system, resample(self._system, self._trajectory, days(times, "times")))
+
+    def _window(self, between: Window) -> tuple[float, float]:
+        self._require_times()
+        return window_of(self._trajectory, between)
+
+    def _select(self, name: object) -> tuple[list[str], Readout, bool]:
+        """Return the scalars within a name or a list of names, their readout, and whether one scalar was named."""
+        selections = [self._system.catalog.select(item) for item in (name if isinstance(name, list) else [name])]
         names = [scalar for selection in selections for scalar in scalar_names(selection)]
-        totals = pd.Series(0.0, names)
-        if names and len(run.times) > 1:
-            values = ca.vertcat(*(system.expression(selection.name) for selection in selections))
-            wanted, ends = Integrals(f"integral of {names}", values, values), run.times[[0, -1]]
-            again = integrate(system, ends, run.x[0], run.z[0], run.inputs, run.rtol, run.max_step, wanted)
-            if again.failure is not None:
-                raise again.failure
-            totals = pd.Series(again.integrals, names)
-        return totals if isinstance(name, list) or not selections[0].scalar else float(totals.iloc[0])
+        return names, Readout.join(map(Readout.of, selections)), not isinstance(name, list) and selections[0].scalar
 
     def mass_balance(self) -> pd.DataFrame:
         """Totals over the run, for each unit and the plant: of water, each species, TSS, COD and N.
@@ -98,6 +286,10 @@ class SteadyState(Presented):
     def inventory(self, quantity: str) -> pd.Series:
         """As `Result.inventory`, by unit."""
         return inventory(self._system, self._trajectory, quantity).iloc[0].rename(quantity)
+
+    def measure(self, function: Measure) -> Any:
+        """As `Result.measure`. The mean and the final value of anything are its value at rest."""
+        return measure(self._system, self._trajectory, function, None)
 
     def mass_balance(self) -> pd.DataFrame:
         """As `Result.mass_balance`, in rates per day."""

@@ -29,6 +29,7 @@ CONCENTRATIONS = {
     "S_NH": 31.56, "S_ND": 6.95, "X_ND": 10.59, "S_ALK": 7,
 }  # fmt: skip
 _LIMITS = {"S_NH": 4, "TN": 18, "TSS": 30, "COD": 100, "BOD5": 10}
+_SAMPLING = "15 min"
 _PUMPS = {"recycle.side": 0.004, "wastage.outlet": 0.008, "wastage.side": 0.05}
 _RUN_IN = 100
 """The days of constant influent that the protocol gives a plant to settle."""
@@ -149,33 +150,51 @@ def _method(model: fs.Model, start: Any, parameters: dict[str, Any]) -> str:
     return "erk" if np.abs(model.linearize([], [], at=start).poles).max() < _FASTEST else "idas"
 
 
-def evaluate(result: fs.Result | fs.SteadyState, *, between: performance.Window = (7, 14)) -> pd.Series:
-    """The benchmark's figures for any run of this plant, or for its steady state. `attrs["units"]` has their units."""
-    window: dict[str, Any] = {"between": between}
+def _means(reader: fs.Reader) -> dict[str, object]:
+    """Return the benchmark's figures that are means over time, as symbols."""
     # Any further source of water doses carbon.
-    sources = [name.removesuffix(".outlet.flow") for name in result if name.endswith(".outlet.flow")]
-    doses = [f"{unit}.outlet" for unit in sources if unit != "feed" and f"{unit}.concentrations" in result]
+    sources = [name.removesuffix(".outlet.flow") for name in reader if name.endswith(".outlet.flow")]
+    doses = [f"{unit}.outlet" for unit in sources if unit != "feed" and f"{unit}.concentrations" in reader]
     costs = {
-        "aeration": performance.aeration_energy(result, **window),
-        "pumping": performance.pumping_energy(result, _PUMPS, **window),
-        "mixing": performance.mixing_energy(result, **window),
-        "sludge": performance.sludge_production(result, "sludge", **window),
-        "carbon": performance.effluent_quality(result, doses, weights={"COD": 1}, **window),
+        "aeration": performance.aeration_energy(reader),
+        "pumping": performance.pumping_energy(reader, _PUMPS),
+        "mixing": performance.mixing_energy(reader),
+        "sludge": performance.sludge_production(reader, "sludge"),
+        "carbon": performance.effluent_quality(reader, doses, weights={"COD": 1}),
     }
-    rows = {
-        "EQI": (performance.effluent_quality(result, "effluent", **window), "kg/d"),
-        "OCI": (performance.operating_cost(**costs), "-"),
-        **{name: (cost, "kg/d" if name in ("sludge", "carbon") else "kWh/d") for name, cost in costs.items()},
-        "sludge_age": (performance.sludge_age(result, ["sludge", "effluent"], **window), "d"),
+    averages = performance.flow_average(reader, "effluent")
+    return {
+        "EQI": performance.effluent_quality(reader, "effluent"),
+        "OCI": performance.operating_cost(**costs),
+        **costs,
+        "sludge_age": performance.sludge_age(reader, ["sludge", "effluent"]),
+        **{name: averages[name] for name in ["flow", "S_NH", "S_NO", "TKN", *_LIMITS, *averages.index]},
     }
-    averages = performance.flow_average(result, "effluent", **window)
-    for name in dict.fromkeys(["flow", "S_NH", "S_NO", "TKN", *_LIMITS, *averages.index]):
-        rows[name] = averages[name], result.unit(f"effluent.inlet.{name}")
+
+
+def evaluate(result: fs.Result | fs.SteadyState, *, between: performance.Window = (7, 14)) -> pd.Series:
+    """The benchmark's figures for any run of this plant, or for its steady state. `attrs["units"]` has their units.
+
+    Means are the solver's own integrals. Percentiles and violations are taken from samples every 15 minutes, as the
+    benchmark prescribes, whatever times the run reports.
+    """
+    if isinstance(result, fs.Result):
+        means = result.measure(_means, between=between)
+        result = performance.sampled(result, _SAMPLING, between)
+    elif isinstance(result, fs.SteadyState):
+        means = result.measure(_means)
+    else:
+        raise fs.FlowsheetError(f"evaluate takes a result or a steady state, not a {type(result).__name__}.")
+    units = dict.fromkeys(["aeration", "pumping", "mixing"], "kWh/d") | dict.fromkeys(
+        ["EQI", "sludge", "carbon"], "kg/d"
+    )
+    units |= {"OCI": "-", "sludge_age": "d"}
+    rows = {name: (mean, units.get(name) or result.unit(f"effluent.inlet.{name}")) for name, mean in means.items()}
     for name, limit in _LIMITS.items():
         effluent = f"effluent.inlet.{name}"
-        rows[f"{name}_95"] = performance.percentile(result, effluent, 95, **window), "g/m3"
-        rows[f"{name}_time_above"] = performance.time_above(result, effluent, limit, **window), "-"
-        rows[f"{name}_count_above"] = performance.count_above(result, effluent, limit, **window), "-"
+        rows[f"{name}_95"] = performance.percentile(result, effluent, 95, every=_SAMPLING), "g/m3"
+        rows[f"{name}_time_above"] = performance.time_above(result, effluent, limit, every=_SAMPLING), "-"
+        rows[f"{name}_count_above"] = performance.count_above(result, effluent, limit, every=_SAMPLING), "-"
     figures = pd.Series({name: value for name, (value, _) in rows.items()}, dtype=float)
     figures.attrs["units"] = {name: unit for name, (_, unit) in rows.items()}
     return figures

@@ -13,12 +13,10 @@ from flowsheet.results import figures
 from flowsheet.results.accounts import TERMS as TERMS
 from flowsheet.results.accounts import Books
 from flowsheet.results.solution import Solution
-from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
+from flowsheet.solve.repeat import repeat
 from flowsheet.typing import FloatArray
 
-_LOOSEST_AUDIT = 1e-6
-"""The balances of CasADi's methods close only to their tolerance, so a looser run is repeated with this one."""
 _LEAST_THROUGHPUT = 1e-9
 """A species that is absent leaves rounding errors, which are no share of anything."""
 
@@ -62,13 +60,7 @@ def audited(solution: Solution) -> Trajectory:
             again = replace(run, integrals=_evaluate(system, "rates", wanted.integrands, run, [0])[0])
         else:
             # The run is repeated with these integrals, so that other runs need not carry them.
-            rtol = min(run.rtol, _LOOSEST_AUDIT) if run.method in ("idas", "erk") else run.coarse_rtol or run.rtol
-            ends = run.times[[0, -1]]
-            again = integrate(
-                system, ends, run.x[0], run.z[0], run.inputs, rtol, run.max_step, wanted, method=run.method
-            )
-        if again.failure is not None:
-            raise again.failure
+            again = repeat(system, run, run.samples[:1], run.times[[0, -1]], wanted)
         solution._audit = again
     return solution._audit
 

@@ -9,6 +9,7 @@ import pandas as pd
 from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError, warn
+from flowsheet.results.extremes import find_extremes
 from flowsheet.results.features import KeyFigure, boundary, featured
 from flowsheet.results.solution import Solution
 from flowsheet.units import convert
@@ -66,17 +67,36 @@ def _ratio(weighted: float, weight: float) -> float:
     return weighted / weight if abs(weight) > 1e-12 else np.nan
 
 
+def _extremes(solution: Solution) -> pd.DataFrame:
+    """Return the least and the greatest of each value that a key figure asks either of. They are found once."""
+    system = solution._system
+    run = solution._trajectory
+    if solution._extremes is None:
+        wanted = [
+            each for each in _key_figures(system) if each.statistic in ("min", "max") and not _fault(system, each)
+        ]
+        names = list(dict.fromkeys(each.name for each in wanted))
+        window = (float(run.times[0]), float(run.times[-1]))
+        pairs = {(each.statistic, each.name) for each in wanted}
+        sides = np.array([[(side, name) in pairs for name in names] for side in ("min", "max")])
+        table = find_extremes(system, run, system.readout(*names), window, sides) if names else pd.DataFrame()
+        solution._extremes = table.set_axis(names)
+    return solution._extremes
+
+
 def key_figures(solution: Solution, means: Means) -> pd.DataFrame:
     """A row for each key figure. Where no time passes, a total is given as its rate."""
     system, span, rows = solution._system, np.ptp(solution._trajectory.times), {}
+    extremes = _extremes(solution)
     for figure in _key_figures(system):
         if fault := _fault(system, figure):
             warn(f"The key figure {figure.title!r} is left out. {fault}")
             continue
         unit, wanted = solution.unit(figure.name), figure.unit
-        if figure.statistic not in ("mean", "total"):
-            values = solution._evaluate([figure.name])[0][1][:, 0]
-            value = {"min": values.min(), "max": values.max(), "final": values[-1]}[figure.statistic]
+        if figure.statistic == "final":
+            value = solution._evaluate([figure.name])[0][1][-1, 0]
+        elif figure.statistic in ("min", "max"):
+            value = extremes[figure.statistic][figure.name]
         elif figure.statistic == "total" and span:
             value = means[figure.name, None] * span
             unit = "d" if unit in ("", "-") else unit[:-2] if unit.endswith("/d") else f"{unit} d"

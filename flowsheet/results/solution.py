@@ -28,6 +28,8 @@ class Solution:
     """The same run with the integrals that balances and key figures need, once it has been made."""
     _kept: list[str] | None = None
     """The names that it holds, if it does not hold them all."""
+    _extremes: pd.DataFrame | None = None
+    """The extremes that its key figures need, once they have been found."""
 
     def __init__(self, system: System, trajectory: Trajectory) -> None:
         self._system, self._trajectory = system, trajectory

@@ -10,11 +10,12 @@ from flowsheet.assemble.system import System
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.result import SteadyState
+from flowsheet.results.reader import Reader
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.overrides import resolve
 from flowsheet.solve.steady.specifications import Iterate, Specifications, Start, solve_specifications
 from flowsheet.studies.optimization.optimum import InfeasibleError, Optimum, standing, table_of
-from flowsheet.studies.quantities import Quantities, Reader, label_of
+from flowsheet.studies.quantities import Quantities, label_of
 from flowsheet.studies.unknowns import Unknown, bounded, by_name
 from flowsheet.typing import Expr, FloatArray, Overrides, QuantityLike
 from flowsheet.units import show

@@ -104,9 +104,14 @@ def _tidy(times: FloatArray, start: float, end: float) -> FloatArray:
     return times[(times > start) & (times <= end)]
 
 
+def sloped_slots(course: PiecewiseInputs) -> IndexArray:
+    """Return the elements of p that follow straight lines, and do not only jump."""
+    return np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
+
+
 def switching_times(system: System, course: PiecewiseInputs) -> FloatArray:
     """Return the times of a run at which a switch on the time or the inputs flips. A method starts afresh at each."""
-    sloped = np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
+    sloped = sloped_slots(course)
 
     def build() -> Schedule:
         return Schedule(system.symbols.t, system.symbols.p, Switches.of(system).scheduled, sloped)

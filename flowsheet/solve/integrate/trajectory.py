@@ -84,3 +84,8 @@ class Integrals:
 
     def __len__(self) -> int:
         return len(self.integrands) if isinstance(self.integrands, Readout) else self.integrands.numel()
+
+    @property
+    def is_symbolic(self) -> bool:
+        """Whether they are given as expressions, which only CasADi's methods take."""
+        return isinstance(self.integrands, ca.SX)

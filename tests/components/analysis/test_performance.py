@@ -72,8 +72,10 @@ def test_energies(model):
 def test_mixers_run_while_the_air_is_off():
     plant = line(Tank(200))
     plant.connect(plant.add("timer", Timer([0, "6 h"], [0, 100])), "tank1.kla")
-    result = plant.compile().simulate(TIMES)
-    assert performance.mixing_energy(result) == pytest.approx(6 * 0.005 * 200, rel=3e-3)
+    result = plant.compile().simulate([0, 4])
+    assert performance.mixing_energy(result) == pytest.approx(6 * 0.005 * 200, rel=1e-6)
+    assert performance.time_above(result, "tank1.kla", 50) == pytest.approx(0.75, rel=1e-6)
+    assert performance.time_above(result, "tank1.kla", 50, every=1) == 0
     assert performance.aeration_energy(result) == pytest.approx(0.75 * 8 * 100 * 200 / 1800, rel=1e-6)
 
 
@@ -116,3 +118,9 @@ def test_sludge_production_counts_what_builds_up(model):
 def test_mistakes_are_refused(waves, measure, message):
     with pytest.raises(fs.FlowsheetError, match=message):
         measure(waves)
+
+
+def test_the_sludge_age_counts_a_pump_that_runs_between_the_reported_times():
+    plant = line(Tank(200, c={"X": 10}))
+    plant.connect(plant.add("pump", Timer(["8 h", "10 h"], [0.6, 0])), "split.side_fraction")
+    assert performance.sludge_age(plant.compile().simulate([0, 1, 2]), "waste") == pytest.approx(40, rel=1e-6)

@@ -59,7 +59,7 @@ def test_at_steady_state_a_total_is_a_rate():
 def test_one_run_gives_the_balance_of_two(model, monkeypatch):
     twice = model.simulate([0, 1, 2]).mass_balance()
     once = model.simulate([0, 1, 2], balance=True)
-    monkeypatch.setattr("flowsheet.results.balance.integrate", None)
+    monkeypatch.setattr("flowsheet.results.balance.repeat", None)
     pd.testing.assert_frame_equal(once.mass_balance(), twice, atol=1e-6)
     row = twice.loc["tank", "C"]
     assert [row.inflow, row.outflow, row.stored] == pytest.approx([2000, 200 * MEAN, 500 * (1 - np.exp(-4))], rel=1e-4)
