@@ -63,13 +63,13 @@ class Populations:
         return bool(self._rates(samples.times, x, samples.z, source)[:, self.members[group]].any())
 
     def reproduces(self, group: int, samples: Samples, seed: FloatArray, source: Source) -> bool:
-        """Return whether, at any of some rows, the group's rates are others with a `seed` of it than with none."""
+        """Return whether, at any of some rows, the group's rates are higher with a `seed` of it than with none."""
         members = self.members[group]
         x = samples.x.copy()
         x[:, members] = 0
         without = self._rates(samples.times, x, samples.z, source)[:, members]
         x[:, members] = seed[members]
-        return bool((self._rates(samples.times, x, samples.z, source)[:, members] != without).any())
+        return bool((self._rates(samples.times, x, samples.z, source)[:, members] > without).any())
 
     def any_absent(self, time: float, x: FloatArray, z: FloatArray, source: Source) -> bool:
         """Return whether some group is exactly zero at one point, and has no rate there."""
