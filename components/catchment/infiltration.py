@@ -100,8 +100,12 @@ class Horton(Infiltration):
     decay = fs.Parameter(4.0, "1/h", "Rate at which the capacity falls under ponding", min=0)
     drying_time = fs.Parameter(7.0, "d", "Time in which saturated soil regains 98% of its capacity", above=0)
     max_depth = fs.Parameter(None, "mm", "The most that the soil takes in before it has dried", above=0, optional=True)
-    wetness = fs.State(0.0, "-", "Share of the capacity above min_rate that is used up", nominal=1.0)
-    infiltrated = fs.State(0.0, "mm", "Water that the soil has taken in and not yet lost", nominal=10.0)
+    wetness = fs.State(
+        0.0, "-", "Share of the capacity above min_rate that is used up", nominal=1.0, coarse="with others"
+    )
+    infiltrated = fs.State(
+        0.0, "mm", "Water that the soil has taken in and not yet lost", nominal=10.0, coarse="with others"
+    )
 
     def check(self) -> None:
         if self.max_rate < self.min_rate:
@@ -160,7 +164,13 @@ class ModifiedHorton(Horton):
 class _StormMemory(Infiltration):
     """A law that starts afresh once a lull has lasted long enough to end a storm."""
 
-    lull = fs.State(1 + 2 * _LULL_MARGIN, "-", "Time since the storm, as a share of that which ends it", nominal=1.0)
+    lull = fs.State(
+        1 + 2 * _LULL_MARGIN,
+        "-",
+        "Time since the storm, as a share of that which ends it",
+        nominal=1.0,
+        coarse="with others",
+    )
 
     def _time_lull(self, wet: fs.Expr, calm: fs.Expr, gap: fs.Expr) -> fs.Eq:
         """Return the equation of `lull`, which `wet` resets, and which reaches 1 after `gap` days of `calm`."""
@@ -192,9 +202,13 @@ class GreenAmpt(_StormMemory):
     suction = fs.Parameter(89.0, "mm", "Suction head at the wetting front", min=0)
     conductivity = fs.Parameter(3.3, "mm/h", "Saturated hydraulic conductivity", above=0)
     deficit = fs.Parameter(0.25, "-", "Porosity less the moisture content of dry soil", min=0, max=1)
-    infiltrated = fs.State(0.0, "mm", "Infiltration during the present storm", nominal=1.0)
-    upper_zone = fs.State(0.0, "mm", "Water that the upper zone holds beyond that of dry soil", nominal=10.0)
-    storm_deficit = fs.State("deficit", "-", "Moisture deficit at the start of the present storm", nominal=1.0)
+    infiltrated = fs.State(0.0, "mm", "Infiltration during the present storm", nominal=1.0, coarse="with others")
+    upper_zone = fs.State(
+        0.0, "mm", "Water that the upper zone holds beyond that of dry soil", nominal=10.0, coarse="with others"
+    )
+    storm_deficit = fs.State(
+        "deficit", "-", "Moisture deficit at the start of the present storm", nominal=1.0, coarse="with others"
+    )
 
     _light_rain_counts: ClassVar[bool] = False
     _FIRST_FILM: ClassVar[float] = 1e-4
@@ -253,11 +267,13 @@ class CurveNumber(_StormMemory):
 
     curve_number = fs.Parameter(75.0, "-", "Curve number of the pervious area", min=10, max=99)
     drying_time = fs.Parameter(7.0, "d", "Time in which saturated soil regains all its storage", above=0)
-    storm_rain = fs.State(0.0, "mm", "Rain of the present storm", nominal=10.0)
-    storage = fs.State(lambda law: law._dry_storage, "mm", "Storage that is free", nominal=10.0)
-    storm_storage = fs.State(lambda law: law._dry_storage, "mm", "Storage free at the storm's start", nominal=10.0)
-    advance = fs.State(0.0, "mm", "Infiltration ahead of the curve, from lulls", nominal=1.0)
-    last_rate = fs.State(0.0, "mm/h", "Infiltration when it last rained", nominal=10.0)
+    storm_rain = fs.State(0.0, "mm", "Rain of the present storm", nominal=10.0, coarse="with others")
+    storage = fs.State(lambda law: law._dry_storage, "mm", "Storage that is free", nominal=10.0, coarse="with others")
+    storm_storage = fs.State(
+        lambda law: law._dry_storage, "mm", "Storage free at the storm's start", nominal=10.0, coarse="with others"
+    )
+    advance = fs.State(0.0, "mm", "Infiltration ahead of the curve, from lulls", nominal=1.0, coarse="with others")
+    last_rate = fs.State(0.0, "mm/h", "Infiltration when it last rained", nominal=10.0, coarse="with others")
 
     _PONDED: ClassVar[float] = 0.05 * _INCH
     """The depth, in mm, above which water infiltrates in a lull."""

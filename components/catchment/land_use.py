@@ -67,7 +67,10 @@ class Pollutant(fs.Part):
                 "This Pollutant needs a deposit. Give it a law of build-up, or Buildup() for one that does not grow."
             )
         if self.buildup is not None and "deposit" not in self.fields:
-            self.declare("deposit", fs.State(_first_deposit, "g/m2", "What lies on the surface", nominal=0.01))
+            self.declare(
+                "deposit",
+                fs.State(_first_deposit, "g/m2", "What lies on the surface", nominal=0.01, coarse="with others"),
+            )
 
     def equations(self, runoff: Runoff, share: fs.Expr) -> Iterator[fs.Eq]:
         """Yield the equations of the deposit and the concentration, on a `share` of the subcatchment's area."""

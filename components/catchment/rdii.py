@@ -42,9 +42,16 @@ class UnitHydrograph(fs.Part):
     recession = fs.Parameter(2.0, "-", "Time of the fall over that of the rise (K)", min=0)
     abstraction = fs.Input(0.0, "mm", "Rain that is lost before any enters", min=0)
     recovery = fs.Input(0.0, "mm/d", "Rate at which the abstraction returns in dry weather", min=0)
-    abstracted = fs.State(0.0, "mm", "Abstraction that is used up", nominal=1.0)
-    history = fs.State(0.0, "mm", "Legendre coefficients of what entered in the base time", nominal=0.1, shape=_ORDER)
-    buffer = fs.State(0.0, "mm", "Water about to enter the sewer", nominal=0.001)
+    abstracted = fs.State(0.0, "mm", "Abstraction that is used up", nominal=1.0, coarse="with others")
+    history = fs.State(
+        0.0,
+        "mm",
+        "Legendre coefficients of what entered in the base time",
+        nominal=0.1,
+        coarse="with others",
+        shape=_ORDER,
+    )
+    buffer = fs.State(0.0, "mm", "Water about to enter the sewer", nominal=0.001, coarse="with others")
     rate = fs.Variable("mm/h", "Inflow per area")
 
     def equations(self, rain: fs.Expr) -> Iterator[fs.Eq]:

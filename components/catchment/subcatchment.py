@@ -83,9 +83,13 @@ class Subcatchment(fs.Component):
     )
     mixes_inlet = fs.Option(True, "Whether species may enter by the inlet. False saves a state for each species")
 
-    bare_depth = fs.State(0.0, "mm", "Water on the impervious area without depression storage", nominal=1.0)
-    impervious_depth = fs.State(0.0, "mm", "Water on the impervious area with depression storage", nominal=1.0)
-    pervious_depth = fs.State(0.0, "mm", "Water on the pervious area", nominal=1.0)
+    bare_depth = fs.State(
+        0.0, "mm", "Water on the impervious area without depression storage", nominal=1.0, coarse="with others"
+    )
+    impervious_depth = fs.State(
+        0.0, "mm", "Water on the impervious area with depression storage", nominal=1.0, coarse="with others"
+    )
+    pervious_depth = fs.State(0.0, "mm", "Water on the pervious area", nominal=1.0, coarse="with others")
     runoff = fs.Variable("mm/h", "Runoff that leaves, per area")
     rainfall = fs.Variable("m3/d", "Rain on the whole area")
     evaporated = fs.Variable("m3/d", "Water that evaporates")
@@ -103,7 +107,7 @@ class Subcatchment(fs.Component):
     def prepare(self) -> None:
         if self.mixes_inlet:
             doc = "Species in the ponded water, in mm times their unit"
-            self.declare("ponded", fs.Concentrations(doc, start=_first_ponded))
+            self.declare("ponded", fs.Concentrations(doc, start=_first_ponded, coarse="with others"))
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit | fs.When]:
         scale = _M3_PER_MM_HA * self.area

@@ -119,7 +119,7 @@ class Treatment(fs.Part):
     removal = fs.Option({}, "The share of the inflow's load that is removed, by species", kind=Mapping)
     effluent = fs.Option({}, "The concentration after treatment, by species", kind=Mapping)
     step = fs.Parameter(30 / 86400, "d", "Time in which the water of a storage unit is treated once", above=0)
-    residence_time = fs.State(0.0, "d", "Mean age of the water in a storage unit", nominal=0.01)
+    residence_time = fs.State(0.0, "d", "Mean age of the water in a storage unit", nominal=0.01, coarse=True)
     removed = fs.Variable(None, "Load that is removed, in m3/d times the species' unit", per_species=True)
 
     def check(self) -> None:

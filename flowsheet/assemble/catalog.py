@@ -54,7 +54,7 @@ class Entry:
     """Whether it is a state that only events change."""
     fallback: float | None = None
     """For an optional state, its value in a stored file that lacks it."""
-    coarse: bool = False
+    coarse: bool | str = False
     """Whether it is a state that the network method resolves loosely."""
 
 

@@ -218,7 +218,8 @@ class System:
     @cached_property
     def coarse(self) -> BoolArray:
         """For each element of x, whether it is declared as coarse."""
-        return self._mark_states(lambda entry: entry.coarse)
+        always = self._mark_states(lambda entry: entry.coarse is True)
+        return self._mark_states(lambda entry: bool(entry.coarse)) if always.any() else always
 
     def _mark_states(self, chosen: Callable[[Entry], bool]) -> BoolArray:
         indices = [array.indices.ravel() for array in self.catalog.arrays() if chosen(array.entry)]

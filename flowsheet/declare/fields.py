@@ -5,7 +5,7 @@ import numbers
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -313,7 +313,8 @@ class State(Quantity):
         number.
     coarse
         Whether it belongs to a lumped model with many kinks, which is not worth solving to six digits. A plant with
-        such states is run by the network method, which by default resolves them to 1% in each step.
+        such states is run by the network method, which by default resolves them to 1% in each step. With
+        "with others", it is coarse only in a plant that has such states anyway.
 
     Examples
     --------
@@ -334,7 +335,7 @@ class State(Quantity):
         shape: Shape = None,
         per_species: bool = False,
         optional: bool = False,
-        coarse: bool = False,
+        coarse: bool | Literal["with others"] = False,
     ) -> None:
         super().__init__(Domain(unit, min, max, above), doc, shape, per_species)
         self.default = start
@@ -400,7 +401,7 @@ class Concentrations(State):
         start: object = None,
         nominal: float | None = None,
         species: Sequence[str] | None = None,
-        coarse: bool = False,
+        coarse: bool | Literal["with others"] = False,
     ) -> None:
         super().__init__(start, None, doc, nominal=nominal, shape=shape, per_species=True, coarse=coarse)
         self.species = species
