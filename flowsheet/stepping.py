@@ -5,6 +5,7 @@ import math
 import time as clock
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,10 +18,12 @@ from flowsheet.result import Result, SteadyState
 from flowsheet.results.solution import Solution
 from flowsheet.scenario.inputs import Inputs, warn_beyond_data
 from flowsheet.scenario.overrides import resolve
+from flowsheet.solve.checks import known_rows, value_warnings
 from flowsheet.solve.initialize.algebraic import solve_algebraic
 from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.integrate.driver import Trajectory
-from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.integrate.events import Events, Firing
+from flowsheet.solve.integrate.selection import check_method, integrate
 from flowsheet.solve.integrate.step_context import Spliced, StepContext
 from flowsheet.solve.limits import Limits
 from flowsheet.units import magnitude
@@ -38,6 +41,7 @@ class Stepper(Solution):
 
     def __init__(self, system: System, now: Trajectory, method: str, record: bool) -> None:
         super().__init__(system, now)
+        check_method(system, method)
         self._method, self._record = method, record
         self._stride = StepContext(system, now, self.time, method)
         self._scalars: dict[Any, tuple[int, float, float]] = {}
@@ -49,6 +53,7 @@ class Stepper(Solution):
 
     def _begin_record(self) -> None:
         now = self._trajectory
+        self._events = list(zip(now.event_times.tolist(), now.event_indices.tolist(), strict=True))
         self._rows = [(self.time, now.x[0], now.z[0])]
         self._first = now.inputs
         self._changes: list[tuple[float, int, float | Signal]] = []
@@ -77,33 +82,44 @@ class Stepper(Solution):
             raise FlowsheetError(f"An interval of {interval!r} does not move the time on from {start:g} d.")
         inputs, changes = self._changed(parameters)
         x, z, stride = now.x[0], now.z[0], self._stride
+        events = []
         if changes:
-            z = self._settled(start, x, z, inputs)
+            firing = self._fire(x, inputs)
+            x = firing.x
+            z = firing.z
+            events = [(start, index) for index in firing.fired.tolist()]
+        left = (start, x, z)
+        run = None
         if not stride.serves(inputs, changes, start, end):
-            ahead = Trajectory(now.times, now.x, z[None, :], inputs, now.rtol, now.max_step)
+            ahead = Trajectory(now.times, x[None, :], z[None, :], inputs, now.rtol, now.max_step)
             stride = StepContext(
                 system, ahead, start + max(min(200 * pace[1], 2.0), 1.001 * pace[1]), self._method, stride
             )
         if (reached := stride.advance(start, end, x, z, inputs)) is None:
-            # A whole run knows how to get past a jump or a kink, and what to say where nothing helps.
+            # A whole run knows how to locate events, how to get past a kink, and what to say where nothing helps.
             run = integrate(system, np.array([start, end]), x, z, inputs, now.rtol, now.max_step, method=self._method)
             if run.failure is not None:
                 run.failure.result = self.result()
                 raise run.failure.with_traceback(None)
             reached = run.x[-1], run.z[-1], {key: count for key, count in run.stats.items() if key not in _NOT_COUNTS}
+            events += zip(run.event_times.tolist(), run.event_indices.tolist(), strict=True)
         x, ahead_z = reached[0].copy(), self._settled(end, reached[0], reached[1], inputs)
 
         stats = Counter(now.stats)
         stats.update(reached[2] | {"seconds": clock.perf_counter() - began})
         self._trajectory = Trajectory(np.array([end]), x[None, :], ahead_z[None, :], inputs, now.rtol, now.max_step)
+        is_new_stride = stride is not self._stride
         self._trajectory.stats, self._stride, self._pace = dict(stats), stride, pace
         if self._record:
-            self._rows[-1] = (*self._rows[-1][:2], z)
+            self._rows[-1] = left
             self._rows.append((end, x, ahead_z))
+            self._events += events
             self._changes += [(start, slot, value) for slot, value in changes.items()]
         else:
             self._begin_record()
-        self._warn_once(start)
+        self._warn_once(start, run)
+        if is_new_stride:
+            self._warn_of_values(self._trajectory)
 
     def _next_pace(self, interval: float | str) -> tuple[float, float, int]:
         """Equal intervals are counted, not added up, so that rounding does not build up over a long run."""
@@ -142,17 +158,32 @@ class Stepper(Solution):
     def _settled(self, time: float, x: np.ndarray, z: np.ndarray, inputs: Inputs) -> np.ndarray:
         return solve_algebraic(self._system, time, x, z, inputs.at(np.array([time]))[0]) if len(z) else z
 
-    def _warn_once(self, start: float) -> None:
+    def _fire(self, x: np.ndarray, inputs: Inputs) -> Firing:
+        """Return the present with other states or inputs, after the events that these set off."""
+        now = self._trajectory
+        z = self._settled(self.time, x, now.z[0], inputs)
+        if not self._system.events:
+            return Firing(x, z, [])
+        events = Events.of(self._system)
+        return events.fire(self.time, x, z, inputs, events.holding(self.time, now.x[0], now.z[0], now.inputs))
+
+    def _warn_once(self, start: float, run: Trajectory | None) -> None:
         now, (first, last) = self._trajectory, self._stride.covered
         if (start < first or self.time > last) and (first, last) not in self._warned:
             self._warned.add((first, last))
             warn_beyond_data(self._system, now.inputs, start, self.time)
-        for _, message, advice, *_ in Limits.of(self._system, True).passages(
-            now.times, now.x, now.z, now.inputs, now.rtol
-        ):
-            if (key := (message.partition(":")[0], advice)) not in self._warned:
+        rows = now.samples if run is None else known_rows(run)
+        for passage in Limits.of(self._system, True).passages(rows.times, rows.x, rows.z, now.inputs, now.rtol):
+            if (key := (passage.message.partition(":")[0], passage.advice)) not in self._warned:
                 self._warned.add(key)
-                warn(f"{message} at t = {self.time:.6g} d. {advice}".rstrip())
+                warn(passage.text(f"at t = {rows.times[passage.row]:.6g} d"))
+
+    def _warn_of_values(self, run: Trajectory) -> None:
+        """Warn of each name, once, that is not a number or is negative."""
+        for text in value_warnings(self._system, run, steady=False):
+            if (name := text.partition(" ")[0]) not in self._warned:
+                self._warned.add(name)
+                warn(text)
 
     def correct(self, states: Mapping[Any, Any]) -> None:
         """Set some states by name, as a twin does from measurements. The record of `result` begins anew here."""
@@ -161,14 +192,18 @@ class Stepper(Solution):
         now, names = self._trajectory, {str(name) for name in states}
         kept = {name: value for name, value in self._snapshot().states.items() if name not in names}
         x = initial(self._system, kept | dict(states), self.time, now.inputs)[0]
-        self._trajectory = copy.copy(now)
-        self._trajectory.x, self._trajectory.z = x[None, :], self._settled(self.time, x, now.z[0], now.inputs)[None, :]
+        firing = self._fire(x, now.inputs)
+        times = np.full(len(firing.fired), self.time)
+        self._trajectory = replace(
+            now, x=firing.x[None, :], z=firing.z[None, :], event_times=times, event_indices=firing.fired
+        )
         self._begin_record()
 
     def copy(self) -> Self:
         """A stepper that goes its own way from here: to try a move out, or to begin each episode alike."""
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _rows=[*self._rows], _changes=[*self._changes], _warned={*self._warned})
+        twin._events = [*self._events]
         twin._stride = copy.copy(self._stride)
         return twin
 
@@ -186,7 +221,11 @@ class Stepper(Solution):
             signals[slot] = Spliced([(times[0], first.signals.get(slot, first.constants[slot])), *later])
             constants[slot] = np.nan
         inputs = Inputs(constants, dict(sorted(signals.items())), now.inputs.changed)
-        return Result(self._system, Trajectory(times, x, z, inputs, now.rtol, now.max_step, stats=dict(now.stats)))
+        run = Trajectory(times, x, z, inputs, now.rtol, now.max_step, stats=dict(now.stats), method=self._method)
+        run.event_times = np.array([time for time, _ in self._events])
+        run.event_indices = np.array([index for _, index in self._events], dtype=int)
+        self._warn_of_values(run)
+        return Result(self._system, run)
 
     def __repr__(self) -> str:
         return f"<Stepper at t = {self.time:.6g} d>"

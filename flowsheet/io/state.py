@@ -22,7 +22,8 @@ _MOST_BYTES = 16_000_000_000
 
 
 def _state_fields(state: Snapshot) -> dict[str, Any]:
-    return {"time": state.time, "states": dict(state.states), "guesses": dict(state.guesses)}
+    fields = {"time": state.time, "states": dict(state.states), "guesses": dict(state.guesses)}
+    return fields | ({"conditions": dict(state.conditions)} if state.conditions else {})
 
 
 def write_state(path: Destination, state: Snapshot) -> None:
@@ -40,9 +41,11 @@ def read_state(path: Destination) -> Snapshot:
     content = _read(path, 2)
     fields = read_archive(path, arrays=False)[0] if content == b"PK" else _parsed(path, _read(path), _STATE)
     time = _number(path, "time", fields.get("time"))
-    return Snapshot(
-        time, _numbers(path, "states", fields.get("states")), _numbers(path, "guesses", fields.get("guesses", {}))
-    )
+    conditions = fields.get("conditions", {})
+    if not isinstance(conditions, dict) or not all(isinstance(held, bool) for held in conditions.values()):
+        raise FlowsheetError(f'{path} is damaged: "conditions" must hold true or false by name.')
+    states = _numbers(path, "states", fields.get("states"))
+    return Snapshot(time, states, _numbers(path, "guesses", fields.get("guesses", {})), conditions)
 
 
 def write_archive(

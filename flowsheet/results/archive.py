@@ -14,6 +14,8 @@ from flowsheet.results.solution import Solution
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.overrides import resolve
 from flowsheet.solve.integrate.driver import Trajectory
+from flowsheet.solve.integrate.events import Events
+from flowsheet.solve.integrate.selection import METHODS
 
 _VECTORS = {"x": "state_names", "z": "algebraic_names", "p": "parameter_names"}
 
@@ -42,13 +44,17 @@ def save(solution: Solution, path: Destination) -> None:
     arrays, names = {"time": run.times, "x": run.x, "z": run.z, "p": run.inputs.constants}, system.names("p")
     for slot, signal in run.inputs.signals.items():
         arrays[f"series{slot}"] = np.array(signal.samples(run.times[0], run.times[-1]))
+    arrays |= {"event_times": run.event_times, "event_indices": run.event_indices.astype(float)}
     about = {key: system.names(vector) for vector, key in _VECTORS.items()} | {
         "held": [names[slot] for slot, signal in run.inputs.signals.items() if signal.held],
         "changed": [names[slot] for slot in sorted(_changed(system, run.inputs))],
         "options": _options(system),
         "witnesses": _witnesses(system, run),
         "revisions": _revisions(system),
+        "event_names": Events.of(system).names,
+        "method": run.method,
         "rtol": run.rtol,
+        "coarse_rtol": run.coarse_rtol,
         "max_step": run.max_step,
         "stats": run.stats,
         "failure": solution._failure,
@@ -114,4 +120,18 @@ def _trajectory(system: System, about: dict[str, Any], arrays: dict[str, np.ndar
             changed[name] = signals.get(slot, float(constants[slot]))
     stats = {str(key): value if isinstance(value, str) else float(value) for key, value in about["stats"].items()}
     step = about["max_step"] and float(about["max_step"])
-    return Trajectory(times, x, z, Inputs(constants, signals, changed), float(about["rtol"]), step, stats=stats)
+    run = Trajectory(times, x, z, Inputs(constants, signals, changed), float(about["rtol"]), step, stats=stats)
+    if about.get("method") in METHODS:
+        run.method = about["method"]
+        run.coarse_rtol = about["coarse_rtol"] and float(about["coarse_rtol"])
+    if len(arrays.get("event_times", ())):
+        numbers = {name: index for index, name in enumerate(Events.of(system).names)}
+        if extra := [name for name in about["event_names"] if name not in numbers]:
+            raise _misfit(path, f"this one has no event {listing(extra, 4)}")
+        run.event_times = arrays["event_times"]
+        run.event_indices = np.array([numbers[name] for name in about["event_names"]])[
+            arrays["event_indices"].astype(int)
+        ]
+        if run.event_indices.shape != run.event_times.shape:
+            raise ValueError("events")
+    return run

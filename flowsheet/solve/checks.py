@@ -35,14 +35,18 @@ _MOST_VALUES = 2_000_000
 
 def find_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
     """Return the text of each warning, from the reported rows of a run and the sightings between them."""
-    rows = _known_rows(run)
+    rows = known_rows(run)
     texts = [
         passage.text("at steady state" if steady else _describe_spells(run, passage, rows.times[passage.row]))
         for passage in _passages(system, run, rows)
     ]
-    texts += _not_a_number(system, run, rows, steady)
-    if steady:
-        texts += cycle_warnings(system, run)
+    return texts + value_warnings(system, run, steady) + (cycle_warnings(system, run) if steady else [])
+
+
+def value_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
+    """Return the warnings for values that are not a number, are negative, or have grown from rounding errors."""
+    rows = known_rows(run)
+    texts = _not_a_number(system, run, rows, steady)
     if rows.x.size:
         sizes = nominal(system, run.inputs, rows.x[0], rows.z[0], _input_peaks(run))[: rows.x.shape[1]]
         texts += _negative_concentration(system, rows, sizes, run.rtol)
@@ -57,7 +61,7 @@ def stop_at_unmet_limit(system: System, run: Trajectory) -> Trajectory:
     """
     if not any(bound.transient for bound in system.bounds):
         return run
-    rows = _known_rows(run)
+    rows = known_rows(run)
     for passage in _passages(system, run, rows):
         if not (system.bounds[passage.bound].transient and passage.lasts):
             continue
@@ -76,7 +80,8 @@ def _is_autonomous(system: System, run: Trajectory) -> bool:
     return not any(depends_on(system.program(part), np.array([0])).any() for part in (system.rates, system.residuals))
 
 
-def _known_rows(run: Trajectory) -> Samples:
+def known_rows(run: Trajectory) -> Samples:
+    """Return the reported rows of a run together with its sightings."""
     return run.samples if run.sightings is None else Samples.merge([run.sightings, run.samples])
 
 

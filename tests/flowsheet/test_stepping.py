@@ -127,7 +127,7 @@ def test_limits_on_states_warn_once_and_stop(root):
     with warnings.catch_warnings(record=True, action="always") as given:
         for _ in range(3):
             stepper.step(30)
-    assert [str(each.message) for each in given] == ["root: total is high (60) at t = 60 d."]
+    assert [str(each.message) for each in given] == ["root: total is high (50.0005) at t = 50.0005 d."]
     with pytest.raises(fs.SimulationError, match="too high at t = 100"):
         stepper.step(30)
 

@@ -14,8 +14,13 @@ from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.start import nominal
 from flowsheet.solve.integrate.base import Tolerances
-from flowsheet.solve.integrate.driver import Trajectory, solver
+from flowsheet.solve.integrate.driver import METHODS, Trajectory, solver
+from flowsheet.solve.integrate.switches import Switches
 from flowsheet.solve.limits import Limits
+
+_EXCESS = "(excess)"
+_SIDES = "(sides)"
+"""The keys of two probes, which no result has as its name."""
 
 
 class _Ahead(PiecewiseInputs):
@@ -37,14 +42,24 @@ def _worst_excess(system: System) -> Any:
     return ca.mmax(ca.vertcat(ca.SX(0), *excesses))
 
 
+def _sides(system: System) -> ca.SX:
+    """Return a number that changes whenever a comparison in the equations flips."""
+    switches = Switches.of(system)
+    sides = (switches.in_equations + switches.scheduled[~switches.scheduled.kinks]).sides
+    return ca.dot(sides, ca.DM(2 + np.cos(np.arange(sides.numel())))) if sides.numel() else ca.SX(0)
+
+
 class StepContext:
-    """The signals from now until `end`, the tolerances, and the solver: all that successive steps share."""
+    """The signals from now until `end`, the tolerances, and the solver: all that successive steps share.
+
+    It takes plain steps alone. A plant with events or a timetable, or a compiled method, needs a whole run for each.
+    """
 
     def __init__(
         self, system: System, now: Trajectory, end: float, method: str, last: "StepContext | None" = None
     ) -> None:
         self._system, self._inputs = system, now.inputs
-        self._probes: dict[str | None, BufferedFunction] = {}
+        self._probes: dict[str, BufferedFunction] = {}
         self._start, self._end = float(now.times[0]), end
         self._course = _Ahead(system, now.inputs, self._start, end)
         self._peaks = np.abs(self._course.values).max(axis=0)
@@ -56,7 +71,8 @@ class StepContext:
         spans = [signal.span for signal in now.inputs.signals.values()]
         self.covered = max((s[0] for s in spans), default=-math.inf), min((s[1] for s in spans), default=math.inf)
         """The days for which every signal has data."""
-        self._solver = solver(system, self._course.slots, method=method)
+        self._is_plain = method in METHODS and not system.events and not Switches.of(system).reads_time
+        self._solver = solver(system, self._course.slots, method=method) if self._is_plain else None
 
     def __copy__(self) -> "StepContext":
         twin = object.__new__(StepContext)
@@ -66,7 +82,7 @@ class StepContext:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_solver": None, "_probes": {}}
 
-    def _probe(self, name: str | None, expression: Callable[[], Any]) -> Callable[..., float]:
+    def _probe(self, name: str, expression: Callable[[], Any]) -> Callable[..., float]:
         if name not in self._probes:
             system = self._system
             function = system.cached(
@@ -90,7 +106,7 @@ class StepContext:
 
     def serves(self, inputs: Inputs, changes: Mapping[int, float | Signal], start: float, end: float) -> bool:
         """Whether it holds for a step with these changes."""
-        if self._solver is None or not self._start <= start < end <= self._end:
+        if (self._is_plain and self._solver is None) or not self._start <= start < end <= self._end:
             return False
         return all(
             slot not in self._inputs.signals and not isinstance(value, Signal) and (self._sized[slot] or value == 0)
@@ -101,6 +117,8 @@ class StepContext:
         self, start: float, end: float, x: np.ndarray, z: np.ndarray, inputs: Inputs
     ) -> tuple[np.ndarray, np.ndarray, dict[str, float]] | None:
         """x and z at `end`, and the solver's counts; or None if anything on the way needs a closer look."""
+        if self._solver is None:
+            return None
         near, tolerances, limits = min(1e-6 * (end - start), 1e-8), self._tolerances, Limits.of(self._system)
         course = object.__new__(_Ahead)
         course.__dict__.update(self._course.__dict__, inputs=inputs, near=near)
@@ -113,12 +131,16 @@ class StepContext:
         first, last = course.breakpoints.searchsorted(inner, side="right")
         grid = np.concatenate([[start], course.breakpoints[first:last], [end]])
         segment = self._solver.advance(grid, x, z, course, self._solver.constants(course, tolerances.rtol), tolerances)
-        if segment.stopped is not None or (limits.moving and segment.integrals[-1, -1] > 0):
+        if segment.stopped is not None or (segment.integrals[-1] > 0).any():
             return None
         course.near, (grid[0], grid[-1]) = 0.0, inner  # A jump at the end belongs to the next step.
-        excess = self._probe(None, lambda: _worst_excess(self._system))
-        points = zip(grid.tolist(), segment.x, segment.z, strict=True)
-        suspect = len(grid) > 8 or any(excess(*point, self._given(point[0], inputs)) > 0 for point in points)
+        excess = self._probe(_EXCESS, lambda: _worst_excess(self._system))
+        rows = zip(grid.tolist(), segment.x, segment.z, strict=True)
+        points = [(*row, self._given(row[0], inputs)) for row in rows]
+        sides = self._probe(_SIDES, lambda: _sides(self._system))
+        if len({sides(*point) for point in points}) > 1:
+            return None
+        suspect = any(excess(*point) > 0 for point in points)
         if suspect and limits.first(grid, segment.x, segment.z, course, tolerances.rtol):
             return None
         return segment.x[-1], segment.z[-1], dict(segment.counts)

@@ -8,7 +8,7 @@ from lone_unit import alone
 
 import flowsheet as fs
 
-METHODS = pytest.mark.parametrize("method", ["idas", "erk"])
+METHODS = pytest.mark.parametrize("method", ["idas", "erk", "native", "rosenbrock"])
 
 
 class Sump(fs.Component):
@@ -186,3 +186,79 @@ def test_a_value_that_is_not_finite_names_its_event():
 
     with pytest.raises(fs.SimulationError, match=r"'time > 1' gives u\.kept a value that is not finite at t = 1 d"):
         alone(equations, kept=fs.Discrete(0)).simulate([0, 2])
+
+
+@METHODS
+def test_a_stepper_locates_and_lists_events(sump, method):
+    stepper = sump.stepper(method=method)
+    for _ in range(7):
+        stepper.step(0.07)
+        assert stepper["sump.level"] == pytest.approx(sump_level(stepper.time), abs=1e-7)
+    pd.testing.assert_frame_equal(stepper.result().events, sump.simulate([0, 0.49]).events, atol=1e-8)
+
+
+def test_a_move_or_a_correction_of_a_stepper_fires_what_it_makes_true(sump):
+    stepper = sump.stepper()
+    stepper.step(0.04)
+    stepper.step(0.01, {"sump.on_at": 1.5})
+    assert stepper["sump.level"] == pytest.approx(1.5)
+    assert stepper.result().events.time.tolist() == [0.04]
+    assert stepper.result().integral("sump.running") == pytest.approx(0.01)
+    stepper.correct({"sump.level": 0.2})
+    assert (stepper["sump.running"], len(stepper.result().events)) == (0, 1)
+
+
+@pytest.mark.parametrize("clock", ["time", "x"])
+def test_a_stepper_steps_over_no_window(clock):
+    def equations(s):
+        now = getattr(s, clock)
+        yield fs.Eq(fs.der([s.x, s.dosed]), [1, 1000 * (now > 2.401) * (now < 2.402)])
+
+    stepper = alone(equations, x=fs.State(0.0), dosed=fs.State(0.0)).stepper()
+    for _ in range(3):
+        stepper.step(1)
+    assert stepper["u.dosed"] == pytest.approx(1, rel=1e-4)
+
+
+def test_a_stepper_warns_of_a_limit_passed_within_a_step_and_of_a_value_that_is_no_number():
+    def equations(s):
+        yield fs.Eq(fs.der([s.h, s.v]), [s.v, -2])
+        yield fs.Eq(s.root, ca.sqrt(s.h))
+        yield fs.Limit(s.h, max=0.5, message="it is high", warn=True)
+
+    stepper = alone(equations, h=fs.State(0.0), v=fs.State(2.0), root=fs.Variable()).stepper()
+    with pytest.warns(fs.FlowsheetWarning) as said:
+        stepper.step(2.5)
+        stepper.result()
+    assert "it is high at t = 0.29" in str(said[0].message)
+    assert "u.root is not a number" in str(said[1].message)
+    assert len(said) == 2
+
+
+def test_stored_runs_keep_their_events_and_what_has_fired(tmp_path):
+    def equations(s):
+        yield fs.Eq(fs.der(s.x), 1)
+        yield fs.When(s.x > 0.5, {s.count: s.count + 1})
+
+    model = alone(equations, x=fs.State(0.0), count=fs.Discrete(0))
+    result = model.simulate([0, 1], method="native")
+    result.save(tmp_path / "run.npz")
+    result.save_state(tmp_path / "state.json")
+    pd.testing.assert_frame_equal(model.load(tmp_path / "run.npz").events, result.events)
+    for name in ("run.npz", "state.json"):
+        assert model.simulate([1, 2], tmp_path / name)["u.count"].tolist() == [1, 1]
+
+
+def test_a_stored_state_fires_what_new_parameters_make_true(sump, tmp_path):
+    sump.simulate([0, 0.04]).save_state(tmp_path / "state.json")
+    assert sump.simulate([0.04, 0.05], tmp_path / "state.json", {"sump.on_at": 1.5}).events.time.tolist() == [0.04]
+
+
+def test_a_steady_state_follows_its_events_or_names_those_that_never_end(sump):
+    def equations(s):
+        yield fs.Eq(fs.der(s.x), 2 + 3 * s.on - s.x)
+        yield fs.When(s.x > 1, {s.on: 1})
+
+    assert alone(equations, x=fs.State(0.0), on=fs.Discrete(0)).steady_state()["u.x"] == pytest.approx(5)
+    with pytest.raises(fs.SimulationError, match=r"keeps switching \(sump: "):
+        sump.steady_state()
