@@ -1,5 +1,7 @@
 """The library: media, mixing, settling, sewers, control and ready-made plants."""
 
+from components.analysis.spill_report import report_spills
+from components.analysis.spills import SpillStatistics, spill_statistics
 from components.catchment import (
     Climate,
     CurveNumber,
@@ -139,6 +141,7 @@ __all__ = [
     "SewerPipe",
     "Sink",
     "Solids",
+    "SpillStatistics",
     "Splitter",
     "StorageTank",
     "StorageUnit",
@@ -162,4 +165,6 @@ __all__ = [
     "WeirLink",
     "design_storm",
     "random_rain",
+    "report_spills",
+    "spill_statistics",
 ]

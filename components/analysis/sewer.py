@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 import flowsheet as fs
+from components.analysis.spills import list_carried
 from components.sewer.dispersion import FORMULAS
 from components.sewer.numerics.reach import DAY
-from components.sewer.numerics.reconstruction import means, weno
+from components.sewer.numerics.reconstruction import weno
 from components.sewer.pipe import SewerPipe
 
-_DRIP = 1e-3
-"""A volume, in m3, too small to count as a spill."""
+_TRICKLE = 1e-3
+"""A flow, in m3/d, too small to count as a spill."""
 
 
 def uniform_flow(pipe: SewerPipe, depths: Any) -> pd.DataFrame:
@@ -89,21 +90,16 @@ def _grid_dispersion(c: np.ndarray, speed: np.ndarray, weights: np.ndarray, step
 def spills(result: fs.Result, unit: Any) -> pd.Series:
     """What an overflow, a weir or a basin spilled over a run. `unit` is its name.
 
-    `volume` is in m3, and each species and composite in g. These are the solver's own integrals. `events`,
-    `duration` (d) and `peak` (m3/d) are read off the reported times, and are NaN where those lie too far apart to
-    show the spill.
+    `volume` is in m3, and each species and composite in g. `events` counts every discharge, however short the pause
+    before it. `duration` is in days and `peak` in m3/d. For years, single spills and a gap, use `spill_statistics`.
     """
     if not isinstance(result, fs.Result):
         raise fs.FlowsheetError(f"spills needs a run. At steady state, read {unit}.spill.flow and {unit}.spill.load.")
     if f"{unit}.spill.flow" not in result:
         raise fs.FlowsheetError(f"The plant has no StormOverflow, Weir or RetentionBasin named {str(unit)!r}.")
-    stream = result[f"{unit}.spill"]
-    totals = result.integral([f"{unit}.spill.flow", *(f"{unit}.spill.load.{name}" for name in stream.columns[1:])])
-    flow = stream["flow"].to_numpy()
-    running = (flow > max(1e-6 * flow.max(), 1e-6)).astype(float)
-    volume, (duration, shown) = totals.iloc[0], np.diff(result.times) @ means(np.column_stack([running, flow]))
-    course = {"events": np.sum(np.diff(running, prepend=0) > 0), "duration": duration, "peak": flow.max()}
-    if abs(shown - volume) > max(shown, volume) / 2 + _DRIP:
-        course = dict.fromkeys(course, np.nan)
-    figures = {"volume": volume, **course}
-    return pd.Series(figures | dict(zip(stream.columns[1:], totals.iloc[1:], strict=True)), name=str(unit), dtype=float)
+    carried = list_carried(result, f"{unit}.spill")
+    volume, *loads = result.integral(list(carried.values()))
+    spells = result.spells(f"{unit}.spill.flow", _TRICKLE)
+    course = {"events": len(spells), "duration": spells["duration"].sum(), "peak": max(spells["peak"], default=0.0)}
+    figures = {"volume": volume} | course | dict(zip(list(carried)[1:], loads, strict=True))
+    return pd.Series(figures, name=str(unit), dtype=float)

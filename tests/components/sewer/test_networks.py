@@ -103,7 +103,7 @@ def test_an_overflow_reports_its_spill_whatever_the_reported_times(chain, course
     model = chain(feed=feed, overflow=StormOverflow(capacity=3000))
     coarse = spills(model.simulate([0, 1]), "overflow")
     assert coarse[["volume", "C"]].tolist() == pytest.approx([250, 1e4], rel=1e-4)
-    assert coarse[["events", "duration", "peak"]].isna().all()
+    assert coarse[["events", "duration", "peak"]].tolist() == pytest.approx([1, 0.25, 2000], rel=1e-4)
     assert not spills(model.simulate([0.6, 1]), "overflow").any()
     fine = model.simulate(np.arange(1441) / 1440)
     assert spills(fine, "overflow")[["events", "duration", "peak"]].tolist() == pytest.approx([1, 0.25, 2000], rel=0.01)
