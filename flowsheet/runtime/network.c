@@ -2,7 +2,10 @@
 Runge-Kutta methods for stiff O.D.E.'s", solved by a Newton iteration that is damped for each unknown by itself.
 
 It is made for equations with many kinks, where a high order does not pay. The last correction of each stage is taken
-whole, so every sum that the equations conserve is conserved to round-off, however loosely the iteration has converged. */
+whole, so every sum that the equations conserve is conserved to round-off, however loosely the iteration has converged.
+
+What is quicker than the `resolution`, such as water that slaps against a lid, is damped instead of followed: where
+error control asks for a shorter step, the implicit Euler method takes one of that length. */
 #define FS_LANES 4
 #include "lanes.h"
 #include "libm.h"
@@ -12,7 +15,7 @@ whole, so every sum that the equations conserve is conserved to round-off, howev
 /* The local error is about this times the step times the second difference of the slopes within it. */
 #define ERROR_CONSTANT 0.08
 /* The weight of an algebraic unknown in an error. The states that it follows from are counted already. */
-#define ALGEBRAIC_WEIGHT 0.3
+#define ALGEBRAIC_WEIGHT 0.5
 #define SAFETY 0.85
 #define MOST_GROWTH 3.0
 #define MOST_SHRINKING 0.2
@@ -20,10 +23,16 @@ whole, so every sum that the equations conserve is conserved to round-off, howev
 #define RETREAT 0.33
 /* The first guess follows the trend of the step before for at most this many of its lengths. */
 #define TREND 1.5
+/* The first step after a jump is so short that the jump of the slopes moves y by at most this many tolerances. */
+#define JOLT 30.0
+/* In a step of more than this many resolutions, the dense output is checked against the equations. */
+#define LONG_STEP 10.0
 
+/* A shorter step is of little help to a damped one, so that gets PATIENCE times as many iterations. */
 #define MOST_ITERATIONS 12
+#define PATIENCE 3
 /* The share of the tolerance below which a correction ends the iteration. */
-#define CONVERGED 0.3
+#define CONVERGED 0.15
 /* The Jacobian is renewed after a correction of FAR tolerances, or one that has kept the share SLOW of the last. */
 #define FAR 10.0
 #define SLOW 0.3
@@ -31,10 +40,10 @@ whole, so every sum that the equations conserve is conserved to round-off, howev
 #define STALE 0.3
 /* No guess or correction moves an unknown by more than this many times its size. */
 #define REACH 1.0
-/* An unknown swings if its correction turns round and keeps the share SWING. Its corrections are then multiplied by
-DAMPING, and recover by RECOVERY with each iteration. */
-#define SWING 0.5
+/* Where a correction turns round, the unknown's radius is DAMPING times its last move, but at least LEAST_RADIUS times
+its reach. Else the radius grows by RECOVERY. */
 #define DAMPING 0.5
+#define LEAST_RADIUS 0.03
 #define RECOVERY 1.5
 
 /* But for `linearised` and `slopes`, each array is one vector like y. */
@@ -49,15 +58,17 @@ typedef struct fs_network {
     double *residual;
     double *last_residual;
     double *correction;
-    double *last_correction;
-    double *damping;
+    double *last_move;
+    double *radius;
     double *slopes;             /* Three vectors: at the start of the step, at its first stage, and at its end. */
     double *trend;              /* The change of y with time at the end of the step before, and of this one. */
     double *next_trend;
+    double resolution;          /* The time within which changes are damped instead of followed. */
+    int damped;                 /* Whether the steps are those of the implicit Euler method. */
     double last_step;
     double factored_step;       /* The step for which `lu` holds, or zero. */
     int outdated;               /* Whether the next iteration is to take a new Jacobian. */
-    long long started;          /* The count of steps at which `slopes` and `trend` were taken over. */
+    long long started;          /* The number of the step for which `slopes` and `trend` were taken over. */
 } fs_network;
 
 /* A loop over the vector registers of y, and the present one of a vector. */
@@ -67,10 +78,11 @@ typedef struct fs_network {
 FS_INLINE real magnitude(real a) { return op_fabs(a, a); }
 FS_INLINE double total(real a) { return a[0] + a[1] + a[2] + a[3]; }
 
-/* Add a change to the iterate, as far as it is within reach. */
-FS_INLINE void move(fs_run *run, int k, real change) {
-    const real limit = REACH * (AT(run->nominal) + magnitude(AT(run->y_new)));
-    AT(run->y_new) += op_at_least(op_at_most(change, limit), -limit);
+FS_INLINE real clip(real a, real limit) { return op_at_least(op_at_most(a, limit), -limit); }
+
+/* Return how far a guess or a correction may move the unknowns of one register. */
+FS_INLINE real reach(const fs_run *run, int k) {
+    return REACH * (AT(run->nominal) + op_at_least(magnitude(AT(run->y)), magnitude(AT(run->y_new))));
 }
 
 /* Return the size of an error over the allowed one. It is the mean of fourth powers, since a mean square would let a
@@ -98,11 +110,11 @@ static double find_correction(fs_run *run, double t, double h) {
         run->evaluations++;
     }
     EACH {
-        AT(own->residual) -= AT(own->differential) * (AT(run->y_new) - AT(own->base)) * (1 / (GAMMA * h));
+        AT(own->residual) -= AT(own->differential) * (AT(run->y_new) - AT(own->base)) * (1 / h);
         AT(own->correction) = AT(own->residual);
     }
     if (fs_abs(own->factored_step - h) > 1e-9 * h) {
-        fs_lu_load(own->lu, own->linearised + run->size, -1.0, 1 / (GAMMA * h), run->states + run->integrals);
+        fs_lu_load(own->lu, own->linearised + run->size, -1.0, 1 / h, run->states + run->integrals);
         if (!fs_lu_factor(own->lu)) return FS_INFINITY;
         own->factored_step = h;
     }
@@ -116,35 +128,36 @@ static int is_stale(const fs_run *run, double h) {
     real found = fs_all(0.0);
     EACH {
         const real size = magnitude(AT(own->residual));
-        const real share = size * AT(own->weights) * AT(own->differential) * (GAMMA * h);
+        const real share = size * AT(own->weights) * AT(own->differential) * h;
         found += fs_truth((share > 1.0) & (size > STALE * magnitude(AT(own->last_residual))));
     }
     return total(found) > 0;
 }
 
+/* Correct each unknown within its own radius. One that swings to and fro across a kink closes in on it by bisection. */
 static void correct_with_damping(fs_run *run) {
     fs_network *own = run->method;
     EACH {
         const real wanted = AT(own->correction);
-        const real last = AT(own->last_correction);
-        const bits swings = (bits)(wanted * last < 0.0) & (bits)(magnitude(wanted) > SWING * magnitude(last));
-        const real recovered = op_at_most(RECOVERY * AT(own->damping), fs_all(1.0));
-        AT(own->damping) = fs_select(swings, DAMPING * AT(own->damping), recovered);
-        AT(own->last_correction) = wanted;
-        move(run, k, AT(own->damping) * wanted);
+        const real last = AT(own->last_move);
+        const real radius = fs_select(wanted * last < 0.0, DAMPING * magnitude(last), RECOVERY * AT(own->radius));
+        const real furthest = reach(run, k);
+        AT(own->radius) = op_at_most(op_at_least(radius, LEAST_RADIUS * furthest), furthest);
+        AT(own->last_move) = clip(wanted, AT(own->radius));
+        AT(run->y_new) += AT(own->last_move);
     }
 }
 
-/* Solve y_new = base + GAMMA h f(t, y_new), from the guess in `y_new`. Return whether that worked. */
+/* Solve y_new = base + h f(t, y_new), from the guess in `y_new`. Return whether that worked. */
 static int solve_stage(fs_run *run, double t, double h) {
     fs_network *own = run->method;
     double last = FS_INFINITY;
     EACH {
         AT(own->last_residual) = fs_all(0.0);
-        AT(own->last_correction) = fs_all(0.0);
-        AT(own->damping) = fs_all(1.0);
+        AT(own->last_move) = fs_all(0.0);
+        AT(own->radius) = fs_all(FS_INFINITY);
     }
-    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+    for (int iteration = 0; iteration < MOST_ITERATIONS * (own->damped ? PATIENCE : 1); iteration++) {
         const int fresh = own->outdated;
         const double size = find_correction(run, t, h);
         if (!fs_is_finite(size)) return 0;
@@ -168,79 +181,71 @@ static int solve_stage(fs_run *run, double t, double h) {
 The stiff parts die away, and conserved sums keep their values. */
 static void filter(fs_run *run, double *change, double h) {
     const fs_network *own = run->method;
-    EACH AT(change) *= AT(own->differential) * (1 / (GAMMA * h));
+    EACH AT(change) *= AT(own->differential) * (1 / h);
     fs_lu_solve(own->lu, change);
 }
 
-/* Take over the slopes and the trend of the step before, or begin afresh after a jump. */
-static void begin_step(fs_run *run) {
+/* Take over the slopes and the trend of the step before, or begin afresh after a jump. Return the longest step that
+the jump suggests. */
+static double begin_step(fs_run *run) {
     fs_network *own = run->method;
-    if (run->change == FS_JUMP) {
-        fs_evaluate(run, run->rates, run->t, run->y, own->slopes);
-        run->evaluations++;
-        fs_clear(own->trend, run->stride);
-        own->outdated = 1;
-    } else if (own->started != run->steps) {
-        fs_copy(own->slopes, own->slopes + 2 * run->stride, run->stride);
-        fs_copy(own->trend, own->next_trend, run->stride);
-    }
-    own->started = run->steps;
+    const int first_attempt = own->started != run->steps + 1;
+    own->started = run->steps + 1;
     EACH {
         const real weight = AT(run->weights) * AT(own->strictness);
         AT(own->weights) = fs_select(AT(own->differential) != 0.0, weight, ALGEBRAIC_WEIGHT * weight);
     }
+    if (!first_attempt) return FS_INFINITY;
+    const double *at_end = own->slopes + 2 * run->stride;
+    if (run->change != FS_JUMP) {
+        fs_copy(own->slopes, at_end, run->stride);
+        fs_copy(own->trend, own->next_trend, run->stride);
+        return FS_INFINITY;
+    }
+    fs_evaluate(run, run->rates, run->t, run->y, own->slopes);
+    run->evaluations++;
+    fs_clear(own->trend, run->stride);
+    own->outdated = 1;
+    EACH AT(own->correction) = AT(own->differential) * (AT(own->slopes) - AT(at_end));
+    return JOLT / norm(run, own->correction);
 }
 
-/* Solve both stages, and return the norm of the error. It is infinite if an iteration has failed. */
-static double solve_stages(fs_run *run, double h) {
+/* Solve an implicit Euler step of length h, and set `slopes` to its mean slopes. Return whether that worked. */
+static int solve_first_stage(fs_run *run, double h, double *slopes) {
     fs_network *own = run->method;
-    const double *at_start = own->slopes;
-    double *at_stage = own->slopes + run->stride;
-    double *at_end = at_stage + run->stride;
-    const double ahead = fs_min(GAMMA * h, TREND * own->last_step);
+    const double ahead = fs_min(h, TREND * own->last_step);
     EACH {
         AT(own->base) = AT(run->y_new) = AT(run->y);
-        move(run, k, ahead * AT(own->trend));
+        AT(run->y_new) += clip(ahead * AT(own->trend), reach(run, k));
     }
-    if (!solve_stage(run, run->t + GAMMA * h, h)) return FS_INFINITY;
-    EACH {
-        AT(at_stage) = (AT(run->y_new) - AT(run->y)) * (1 / (GAMMA * h));
-        AT(own->base) += (1 - GAMMA) * h * AT(at_stage);
-        move(run, k, (1 - GAMMA) * h * AT(at_stage));
-    }
-    if (!solve_stage(run, run->t + h, h)) return FS_INFINITY;
-    double *error = own->correction;
-    EACH {
-        AT(at_end) = (AT(run->y_new) - AT(own->base)) * (1 / (GAMMA * h));
-        const real early = (AT(at_stage) - AT(at_start)) * (1 / GAMMA);
-        const real late = (AT(at_end) - AT(at_stage)) * (1 / (1 - GAMMA));
-        AT(own->next_trend) = AT(at_stage) + GAMMA * late;
-        AT(error) = ERROR_CONSTANT * h * (late - early);
-    }
-    filter(run, error, h);
-    const double size = norm(run, error);
-    if (size <= 1) return size;
-    /* One pass leaves a constant share of a transient, however long the step that has damped it. */
-    filter(run, error, h);
-    return norm(run, error);
+    if (!solve_stage(run, run->t + h, h)) return 0;
+    EACH AT(slopes) = (AT(run->y_new) - AT(run->y)) * (1 / h);
+    return 1;
 }
 
-FS_EXPORT int fs_network_step(fs_run *run, double h) {
+/* Return the norm of the error that `correction` holds, without its stiff parts. */
+static double measure_error(fs_run *run) {
     fs_network *own = run->method;
-    begin_step(run);
-    const double error = solve_stages(run, h);
-    const int accepted = error <= 1;
-    if (fs_is_finite(error)) {
-        /* What causes a rejection is mostly a kink, across which the order is lower. */
-        const double factor = SAFETY * pow(error + 1e-30, accepted ? -1.0 / 3 : -1.0 / 2);
-        run->h = h * fs_max(fs_min(factor, run->last_rejected ? 1.0 : MOST_GROWTH), MOST_SHRINKING);
-    } else {
-        run->h = RETREAT * h;
-        own->outdated = 1;
+    filter(run, own->correction, own->factored_step);
+    const double size = norm(run, own->correction);
+    if (size <= 1) return size;
+    /* One pass leaves a constant share of a transient, however long the step that has damped it. */
+    filter(run, own->correction, own->factored_step);
+    return norm(run, own->correction);
+}
+
+/* Take a step of the implicit Euler method, and return the norm of its error. It is infinite after a failure. */
+static double step_with_damping(fs_run *run, double h) {
+    fs_network *own = run->method;
+    double *at_stage = own->slopes + run->stride;
+    double *at_end = at_stage + run->stride;
+    if (!solve_first_stage(run, h, at_end)) return FS_INFINITY;
+    EACH {
+        AT(at_stage) = AT(at_end);
+        AT(own->next_trend) = fs_all(0.0);
+        AT(own->correction) = 0.5 * h * (AT(at_end) - AT(own->slopes));
     }
-    run->last_rejected = !accepted;
-    if (accepted) own->last_step = h;
-    return accepted;
+    return measure_error(run);
 }
 
 FS_EXPORT void fs_network_interpolate(fs_run *run) {
@@ -250,7 +255,81 @@ FS_EXPORT void fs_network_interpolate(fs_run *run) {
     const double *at_end = at_stage + run->stride;
     double *square = run->dense + run->stride;
     EACH AT(square) = (AT(at_end) - AT(at_stage)) * (h / (2 * (1 - GAMMA)));
-    filter(run, square, h);
+    filter(run, square, own->factored_step);
     EACH AT(run->dense) = AT(run->y_new) - AT(run->y) - AT(square);
     run->dense_terms = 2;
+}
+
+/* Return the norm of the error of the dense output half way through the step, and take that error out of it. */
+static double check_midpoint(fs_run *run, double h) {
+    fs_network *own = run->method;
+    double *middle = own->base;
+    double *defect = own->correction;
+    fs_dense_values(run, run->t + h / 2, middle);
+    fs_evaluate(run, run->rates, run->t + h / 2, middle, defect);
+    run->evaluations++;
+    EACH AT(defect) -= AT(own->differential) * (AT(run->y_new) - AT(run->y)) * (1 / h);
+    fs_lu_solve(own->lu, defect);
+    EACH {
+        AT(run->dense) += 4.0 * AT(defect);
+        AT(run->dense + run->stride) -= 4.0 * AT(defect);
+    }
+    return norm(run, defect);
+}
+
+/* Take a step of order 2, and return the norm of its error. It is infinite after a failure. */
+static double step_in_two_stages(fs_run *run, double h) {
+    fs_network *own = run->method;
+    double *at_stage = own->slopes + run->stride;
+    double *at_end = at_stage + run->stride;
+    if (!solve_first_stage(run, GAMMA * h, at_stage)) return FS_INFINITY;
+    EACH {
+        AT(own->base) += (1 - GAMMA) * h * AT(at_stage);
+        AT(run->y_new) += clip((1 - GAMMA) * h * AT(at_stage), reach(run, k));
+    }
+    if (!solve_stage(run, run->t + h, GAMMA * h)) return FS_INFINITY;
+    EACH {
+        AT(at_end) = (AT(run->y_new) - AT(own->base)) * (1 / (GAMMA * h));
+        const real early = (AT(at_stage) - AT(own->slopes)) * (1 / GAMMA);
+        const real late = (AT(at_end) - AT(at_stage)) * (1 / (1 - GAMMA));
+        AT(own->next_trend) = AT(at_stage) + GAMMA * late;
+        AT(own->correction) = ERROR_CONSTANT * h * (late - early);
+    }
+    const double error = measure_error(run);
+    return error <= 1 && h > LONG_STEP * own->resolution ? fs_max(error, check_midpoint(run, h)) : error;
+}
+
+/* Set the next step to one that error control asks for, or else to a damped one of the length of the resolution. */
+static void propose(fs_run *run, double h) {
+    fs_network *own = run->method;
+    own->damped = h < own->resolution;
+    run->h = fs_max(h, own->resolution);
+}
+
+FS_EXPORT int fs_network_step(fs_run *run, double h) {
+    fs_network *own = run->method;
+    const double longest = begin_step(run);
+    if (h > 2 * fs_max(longest, own->resolution)) {
+        propose(run, longest);
+        return 0;
+    }
+    const double error = own->damped ? step_with_damping(run, h) : step_in_two_stages(run, h);
+    const int accepted = own->damped ? fs_is_finite(error) : error <= 1;
+    if (!fs_is_finite(error)) {
+        own->outdated = 1;
+        if (own->damped) run->h = RETREAT * h;
+        else propose(run, RETREAT * h);
+    } else if (own->damped) {
+        run->h = fs_min(MOST_GROWTH * h, own->resolution);
+        own->damped = error > 1;
+    } else {
+        /* What causes a rejection is mostly a kink, across which the order is lower. */
+        const double factor = SAFETY * pow(error + 1e-30, accepted ? -1.0 / 3 : -1.0 / 2);
+        const double next = h * fs_max(fs_min(factor, run->last_rejected ? 1.0 : MOST_GROWTH), MOST_SHRINKING);
+        if (accepted) run->h = fs_max(next, fs_min(MOST_GROWTH * h, own->resolution));
+        else propose(run, next);
+    }
+    run->last_rejected = !accepted;
+    if (accepted) own->last_step = h;
+    return accepted;
 }

@@ -9,7 +9,11 @@ COARSE_RTOL = 0.01
 """The default tolerance of coarse states. It keeps the error of a hydrograph well below that of a lumped model."""
 FINE_RTOL = 1e-4
 """The loosest tolerance of all other states beside them."""
-_SCRATCH = ("weights", "base", "residual", "last_residual", "correction", "last_correction", "damping")
+_SECONDS_PER_RTOL = 1000
+"""What is quicker than this times the tolerance, by default 10 s, is damped instead of followed."""
+_STEPS_PER_REPORT = 3
+"""The resolution is finer if the reported times lie closer than this many of it."""
+_SCRATCH = ("weights", "base", "residual", "last_residual", "correction", "last_move", "radius")
 
 
 class Network:
@@ -37,6 +41,7 @@ class Network:
             "fs_network",
             jacobian=jacobian.struct,
             lu=factors,
+            resolution=_find_resolution(run),
             strictness=strictness,
             differential=differential,
             linearised=np.zeros(problem.size + len(problem.jacobian.rows)),
@@ -45,3 +50,11 @@ class Network:
             next_trend=run.vectors(),
             **{name: run.vectors() for name in _SCRATCH},
         )
+
+
+def _find_resolution(run: NativeRun) -> float:
+    """Return the time, in days, within which changes are damped. A plant without coarse states is never damped."""
+    if not run.start.coarse.any() or len(run.times) < 2:
+        return 0.0
+    between_reports = float(np.median(np.diff(run.times)))
+    return min(_SECONDS_PER_RTOL / 86400 * run.start.coarse_rtol, between_reports / _STEPS_PER_REPORT)
