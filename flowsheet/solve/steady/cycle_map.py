@@ -3,30 +3,46 @@
 That Jacobian is the monodromy matrix, and its eigenvalues are the cycle's Floquet multipliers. It is never formed.
 """
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
 from flowsheet.assemble.system import System
-from flowsheet.codegen.evaluate import Linearisation
+from flowsheet.codegen.evaluate import call
+from flowsheet.codegen.runtime import UnavailableError, load_runtime
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.algebraic import solve_algebraic
-from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.integrate.events import Events
+from flowsheet.solve.integrate.native.driver import StalledError
 from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.integrate.trajectory import Samples, Trajectory
 from flowsheet.solve.sensitivity.point import factorised
+from flowsheet.solve.steady.saltation import OFFSETS, saltation
 from flowsheet.typing import BoolArray, FloatArray
 
 _STEPS = 16
 """The steps of the linearised equations over one period. Slow modes, which matter most, need no more."""
+_STEPS_WITH_EVENTS = 48
+"""The further steps that are shared out among the stretches between events, so that a short phase has its own."""
+_SAMPLES_WITH_EVENTS = 1024
+"""Such a plant is searched for corners at this many times. A step across one would get the slow modes wrong."""
+_SHARP = 5.0
+_SLIGHT_BEND = 2e-4
+"""At a corner, a state's second difference is so many times that on one side, and above this share of the state."""
 _MOST_JUMPS = 200
-"""Up to this many jumps of the inputs in a period, each ends one of those steps."""
+"""Up to this many jumps of the inputs in a period, or this many events, each ends one of those steps."""
+_ROOM = 1e-5
+"""Events that lie within this share of the period count as one instant."""
+_FEWEST_COMPILED = 50
+"""With fewer states than this, IDAS has found the cycle before the plant is compiled."""
 _STAGE = 1 - math.sqrt(0.5)
 """The diagonal of Alexander's two-stage SDIRK method, which is of second order and L-stable."""
 _DISTURBANCE = 1e-3
@@ -34,6 +50,8 @@ _DISTURBANCE = 1e-3
 
 Monodromy = Callable[[FloatArray], FloatArray]
 """What becomes of a small disturbance of x over one period. Both are relative to a scale."""
+Stage = Callable[[FloatArray], FloatArray]
+"""What becomes of a small disturbance of `[x, z]` in one step, or at one instant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +72,24 @@ class CycleMap:
         self.period = period
         self.inputs = inputs
         self.rtol = rtol
+        self._method = _method_for(system)
         self.counts: Counter[str] = Counter()
         nodes = np.linspace(origin, origin + period, _STEPS + 1)
         jumps = PiecewiseInputs(system, inputs, origin, origin + period).jumps
         jumps = jumps[np.abs(jumps[:, None] - nodes).min(axis=1) > 1e-3 * period / _STEPS]
         self._nodes = np.union1d(nodes, jumps) if len(jumps) <= _MOST_JUMPS else nodes
         self._times = np.concatenate([nodes[:1], (self._nodes[1:] + self._nodes[:-1]) / 2, nodes[-1:]])
+        if system.events:
+            self._times = np.linspace(origin, origin + period, _SAMPLES_WITH_EVENTS + 1)
         self._timed = system.cached("states set by the clock", lambda: _set_by_the_clock(system))
 
     def run(self, times: FloatArray, x: FloatArray, z: FloatArray) -> Trajectory:
         """Integrate over some times, with `z` as a guess, and raise any failure."""
         z = solve_algebraic(self.system, times[0], x, z, self.inputs.at(times[:1])[0])
-        run = integrate(self.system, times, x, z, self.inputs, self.rtol)
+        run = integrate(self.system, times, x, z, self.inputs, self.rtol, method=self._method)
+        if isinstance(run.failure, StalledError):
+            self._method = "idas"
+            run = integrate(self.system, times, x, z, self.inputs, self.rtol, method=self._method)
         self.counts["steps"] += int(run.stats.get("steps", 0))
         if run.failure is not None:
             raise run.failure
@@ -92,35 +116,66 @@ class CycleMap:
         return self(x, z)
 
     def linearized(self, cycle: Cycle, scale: FloatArray) -> Monodromy:
-        """Return the monodromy from the linearised equations. It is cheap, but blind to events and switches."""
-        system = self.system
-        symbols = system.symbols
-        equations = system.cached(
-            "linearised cycle",
-            lambda: Linearisation(system, ca.vertcat(symbols.ode, symbols.alg), ca.vertcat(symbols.x, symbols.z)),
-        )
+        """Return the monodromy from the linearised equations.
+
+        It is cheap, but blind to switches, and to events where a period has very many.
+        """
         run = cycle.run
-        differential = np.concatenate([np.ones(len(scale)), np.zeros(run.z.shape[1])])
-        steps = []
-        # The values that ease the search for a steady state also keep one side of a kink from showing false growth.
-        p = self.inputs.at(run.times[1:-1])
-        for place, eased in system.catalog.searching.items():
-            if (slot := system.vector_indices("p", place)) >= 0:
-                p[:, slot] = eased
-        samples = zip(run.times[1:-1], run.x[1:-1], run.z[1:-1], p, strict=True)
-        for length, point in zip(np.diff(self._nodes), samples, strict=True):
-            jacobian = equations.jacobian(*point)
-            jacobian.data[~np.isfinite(jacobian.data)] = 0  # A square root has no slope where a basin is empty.
-            mass = differential / (_STAGE * length)
-            steps.append((mass, factorised(sparse.diags_array(mass, format="csc") - jacobian)))
+        if self.system.events:
+            stages = self._steps_and_events(run, scale)
+        else:
+            stages = self._steps(self._nodes, run.samples[1:-1])
 
         def apply(disturbance: FloatArray) -> FloatArray:
             y = np.concatenate([disturbance * scale, np.zeros(run.z.shape[1])])
-            for mass, solve in steps:
-                y = solve(mass * (y + (1 - _STAGE) / _STAGE * (solve(mass * y) - y)))
+            for stage in stages:
+                y = stage(y)
             return y[: len(scale)] / scale
 
         return apply
+
+    def _instants(self, run: Trajectory) -> FloatArray:
+        """Return the times within a period at which events fired, or none if they are too many to follow."""
+        room = _ROOM * self.period
+        times = run.event_times
+        times = times[(np.diff(times, prepend=self.origin) > room) & (times < self.origin + self.period - room)]
+        return times if len(times) <= _MOST_JUMPS else times[:0]
+
+    def _steps_and_events(self, run: Trajectory, scale: FloatArray) -> list[Stage]:
+        """Repeat a run with samples between its events and about each, and linearise it."""
+        room = _ROOM * self.period
+        instants = self._instants(run)
+        edges = np.concatenate([self._nodes[:1], instants, self._nodes[-1:]])
+        parts = max(1, _STEPS_WITH_EVENTS // len(edges))
+        nodes = np.linspace(edges[:-1], edges[1:], parts, endpoint=False).ravel()
+        for more in (self._nodes, _corners(run.samples, scale)):
+            nodes = np.union1d(nodes, more[np.abs(more[:, None] - nodes).min(axis=1) > room])
+        middles = (nodes[1:] + nodes[:-1]) / 2
+        around = instants[:, None] + OFFSETS * room / 5
+        times = np.unique(np.concatenate([nodes[[0, -1]], middles, around.ravel()]))
+        samples = self.run(times, run.x[0], run.z[0]).samples
+        stages = self._steps(nodes, samples[np.searchsorted(times, middles)])
+        for time, near in zip(instants[::-1], around[::-1], strict=True):
+            fired = run.event_indices[(run.event_times >= time) & (run.event_times <= time + room)]
+            jump = saltation(self.system, fired, samples[np.searchsorted(times, near)], self.inputs)
+            stages.insert(int(np.searchsorted(nodes, time)), jump)
+        return stages
+
+    def _steps(self, nodes: FloatArray, middles: Samples) -> list[Stage]:
+        """Return a step of the linearised equations from each node to the next, with the Jacobian of its middle."""
+        system = self.system
+        equations = system.cached("linearised cycle", lambda: _StepMatrix(system))
+        differential = np.concatenate([np.ones(middles.x.shape[1]), np.zeros(middles.z.shape[1])])
+        # The values that ease the search for a steady state also keep one side of a kink from showing false growth.
+        p = self.inputs.at(middles.times)
+        for place, eased in system.catalog.searching.items():
+            if (slot := system.vector_indices("p", place)) >= 0:
+                p[:, slot] = eased
+        steps: list[Stage] = []
+        for length, *point in zip(np.diff(nodes), middles.times, middles.x, middles.z, p, strict=True):
+            mass = differential / (_STAGE * length)
+            steps.append(partial(_step, mass, factorised(equations.at(mass, *point))))
+        return steps
 
     def differenced(self, cycle: Cycle, scale: FloatArray) -> Monodromy:
         """Return the monodromy from disturbed runs. It sees all that the plant does, and costs one cycle a call."""
@@ -134,6 +189,55 @@ class CycleMap:
             return (self(cycle.x + step * disturbance, z, sampled=False).end - cycle.end) / (_DISTURBANCE * scale)
 
         return apply
+
+
+class _StepMatrix:
+    """The matrix of an implicit step: a diagonal, less the Jacobian of the DAE."""
+
+    def __init__(self, system: System) -> None:
+        symbols = system.symbols
+        jacobian = ca.jacobian(ca.vertcat(symbols.ode, symbols.alg), ca.vertcat(symbols.x, symbols.z))
+        pattern = jacobian.sparsity() + ca.Sparsity.diag(jacobian.size1())
+        self._jacobian = ca.Function("jacobian", symbols.inputs, [ca.project(jacobian, pattern)])
+        self._rows = np.array(pattern.row(), dtype=np.int32)
+        self._starts = np.array(pattern.colind(), dtype=np.int32)
+        self._diagonal = np.flatnonzero(self._rows == pattern.get_col())
+
+    def at(self, diagonal: FloatArray, *point: float | FloatArray) -> sparse.csc_array:
+        """Return the matrix at t, x, z and p."""
+        entries = -call(self._jacobian, *point)[0]
+        entries[~np.isfinite(entries)] = 0  # A square root has no slope where a basin is empty.
+        entries[self._diagonal] += diagonal
+        return sparse.csc_array((entries, self._rows, self._starts), shape=(len(diagonal), len(diagonal)))
+
+
+def _method_for(system: System) -> str:
+    """Return the compiled methods for a plant of some size, since a search runs it many times over, or else IDAS."""
+    if len(system.states) >= _FEWEST_COMPILED:
+        with contextlib.suppress(UnavailableError):
+            load_runtime()
+            return "native"
+    return "idas"
+
+
+def _corners(samples: Samples, scale: FloatArray) -> FloatArray:
+    """Return those of some evenly spaced times at which a state turns a corner, as where a pump runs dry."""
+    bends = np.abs(np.diff(samples.x, 2, axis=0)) / scale
+    own = bends[2:-2]
+    sharp = (own >= bends[1:-3]) & (own > bends[3:-1]) & (own > _SHARP * np.minimum(bends[:-4], bends[4:]))
+    sizes = (own * sharp).max(axis=1)
+    largest = np.argsort(-sizes)[:_STEPS_WITH_EVENTS]
+    return samples.times[3:-3][largest[sizes[largest] > _SLIGHT_BEND]]
+
+
+def _step(mass: FloatArray, solve: Stage, y: FloatArray) -> FloatArray:
+    return solve(mass * (y + (1 - _STAGE) / _STAGE * (solve(mass * y) - y)))
+
+
+def clocks(system: System) -> BoolArray:
+    """Return, for each element of x, whether it grows at a fixed rate, as the time since a cycle began does."""
+    rates = ca.densify(system.symbols.ode).elements()
+    return np.array([rate.is_constant() and not rate.is_zero() for rate in rates], dtype=bool)
 
 
 def reads_time(system: System) -> bool:

@@ -7,6 +7,7 @@ goes on.
 """
 
 import contextlib
+import logging
 import math
 import time as clock
 from dataclasses import replace
@@ -20,17 +21,21 @@ from flowsheet.scenario.inputs import Inputs
 from flowsheet.solve.initialize.start import nominal
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.sensitivity.point import NoDerivativeError
-from flowsheet.solve.steady.cycle_map import Cycle, CycleMap, Monodromy, reads_time
+from flowsheet.solve.steady.cycle_map import Cycle, CycleMap, Monodromy, clocks, reads_time
 from flowsheet.solve.steady.krylov import Subspace, arnoldi
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.solve.steady.stability import one_thread
 from flowsheet.typing import FloatArray
+
+_log = logging.getLogger(__name__)
 
 _HORIZON = 4000.0
 """The longest leap, in days. It is far beyond any sludge age, yet does not blow up rounding in a conserved mass."""
 _TRUST = 0.5
 """The largest relative change of a state in one leap."""
 _MOST_ITERATIONS = 80
+_PATIENCE = 8
+"""If so many iterations do not halve the gap between a cycle's ends, the linearised equations are given up."""
 _FEWEST_LEAPS = 10
 """A forecast that overflows in fewer doublings than this is more likely to come from a kink than from the plant."""
 _MOST_DIRECTIONS = 80
@@ -39,6 +44,8 @@ _FEWEST_DIRECTIONS = 12
 """A subspace that judges stability has at least this size, so that a weakly excited mode shows."""
 _FORCING = 0.01
 """The share of the gap between a cycle's ends that a leap may leave unexplained."""
+_SAME_SLOPES = 0.003
+"""The equations are linearised anew once a state has changed by this share."""
 _FINER = 0.1
 """Cycles are integrated to this share of the tolerance, so that their noise lies below it."""
 _SLOW = 100
@@ -107,6 +114,7 @@ class PeriodicStateSolver:
         self.by_differences = False
         self.multiplier = 0.0
         self.nominal = np.empty(0)
+        self._linearized: tuple[FloatArray, Monodromy] | None = None
 
     def run(self, x: FloatArray, z: FloatArray, near: bool) -> Trajectory:
         if not len(x):
@@ -172,11 +180,13 @@ class PeriodicStateSolver:
         trust = _TRUST
         before = math.inf
         stalls = 0
+        gaps = []
         for _ in range(_MOST_ITERATIONS):
             self.map.counts["newton"] += 1
             gap = np.abs(self._gap(cycle)).max()
             leaps = self._leaps(cycle) if gap < _TRUST else []
             distance = np.abs(leaps[-1]).max() if len(leaps) > self.doublings else math.inf
+            _log.debug("Cycle: gap %.3g, distance %.3g, by differences: %s", gap, distance, self.by_differences)
             stalled = before <= _TRUST and distance > before / 2
             if gap <= self.rtol and distance <= (_NOISY if stalled else _SLOW) * self.rtol:
                 return cycle
@@ -185,7 +195,9 @@ class PeriodicStateSolver:
                 trust = max(min(trust, before) / 2, _NOISY * self.rtol)
             elif not stalled:
                 trust = min(2 * trust, _TRUST)
-            self.by_differences = self.by_differences or stalls > 2
+            gaps.append(gap)
+            lingers = min(gaps[-_PATIENCE:]) > min(gaps[:-_PATIENCE], default=math.inf) / 2
+            self.by_differences = self.by_differences or stalls > 2 or lingers
             before = distance
             cycle = self._leap(cycle, leaps, trust)
         worst = int(np.argmax(np.abs(self._gap(cycle))))
@@ -196,10 +208,13 @@ class PeriodicStateSolver:
         )
 
     def _monodromy(self, cycle: Cycle, by_differences: bool) -> Monodromy:
+        scale = self._scale(cycle)
         if not by_differences:
             with contextlib.suppress(NoDerivativeError):
-                return self.map.linearized(cycle, self._scale(cycle))
-        return self.map.differenced(cycle, self._scale(cycle))
+                if self._linearized is None or (np.abs(cycle.x - self._linearized[0]) > _SAME_SLOPES * scale).any():
+                    self._linearized = cycle.x, self.map.linearized(cycle, scale)
+                return self._linearized[1]
+        return self.map.differenced(cycle, scale)
 
     def _leaps(self, cycle: Cycle) -> list[FloatArray]:
         """Return the relative change beyond the cycle's end that is foreseen after 1, 2, 4 and more periods in all."""
@@ -232,7 +247,9 @@ class PeriodicStateSolver:
 
     def _dominant_mode(self, cycle: Cycle, by_differences: bool, neutral: float) -> tuple[float, FloatArray]:
         """Return the largest Floquet multiplier, near enough to tell it from `neutral`, and its mode's direction."""
-        first = np.random.default_rng(0).uniform(0.5, 1.5, len(cycle.x)) * ~self.system.discrete
+        # To put a clock forward only shifts the cycle in time, which says nothing of its stability.
+        disturbed = ~(self.system.discrete | clocks(self.system))
+        first = np.random.default_rng(0).uniform(0.5, 1.5, len(cycle.x)) * disturbed
         if not first.any():
             return 0.0, first
 
