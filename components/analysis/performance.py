@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 import flowsheet as fs
+from components.influent.laboratory import SPECIES
 
 __all__ = [
     "POLLUTION_WEIGHTS",
@@ -41,7 +42,7 @@ QuantityLike = float | str
 Names = Iterable[Any] | str
 
 POLLUTION_WEIGHTS: Mapping[str, float] = MappingProxyType({"TSS": 2, "COD": 1, "TKN": 30, "S_NO": 10, "BOD5": 2})
-"""Pollution units per gram, in the effluent quality index."""
+"""Pollution units per gram, in the effluent quality index. S_NO stands for the nitrate of any medium."""
 _ROUNDED_TIME = 1e-6
 
 
@@ -96,8 +97,17 @@ class _Record:
                 yield (
                     tank,
                     self[volume] if count and volume in self.result else water / max(count, 1),
-                    self[kla if count and kla in self.result else f"{tank}.kla"],
+                    self[kla if count and kla in self.result else f"{tank}.kla"] * self.switch(tank, "aerating"),
                 )
+
+    def switch(self, tank: str, name: str) -> Expr:
+        """Return whether a batch reactor is `aerating` or `mixing`. Any other tank always is."""
+        return self[f"{tank}.{name}"] if f"{tank}.aerating" in self.result else 1.0
+
+    def named(self, port: str, name: str) -> str:
+        """Return what a stream calls a species, since media differ in their names for ammonium and nitrate."""
+        names = next((names for names in SPECIES.values() if name in names), ())
+        return next((each for each in (name, *names) if f"{port}.{each}" in self.result), name)
 
     def _is_tank(self, unit: str) -> bool:
         """A sewer has a kla too, but along its length, and for free."""
@@ -269,11 +279,13 @@ def effluent_quality(
     """The effluent quality index (EQI) of one stream or several, in kg of pollution units per day. Less is better."""
 
     def index(record: _Record) -> Expr:
-        for port in map(record.port, _listed(streams)):
-            if absent := [name for name in weights if f"{port}.{name}" not in record.result]:
+        ports = [record.port(stream) for stream in _listed(streams)]
+        for port in ports:
+            if absent := [name for name in weights if f"{port}.{record.named(port, name)}" not in record.result]:
                 raise fs.FlowsheetError(f"{port} carries no {', '.join(absent)}. Give weights= for what it does carry.")
         factors = {name: _number(weight, "-", f"The weight of {name}") for name, weight in weights.items()}
-        return sum(factor * record.load(streams, name) for name, factor in factors.items()) / 1e3
+        loads = (factors[name] * record.load(port, record.named(port, name)) for name in factors for port in ports)
+        return sum(loads) / 1e3
 
     return _measure(result, between, index)
 
@@ -309,7 +321,10 @@ def mixing_energy(
     daily = 24 * _number(power, "kW/m3", "power")
 
     def energy(record: _Record) -> Expr:
-        return daily * record.mean(sum(volume * (kla < threshold) for _, volume, kla in record.zones(tanks)))
+        zones = record.zones(tanks)
+        return daily * record.mean(
+            sum(volume * (kla < threshold) * record.switch(tank, "mixing") for tank, volume, kla in zones)
+        )
 
     return _measure(result, between, energy)
 

@@ -1,6 +1,5 @@
-"""From what plants measure (COD, TKN, ammonium, TSS) to the species of a medium."""
+"""From what plants measure (COD, TKN, TP, ammonium, phosphate, TSS) to the species of a medium."""
 
-import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -9,21 +8,14 @@ import numpy as np
 import pandas as pd
 
 import flowsheet as fs
+from components.influent.laboratory import SPECIES, recognised
+from components.influent.split import LATER_ASM, Split
 
-_TOTALS = ("COD", "TSS", "TKN", "TN")
-_SPELLINGS = {
-    "COD": "t?codt?|csb|dco|dqo|czv|chemicaloxygendemand",
-    "TSS": "tss|afs|mes|sst|suspendedsolids",
-    "TKN": "tkn|ntk|nkj|kjeldahl(?:n|nitrogen)?",
-    "TN": "tn|tnb|nges|n(?:tot|total)|(?:tot|total)n|nitrogen",
-    "ammonium": "(?:nh[34x]?|ammoni(?:um|a|acal))[+]?(?:as)?(?:n|nitrogen)?|nnh[34]|snh[4x]",
-    "nitrate": "(?:no[3x]|nitrate?)(?:as)?(?:n|nitrogen)?|nno3|sno[3x]",
-    "alkalinity": "alk|alkalinity",
-}
-_AFFIXES = "(?:influent|inlet|inf|in|raw|zulauf|total|tot)*"
-_SPECIES = {"ammonium": ("S_NH", "S_NH4", "S_NHx"), "nitrate": ("S_NO", "S_NO3", "S_NOx"), "alkalinity": ("S_ALK",)}
-_CACO3 = 50.04
-"""Grams of calcium carbonate for a mole of alkalinity."""
+_TOTALS = ("COD", "TSS", "TKN", "TN", "TP")
+_COUNTERPARTS = {"S_F": ("S_S", 0.6), "S_A": ("S_S", 0.4), "X_H": ("X_BH", 1.0)}
+"""For a species of ASM2d or ASM3, the share of ASM1 that it takes a part of. S_S divides as in the ASM2d report."""
+_USUAL_ALKALINITY = 7.0
+"""That of BSM1's influent, in mol/m3."""
 
 
 class Fractionation(fs.Part):
@@ -33,6 +25,17 @@ class Fractionation(fs.Part):
     which is settled municipal sewage. A species that is measured keeps its values, and the others share what is left.
     TSS, if measured beside COD, sets how much of the COD is particulate. For another medium, give shares under the
     names of its species, and name the one that takes the `rest`.
+
+    The defaults serve ASM2d and ASM3 too. There the COD species hold all organic nitrogen, so ammonium takes the rest
+    of the TKN even where it is measured. Phosphate takes the rest of the TP. Beside a measured phosphate, that rest is
+    `X_PP`. Nothing grows in these media without alkalinity, so a dict with TKN or TN gets 7 mol/m3 by default.
+
+    Examples
+    --------
+    >>> from components import ASM2d
+    >>> species = Fractionation(S_A=0.05).split({"COD": 400, "TKN": 45, "TP": 8}, ASM2d())
+    >>> [round(species[name], 1) for name in ("S_A", "S_NH4", "S_PO4")]
+    [20.0, 31.4, 4.2]
     """
 
     S_I = fs.Option(0.0787, "Share of COD that is soluble and inert", min=0, max=1)
@@ -42,6 +45,9 @@ class Fractionation(fs.Part):
     S_ND = fs.Option(0.1415, "Share of the TKN outside the COD species that is soluble and organic", min=0, max=1)
     X_ND = fs.Option(0.2157, "Share of the TKN outside the COD species that is particulate", min=0, max=1)
     rest = fs.Option("X_S", "The species that takes the rest of the COD. Ammonium takes the rest of the TKN")
+    S_F = fs.Option(None, "Share of COD that is fermentable; in ASM2d by default 0.6 of that of S_S", min=0, max=1)
+    S_A = fs.Option(None, "Share of COD that is acetate; in ASM2d by default 0.4 of that of S_S", min=0, max=1)
+    X_H = fs.Option(None, "Share of COD that is biomass; in ASM2d and ASM3 by default that of X_BH", min=0, max=1)
 
     def __init__(self, **shares: Any) -> None:
         for name in [name for name in shares if name not in self.fields]:
@@ -50,7 +56,8 @@ class Fractionation(fs.Part):
 
     def check(self) -> None:
         for name in self.fields:
-            if name != "rest" and not isinstance(getattr(self, name), int | float):
+            unset = name in _COUNTERPARTS and getattr(self, name) is None
+            if name != "rest" and not unset and not isinstance(getattr(self, name), int | float):
                 raise fs.FlowsheetError(
                     f"The share of {name} must be a number from 0 to 1, not {getattr(self, name)!r}."
                 )
@@ -62,7 +69,9 @@ class Fractionation(fs.Part):
         if isinstance(measured, pd.DataFrame):
             return self._read(measured, composites, "Fractionation", announce=False)
         species = self._read(_tabled(measured, medium), composites, "Fractionation", announce=False)
-        return species.iloc[0].to_dict() if len(species) == 1 else dict(species.items())
+        found = species.iloc[0].to_dict() if len(species) == 1 else dict(species.items())
+        sewage = LATER_ASM.issubset(medium.species) and ("TKN" in measured or "TN" in measured)
+        return {"S_ALK": _USUAL_ALKALINITY} | found if sewage else found
 
     def __call__(self, frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.DataFrame:
         """Serve as a unit's table reader. It says what it assumes, until some share has been set."""
@@ -70,11 +79,13 @@ class Fractionation(fs.Part):
         return self._read(frame, composites, unit, announce=untouched)
 
     def _read(self, frame: pd.DataFrame, composites: pd.DataFrame, unit: str, announce: bool) -> pd.DataFrame:
-        frame = _recognised(frame, composites, unit)
+        frame = recognised(frame, composites, unit)
         if not any(total in frame for total in _TOTALS):
             return frame
         weights = composites.reindex(columns=list(_TOTALS), fill_value=0.0)
-        split = _Split(frame, weights, self._shares(weights, unit), self.rest, unit)
+        split = Split(frame, weights, self._shares(weights, unit), self.rest, unit)
+        for note in split.notes:
+            _warn(f"{unit}: {note}")
         result = frame.drop(columns=split.used).assign(**split.found)
         result.attrs["units"] = {name: text for name, text in frame.attrs["units"].items() if name in result}
         if announce and sum(np.any(values) for values in split.found.values()) > 1:
@@ -97,11 +108,14 @@ class Fractionation(fs.Part):
         given = {name: getattr(self, name) for name in self.fields if name != "rest"}
         carries = weights.COD > 0, (weights.COD == 0) & (weights.TKN > 0)
         able = list(weights.index[carries[0] | carries[1]])
+        inherited = _COUNTERPARTS if LATER_ASM.issubset(weights.index) else {}
         for name, share in given.items():
-            if name not in able and share != self.fields[name].default:
+            passed_on = any(heir in able and source == name for heir, (source, _) in inherited.items())
+            if name not in able and not passed_on and share != self.fields[name].default:
                 raise fs.FlowsheetError(f"{unit}: {name} has a share, but the species with COD or TKN are {able}.")
-        shares = pd.Series(given, dtype=float).reindex(weights.index, fill_value=0.0)
-        for total, members, rests in zip(("COD", "TKN"), carries, ([self.rest], _SPECIES["ammonium"]), strict=True):
+        given |= {name: part * given[source] for name, (source, part) in inherited.items() if given[name] is None}
+        shares = pd.Series(given, dtype=float).reindex(weights.index).fillna(0.0)
+        for total, members, rests in zip(("COD", "TKN"), carries, ([self.rest], SPECIES["ammonium"]), strict=True):
             group = list(weights.index[members])
             rest = next((name for name in rests if name in group), group[0] if len(group) == 1 else None)
             others = shares[[name for name in group if name != rest]]
@@ -110,125 +124,6 @@ class Fractionation(fs.Part):
                 raise fs.FlowsheetError(f"{unit}: the shares of {total} ({listed}) add up to more than 1. Lower one.")
             shares[group if rest is None else rest] = np.nan if rest is None else max(1 - others.sum(), 0.0)
         return shares
-
-
-class _Split:
-    """The species that follow from the totals in one table."""
-
-    def __init__(self, frame: pd.DataFrame, weights: pd.DataFrame, shares: pd.Series, rest: str, unit: str) -> None:
-        self.frame, self.weights, self.shares, self.rest, self.unit = frame, weights, shares, rest, unit
-        self.found: dict[str, np.ndarray] = {}
-        self.used: list[str] = []
-        free = weights[~weights.index.isin(frame.columns)]
-        if "COD" in frame or "TSS" in frame:
-            self._carbon(free[free.COD > 0], free[free.TSS > 0])
-        if self.used or "TKN" in frame or "TN" in frame:
-            self._nitrogen(free[(free.COD == 0) & (free.TKN > 0)], free[(free.COD > 0) & (free.TKN > 0)])
-
-    def _values(self, name: str) -> np.ndarray:
-        if name in self.found:
-            return self.found[name]
-        if (unit := self.frame.attrs["units"].get(name, "g/m3")) != "g/m3":
-            raise fs.FlowsheetError(f"{self.unit}: {name} is in {unit}, but must be a concentration, such as mg/L.")
-        values = pd.to_numeric(self.frame[name], errors="coerce").to_numpy(dtype=float)
-        self._refuse(~(np.isfinite(values) & (values >= 0)), f"{name} is negative or is no number", "Correct it")
-        return values
-
-    def _left(self, total: str, *, refuse: bool = True) -> np.ndarray:
-        """What the species that are known by now leave of a total."""
-        whole = self._values(total)
-        weights = self.weights[total]
-        known = [name for name in weights.index if weights[name] and (name in self.frame or name in self.found)]
-        left = whole - sum((weights[name] * self._values(name) for name in known), np.zeros(len(whole)))
-        if refuse:
-            problem = f"{total} is less than what {', '.join(known)} alone hold"
-            self._refuse(left < -1e-9 * whole, problem, f"Correct the values, or leave {total} out")
-            return np.maximum(left, 0.0)
-        return left
-
-    def _when(self, rows: np.ndarray) -> str:
-        time = self.frame.index[int(rows.argmax())]
-        first = f"t = {time:g} d" if isinstance(time, int | float | np.number) else str(time)
-        return f" at {first} ({rows.sum()} of {len(rows)} rows)" if len(rows) > 1 else ""
-
-    def _refuse(self, rows: np.ndarray, problem: str, way_out: str) -> None:
-        if rows.any():
-            raise fs.FlowsheetError(f"{self.unit}: {problem}{self._when(rows)}. {way_out}.")
-
-    def _pattern(self, group: pd.DataFrame, total: str) -> pd.Series:
-        """The concentrations of some species for one unit of the whole total."""
-        if self.shares[group.index].isna().any():
-            raise fs.FlowsheetError(
-                f"{self.unit}: there are no shares to split {total} among {', '.join(group.index)}. Give them, as in "
-                f"Fractionation({group.index[0]}=0.2, rest={group.index[-1]!r})."
-            )
-        return self.shares[group.index] / group[total]
-
-    def _scale(self, pattern: pd.Series, factor: Any) -> None:
-        self.found |= {str(name): share * factor for name, share in pattern.items()}
-
-    def _carbon(self, organic: pd.DataFrame, solid: pd.DataFrame) -> None:
-        if organic.empty and len(solid) == 1 and "TSS" in self.frame:
-            self._scale(1 / solid.TSS, self._left("TSS"))
-            self.used.append("TSS")
-            return
-        pattern = self._pattern(organic, "COD")
-        settles = organic.TSS > 0
-        cod, tss = pattern * organic.COD, float(pattern @ organic.TSS)
-        by_cod, by_tss = "COD" in self.frame and cod.sum() > 0, "TSS" in self.frame and tss > 0
-        if by_cod and by_tss and cod[~settles].sum() > 0:
-            whole, wanted = self._left("COD"), self._left("TSS") / tss
-            possible = np.minimum(wanted, whole / cod[settles].sum())
-            if (over := wanted > possible * (1 + 1e-9)).any():
-                _warn(
-                    f"{self.unit}: TSS is more than all of the COD can make up{self._when(over)}. COD is kept there, "
-                    "and the rest of the TSS, which is likely mineral, is left out."
-                )
-            self._scale(pattern[settles], possible)
-            self._scale(pattern[~settles], np.maximum(whole - possible * cod[settles].sum(), 0) / cod[~settles].sum())
-            self.used += ["COD", "TSS"]
-        elif by_cod or by_tss:
-            self._scale(pattern, self._left("COD") / cod.sum() if by_cod else self._left("TSS") / tss)
-            self.used.append("COD" if by_cod else "TSS")
-
-    def _nitrogen(self, group: pd.DataFrame, bound: pd.DataFrame) -> None:
-        total = next((name for name in ("TKN", "TN") if name in self.frame), None)
-        if total is None:
-            measured = [name for name in _SPECIES["ammonium"] if name in self.frame and self.shares.get(name, 0) > 0]
-            if measured:
-                nitrogen = self._values(measured[0]) * self.weights.TKN[measured[0]]
-                self._scale(self._pattern(group, "TKN"), nitrogen / self.shares[measured[0]])
-            return
-        pattern = self._pattern(group, "TKN")
-        if not pattern.any():
-            return
-        if not self.used and self.shares[bound.index].any():
-            raise fs.FlowsheetError(
-                f"{self.unit}: {total} can be split only beside COD or TSS, which hold a part of it."
-            )
-        others = self.weights.index[(self.weights[total] > 0) & ~self.weights.index.isin(group.index)]
-        self.found |= {
-            name: np.zeros(len(self.frame)) for name in others if name not in self.frame and name not in self.found
-        }
-        self._make_room(total, bound)
-        self._scale(pattern, self._left(total) / float(pattern @ group.TKN))
-        self.used.append(total)
-
-    def _make_room(self, total: str, bound: pd.DataFrame) -> None:
-        """Where little nitrogen is organic, COD moves from the species that hold some to the `rest`."""
-        left = self._left(total, refuse=False)
-        if (left >= 0).all() or self.rest not in self.found or self.rest in bound.index:
-            return
-        held = sum(bound.TKN[name] * self.found[name] for name in bound.index) + np.zeros(len(left))
-        moved = np.clip(-left / np.maximum(held, 1e-300), 0, 1)
-        for name in bound.index:
-            self.found[self.rest] += moved * self.found[name] * bound.COD[name] / self.weights.COD[self.rest]
-            self.found[name] *= 1 - moved
-        if (left + held >= -1e-9 * self._values(total)).all():
-            _warn(
-                f"{self.unit}: {total} leaves too little nitrogen for the shares of {' and '.join(bound.index)}"
-                f"{self._when(left < 0)}. Some of their COD counts as {self.rest} there."
-            )
 
 
 def holds_totals(measured: Any, medium: fs.Medium) -> bool:
@@ -253,34 +148,6 @@ def _tabled(measured: Mapping[str, Any], medium: fs.Medium) -> pd.DataFrame:
     units = {name: value.attrs.get("units", {}).get(value.name) for name, value in series.items()}
     frame.attrs = first.attrs | {"units": {name: unit for name, unit in units.items() if unit}}
     return frame
-
-
-def _recognised(frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """The table with a laboratory's names replaced by those of totals and species."""
-    units, written = dict(frame.attrs.get("units", {})), frame.attrs.get("written", {})
-    names: dict[str, Any] = {}
-    for column in frame.columns:
-        word = re.sub(r"[\W_]", "", str(column).lower())
-        kinds = [kind for kind, form in _SPELLINGS.items() if re.fullmatch(f"{_AFFIXES}(?:{form}){_AFFIXES}", word)]
-        if kinds == ["alkalinity"] and not re.search("mol/m3|CaCO3", units.get(column, "")):
-            kinds = []
-        known = [*composites.index, *composites.columns]
-        meant = [name for kind in kinds for name in _SPECIES.get(kind, [kind]) if name in known]
-        name = column if column in known or not meant else meant[0]
-        if name in names:
-            raise fs.FlowsheetError(f"The columns {names[name]!r} and {column!r} both give {unit}.{name}. Keep one.")
-        names[name] = column
-    if re.match(r"SS\b", written.get("S_S", "").upper()) and not any(name in names for name in ("X_S", "S_I")):
-        raise fs.FlowsheetError(
-            f"The column {written['S_S']!r} for {unit} may be suspended solids or soluble substrate. "
-            "Call it TSS or S_S, as with columns={'SS': 'TSS'} (--columns SS=TSS)."
-        )
-    result = frame.set_axis(list(names), axis="columns")
-    units = {name: units[column] for name, column in names.items() if column in units}
-    if re.fullmatch(r"mg\W*CaCO3\W*/[lL]|mg/[lL]\W*(?:as )?CaCO3|g\W*CaCO3\W*/m3", units.get("S_ALK", "")):
-        result, units["S_ALK"] = result.assign(S_ALK=result["S_ALK"] / _CACO3), "mol/m3"
-    result.attrs = frame.attrs | {"units": units}
-    return result
 
 
 def _warn(message: str) -> None:

@@ -11,7 +11,7 @@ from components.influent.weather import FLOW_PATTERN, STRENGTH_PATTERN, Storm, g
 class Influent(fs.Component):
     """A source of water, constant or following time series. Species that are not given are zero.
 
-    COD, TKN, TN and TSS may stand in place of species, in `concentrations` and in a table given for a run. The
+    COD, TKN, TN, TP and TSS may stand in place of species, in `concentrations` and in a table given for a run. The
     `fractionation` splits them.
     """
 

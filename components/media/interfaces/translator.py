@@ -8,7 +8,7 @@ import casadi as ca
 
 import flowsheet as fs
 
-_CONTENTS = {"COD": "cod", "N": "nitrogen", "charge": "charge"}
+_CONTENTS = {"COD": "cod", "N": "nitrogen", "P": "phosphorus", "charge": "charge"}
 _WAYS_OUT = "Correct its shares, name a species for the remainder, or leave {} out of conserve."
 
 
@@ -22,14 +22,14 @@ class Translator(fs.Component):
     """
 
     routes = fs.Option(None, "Where each species goes, if not to that of the same name", kind=Mapping)
-    remainder = fs.Option(None, "The species that closes the balance of COD, N or charge", kind=Mapping)
-    conserve = fs.Option(("COD", "N"), "Which of COD, N and charge must be conserved", kind=(tuple, list))
+    remainder = fs.Option(None, "The species that closes the balance of COD, N, P or charge", kind=Mapping)
+    conserve = fs.Option(("COD", "N"), "Which of COD, N, P and charge must be conserved", kind=(tuple, list))
     inlet, outlet = fs.Inlet(any_medium=True), fs.Outlet(any_medium=True)
 
     def check(self) -> None:
         for quantity in [*self.conserve, *(self.remainder or ())]:
             if not isinstance(quantity, str) or quantity not in _CONTENTS:
-                raise fs.FlowsheetError(f"A translator balances COD, N and charge, not {quantity!r}.")
+                raise fs.FlowsheetError(f"A translator balances COD, N, P and charge, not {quantity!r}.")
 
     def shares(self) -> Mapping[str, Any]:
         """Routes that are built into a subclass. They may read its fields, `self.inlet` and `self.outlet.medium`."""

@@ -103,7 +103,7 @@ def test_a_remainder_that_runs_out_is_reported():
         ({"routes": {"organics": 5}}, "must be a species, a dict"),
         ({"routes": {"organics": "X_S", "ammonium": "S_NH"}, "remainder": {"N": "S_I"}}, "S_I holds no N"),
         ({"remainder": {"P": "S_I"}}, "not 'P'"),
-        ({"conserve": [["COD"]]}, "balances COD, N and charge"),
+        ({"conserve": [["COD"]]}, "balances COD, N, P and charge"),
     ],
 )
 def test_a_wrong_translation_is_refused(arguments, message):

@@ -1,0 +1,61 @@
+"""The names and units under which a laboratory reports totals and species."""
+
+import re
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import pandas as pd
+
+import flowsheet as fs
+
+_SPELLINGS = {
+    "COD": "t?codt?|csb|dco|dqo|czv|chemicaloxygendemand",
+    "TSS": "tss|afs|mes|sst|suspendedsolids",
+    "TKN": "tkn|ntk|nkj|kjeldahl(?:n|nitrogen)?",
+    "TN": "tn|tnb|nges|n(?:tot|total)|(?:tot|total)n|nitrogen",
+    "TP": "tp|pges|p(?:t|tot|total)|(?:tot|total)p|phosphoro?us",
+    "ammonium": "(?:nh[34x]?|ammoni(?:um|a|acal))[+]?(?:as)?(?:n|nitrogen)?|nnh[34]|snh[4x]?",
+    "nitrate": "(?:no[3x]|nitrate?)(?:as)?(?:n|nitrogen)?|nno3|sno[3x]?",
+    "phosphate": "(?:o|ortho)?(?:po4|phosphate?)(?:as)?(?:p|phosphoro?us)?|ppo4|spo4|srp|orthop",
+    "alkalinity": "alk|alkalinity",
+}
+_AFFIXES = "(?:influent|inlet|inf|in|raw|zulauf|total|tot)*"
+SPECIES: Mapping[str, tuple[str, ...]] = MappingProxyType(
+    {
+        "ammonium": ("S_NH", "S_NH4", "S_NHx"),
+        "nitrate": ("S_NO", "S_NO3", "S_NOx", "S_NOX"),
+        "phosphate": ("S_PO4",),
+        "alkalinity": ("S_ALK",),
+    }
+)
+"""What media call the species that a laboratory measures."""
+_CACO3 = 50.04
+"""Grams of calcium carbonate for a mole of alkalinity."""
+
+
+def recognised(frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """The table with a laboratory's names replaced by those of totals and species."""
+    units, written = dict(frame.attrs.get("units", {})), frame.attrs.get("written", {})
+    names: dict[str, str] = {}
+    for column in frame.columns:
+        word = re.sub(r"[\W_]", "", str(column).lower())
+        kinds = [kind for kind, form in _SPELLINGS.items() if re.fullmatch(f"{_AFFIXES}(?:{form}){_AFFIXES}", word)]
+        if kinds == ["alkalinity"] and not re.search("mol/m3|CaCO3", units.get(column, "")):
+            kinds = []
+        known = [*composites.index, *composites.columns]
+        meant = [name for kind in kinds for name in SPECIES.get(kind, [kind]) if name in known]
+        name = column if column in known or not meant else meant[0]
+        if name in names:
+            raise fs.FlowsheetError(f"The columns {names[name]!r} and {column!r} both give {unit}.{name}. Keep one.")
+        names[name] = column
+    if re.match(r"SS\b", written.get("S_S", "").upper()) and not any(name in names for name in ("X_S", "S_I")):
+        raise fs.FlowsheetError(
+            f"The column {written['S_S']!r} for {unit} may be suspended solids or soluble substrate. "
+            "Call it TSS or S_S, as with columns={'SS': 'TSS'} (--columns SS=TSS)."
+        )
+    result = frame.set_axis(list(names), axis="columns")
+    units = {name: units[column] for name, column in names.items() if column in units}
+    if re.fullmatch(r"mg\W*CaCO3\W*/[lL]|mg/[lL]\W*(?:as )?CaCO3|g\W*CaCO3\W*/m3", units.get("S_ALK", "")):
+        result, units["S_ALK"] = result.assign(S_ALK=result["S_ALK"] / _CACO3), "mol/m3"
+    result.attrs = frame.attrs | {"units": units}
+    return result
