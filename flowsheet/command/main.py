@@ -57,12 +57,37 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
     either("--steady", action="store_true", help="find the steady state in place of a run")
     either(
+        "--periodic",
+        nargs="?",
+        const="",
+        metavar="TIME",
+        help="find the cycle that the plant settles into, with a period such as 2h (default: the plant's own)",
+    )
+    either(
         "--until",
         metavar="TIME",
         help="the end of the run, such as 13d or 6h (default: that of the data, the plant's own, or 14d)",
     )
     add("--every", metavar="TIME", help="the time between results (default: 15min)")
-    add("--start", metavar="steady|declared|FILE", help="default: steady for a ready-made plant, declared for a file")
+    add(
+        "--start",
+        metavar="steady|periodic|declared|FILE",
+        help="default: steady or periodic for a ready-made plant, declared for a file",
+    )
+    add(
+        "--specify",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a target for the steady state: a result, or a function of the plant's such as sludge_age (repeatable)",
+    )
+    add(
+        "--free",
+        action="append",
+        default=[],
+        metavar="NAME[=LOW:HIGH]",
+        help="a parameter or input that is solved for, one for each --specify (repeatable)",
+    )
     add(
         "--input",
         action="append",

@@ -6,7 +6,7 @@ import json
 import runpy
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -29,6 +29,8 @@ class Chosen:
     model: Model
     parameters: dict[str, Any]
     changes: dict[str, tuple[str, str]]
+    functions: dict[str, Callable[..., object]]
+    """The functions that its file defines, or that its module exports, which `--specify` may name."""
 
 
 def ready_made() -> dict[str, metadata.EntryPoint]:
@@ -77,6 +79,7 @@ def choose(name: str, settings: list[str]) -> Chosen:
     point = known.get(name) or _find_readers().get(path.suffix.lower())
     if point is not None:
         build = point.load()
+        module = inspect.getmodule(build)
         files = [] if name in known else [path]
         signature = list(inspect.signature(build).parameters.values())[len(files) :]
         defaults = {argument.name: str(argument.default) for argument in signature}
@@ -84,15 +87,17 @@ def choose(name: str, settings: list[str]) -> Chosen:
         arguments = None if files else {key: str(values.get(key, default)) for key, default in defaults.items()}
         plant = build(*files, **{key: values.pop(key) for key in changes})
         about = description(build)
+        names = {key: getattr(module, key) for key in getattr(module, "__all__", ())}
     else:
-        plant = _from_file(path, list(known))
+        plant, names = _from_file(path, list(known))
     model = plant.compile() if isinstance(plant, Flowsheet) else plant
     structural = {key: value for key, value in values.items() if not _is_parameter(model, key, value)}
     if structural and isinstance(plant, Flowsheet):
         before, model = model, _rebuilt(plant, model, structural)
         changes |= {key: (_declared(before, key), _declared(model, key)) for key in structural}
         values = {key: value for key, value in values.items() if key not in structural}
-    return Chosen(name if name in known else Path(name).stem, about, arguments, model, values, changes)
+    functions = {key: each for key, each in names.items() if inspect.isfunction(each)}
+    return Chosen(name if name in known else Path(name).stem, about, arguments, model, values, changes, functions)
 
 
 def _is_parameter(model: Model, name: str, value: Any) -> bool:
@@ -126,7 +131,8 @@ def _declared(model: Model, name: str) -> str:
     return value_text(model.parameters[name]) if name in model.parameters else ""
 
 
-def _from_file(path: Path, known: list[str]) -> Flowsheet | Model:
+def _from_file(path: Path, known: list[str]) -> tuple[Flowsheet | Model, dict[str, object]]:
+    """Run a Python file, and return its plant and all that it defines."""
     if not path.is_file():
         if path.suffix == ".py" or len(path.parts) > 1:
             raise FlowsheetError(f"There is no file {path}. Check the path.")
@@ -148,7 +154,7 @@ def _from_file(path: Path, known: list[str]) -> Flowsheet | Model:
     if not isinstance(plant := names.get("plant"), Flowsheet | Model):
         found = "no `plant`" if plant is None else f"`plant` as a {type(plant).__name__}"
         raise FlowsheetError(f"{path} defines {found}. Write plant = fs.Flowsheet(...) at its top level.")
-    return plant
+    return plant, names
 
 
 @contextlib.contextmanager

@@ -91,14 +91,14 @@ def reported_times(model: Model, options: Namespace, data: Data, saved: float | 
     length, usual = model._system.graph.graph.get("period") or (_DAYS, None)
     first, last = data.span or (0.0, (saved or 0.0) + length)
     if options.until is not None:
-        last = Domain("d", above=0).number(_number(options.until), "--until")
+        last = Domain("d", above=0).number(as_number(options.until), "--until")
     first = saved if saved and saved < last * (1 - 1e-12) else first if first < last else 0.0
     if last <= first:
         raise FlowsheetError(
             f"The data end at {last:g} d, before the run begins. Give --until, or an earlier --origin."
         )
     if options.every is not None:
-        every = Domain("d", above=0).number(_number(options.every), "--every")
+        every = Domain("d", above=0).number(as_number(options.every), "--every")
     elif usual and data.span is None and options.until is None:
         every = usual
     elif last - first > 400:
@@ -115,7 +115,8 @@ def reported_times(model: Model, options: Namespace, data: Data, saved: float | 
     return np.append(first + elapsed, last)
 
 
-def _number(text: str) -> float | str:
+def as_number(text: str) -> float | str:
+    """Return a bare number as one, and a number with its unit as text."""
     try:
         return float(text)
     except ValueError:

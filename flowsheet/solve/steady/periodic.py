@@ -56,6 +56,8 @@ _SLOWEST_GROWTH = 1e-4
 """A disturbance that grows more slowly, in 1/d, counts as neutral, as that of a conserved mass is."""
 _DIFFERENCE_NOISE = 300
 """By this many times rtol, a multiplier from finite differences may be off."""
+_CLOCK_NOISE = 1e-4
+"""A disturbance that moves a clock by a smaller share of its own size has done so by the error in locating events."""
 _NUDGE = 0.01
 """The relative disturbance that leads away from an unstable cycle."""
 _MOST_NUDGES = 3
@@ -248,7 +250,8 @@ class PeriodicStateSolver:
     def _dominant_mode(self, cycle: Cycle, by_differences: bool, neutral: float) -> tuple[float, FloatArray]:
         """Return the largest Floquet multiplier, near enough to tell it from `neutral`, and its mode's direction."""
         # To put a clock forward only shifts the cycle in time, which says nothing of its stability.
-        disturbed = ~(self.system.discrete | clocks(self.system))
+        timing = clocks(self.system)
+        disturbed = ~(self.system.discrete | timing)
         first = np.random.default_rng(0).uniform(0.5, 1.5, len(cycle.x)) * disturbed
         if not first.any():
             return 0.0, first
@@ -260,7 +263,12 @@ class PeriodicStateSolver:
             return residual < _FORCING * abs(multiplier - neutral)
 
         monodromy = self._monodromy(cycle, by_differences)
-        return arnoldi(monodromy, first, _MOST_DIRECTIONS, suffices).dominant()[:2]
+
+        def apply(disturbance: FloatArray) -> FloatArray:
+            image = monodromy(disturbance)
+            return np.where(timing & (np.abs(image) < _CLOCK_NOISE), 0.0, image)
+
+        return arnoldi(apply, first, _MOST_DIRECTIONS, suffices).dominant()[:2]
 
     def _require_next_alike(self, cycle: Cycle) -> None:
         """Refuse equations that read the clock and do not repeat, which no look at the inputs can show."""

@@ -121,3 +121,19 @@ def test_a_swing_that_grows_is_not_passed_off_as_a_cycle():
 def test_bad_requests_are_explained(arguments, message):
     with pytest.raises(fs.FlowsheetError, match=message):
         lag().periodic_state(**arguments)
+
+
+def test_a_vessel_that_is_filled_to_a_level_and_half_emptied_by_the_clock():
+    def equations(self):
+        yield fs.Eq(fs.der(self.clock), 1)
+        yield fs.Eq(fs.der(self.level), 4 * self.filling)
+        yield fs.Eq(fs.der(self.mass), 4 * self.filling)
+        yield fs.When(self.level > 1, {self.filling: 0})
+        drawn = {self.level: self.level / 2, self.mass: 0.99 * self.mass}
+        yield fs.When(self.clock > 1, {self.clock: self.clock - 1, self.filling: 1} | drawn)
+
+    states = {name: fs.State(0.0) for name in ("clock", "level", "mass")}
+    cycle = alone(equations, filling=fs.Discrete(1), **states).periodic_state(1, points=3)
+    assert cycle["u.mass"][0.5] == pytest.approx(50, rel=1e-4)
+    assert cycle.stats["multiplier"] == pytest.approx(0.99, abs=1e-3)
+    assert cycle.stats["cycles"] < 25
