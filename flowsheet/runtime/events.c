@@ -57,12 +57,35 @@ static int fire_round(fs_run *run, double *y) {
     return fired;
 }
 
+/* Move the states on by a hair if that makes a condition true, so that round-off does not part two events. */
+static void gather(fs_run *run) {
+    const fs_events *events = run->events;
+    double *now = events->held + events->count;
+    double *ahead = run->point + run->stride;
+    double hair = TOGETHER * fs_instant(run->t);
+    int gained = 0;
+    fs_evaluate(run, run->rates, run->t, run->point, ahead);
+    for (int k = 0; k < run->states; k++) {
+        if (!fs_is_finite(ahead[k])) return;
+        if (ahead[k] != 0 && run->weights[k] > 0) hair = fs_min(hair, 1 / fs_abs(ahead[k] * run->weights[k]));
+    }
+    for (int k = 0; k < run->stride; k++) ahead[k] = run->point[k] + (k < run->states ? hair * ahead[k] : 0);
+    fs_evaluate(run, events->conditions, run->t, run->point, now);
+    for (int k = 0; k < events->count; k++) gained -= now[k] != 0 && events->held[k] == 0;
+    fs_evaluate(run, events->conditions, run->t, ahead, now);
+    for (int k = 0; k < events->count; k++) gained += now[k] != 0 && events->held[k] == 0;
+    if (gained > 0) fs_copy(run->point, ahead, run->stride);
+}
+
 int fs_fire_events(fs_run *run) {
     fs_events *events = run->events;
     double *before = events->held + 2 * events->count;
     const int logged = events->logged;
     fs_copy(before, events->held, events->count);
     fs_copy(run->point, run->y, run->stride);
+    /* Within a step, fs_find_event has looked ahead already. It cannot look past a knot or the end. */
+    const fs_inputs *inputs = run->inputs;
+    if (events->watch && (run->t == inputs->knots[inputs->piece] || run->t >= run->end)) gather(run);
     for (;;) {
         const int fired = fire_round(run, run->point);
         if (!fired) break;

@@ -1,5 +1,6 @@
 """What a finished run or a steady state must be told about: limits that it passed, and values that cannot be right."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,11 @@ from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import SimulationError
+from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.initialize.start import nominal
 from flowsheet.solve.integrate.absent import Populations
+from flowsheet.solve.integrate.base import RESOLUTION
 from flowsheet.solve.integrate.events import Events, instant
 from flowsheet.solve.integrate.schedule import switching_times
 from flowsheet.solve.integrate.switches import Switches
@@ -31,6 +34,9 @@ _PULSE_ROWS = 1000
 _MOST_ROWS = 64
 _MOST_VALUES = 2_000_000
 """These two bound the rows, and the rows times values, that one check evaluates at once."""
+_MOST_CHECKED_ROWS = 2000
+_MOST_CHECKED_VALUES = 1_000_000
+"""These two bound the rows, and the rows times values of the plant, that are searched for what is not a number."""
 
 
 def find_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
@@ -46,12 +52,36 @@ def find_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
 def value_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
     """Return the warnings for values that are not a number, are negative, or have grown from rounding errors."""
     rows = known_rows(run)
-    texts = _not_a_number(system, run, rows, steady)
+    texts = _not_a_number(system, run, steady)
     if rows.x.size:
         sizes = nominal(system, run.inputs, rows.x[0], rows.z[0], _input_peaks(run))[: rows.x.shape[1]]
         texts += _negative_concentration(system, rows, sizes, run.rtol)
         texts += _regrowth(system, run, rows, run.rtol * sizes)
     return texts
+
+
+def watch_times(system: System, times: FloatArray, inputs: Inputs) -> FloatArray:
+    """Return further times at which a compiled run should report, so that the checks of its values see enough of it.
+
+    Half are spread evenly. The others follow the samples of the inputs, since what goes wrong begins at one.
+    """
+    count = _checked_rows(system) // 2
+    if len(times) < 2 or len(times) > count or np.ptp(times) < 100 * count * RESOLUTION:
+        return times[:0]
+    samples = np.unique(
+        np.concatenate([times[:0], *(s.samples(times[0], times[-1])[0] for s in inputs.signals.values())])
+    )
+    samples = samples[np.unique(np.linspace(0, len(samples) - 1, min(count, len(samples))).astype(int))]
+    # An uneven offset keeps time with no timer.
+    even = times[0] + np.ptp(times) * (np.arange(count) + (np.arange(1, count + 1) * math.sqrt(2)) % 1) / count
+    found = np.union1d(even, samples + 10 * RESOLUTION)
+    found = found[(found > times[0]) & (found < times[-1]) & (np.diff(found, prepend=-np.inf) > 3 * RESOLUTION)]
+    after = np.searchsorted(times, found)
+    return found[np.minimum(found - times[after - 1], times[after] - found) > 3 * RESOLUTION]
+
+
+def _checked_rows(system: System) -> int:
+    return max(min(_MOST_CHECKED_VALUES // system.size, _MOST_CHECKED_ROWS), 2)
 
 
 def stop_at_unmet_limit(system: System, run: Trajectory) -> Trajectory:
@@ -134,13 +164,13 @@ def _input_peaks(run: Trajectory) -> FloatArray:
     return np.array([np.abs(signal.samples(*window)[1]).max() for signal in run.inputs.signals.values()])
 
 
-def _not_a_number(system: System, run: Trajectory, rows: Samples, steady: bool) -> list[str]:
+def _not_a_number(system: System, run: Trajectory, steady: bool) -> list[str]:
     """Return a warning for the first variable that is not a number, and that no such variable upstream explains."""
     indices = variable_indices(system, profiles=True)
-    if not len(indices) or not len(rows.times):
+    if not len(indices) or not len(run.times):
         return []
-    count = max(2, min(len(rows.times), _MOST_VALUES // system.size, _MOST_ROWS))
-    rows = rows[np.unique(np.linspace(0, len(rows.times) - 1, count).astype(int))]
+    count = min(len(run.times), _checked_rows(system))
+    rows = run.samples[np.unique(np.linspace(0, len(run.times) - 1, count).astype(int))]
     rows = rows if run.sightings is None else Samples.merge([run.sightings, rows])
     variables = system.cached("variables", lambda: Evaluator(system, Readout(indices)))
     missing = np.isnan(variables(rows.times, rows.x, rows.z, run.inputs))
@@ -197,7 +227,9 @@ def _regrowth(system: System, run: Trajectory, rows: Samples, atol: FloatArray) 
         between = rows[np.unique(np.linspace(first, last, _MOST_ROWS).astype(int))]
         if np.isin(populations.members[group], reset).any() or populations.is_supplied(group, between, run.inputs):
             continue
-        if not populations.reproduces(group, between, atol, run.inputs):
+        # An event may switch a supply on and off between the rows.
+        fired = ((run.event_times >= window[0]) & (run.event_times <= window[1])).any()
+        if fired or not populations.reproduces(group, between, atol, run.inputs):
             continue
         # A dose or a pulse may lie between the rows.
         course = PiecewiseInputs(system, run.inputs, *window)

@@ -1,17 +1,19 @@
 """A run from where its user starts it: the start values, the events of its first instant, and the integration."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from flowsheet.assemble.system import System
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.snapshot import Snapshot
-from flowsheet.solve.checks import stop_at_unmet_limit
+from flowsheet.solve.checks import stop_at_unmet_limit, watch_times
 from flowsheet.solve.initialize.start import state_names
+from flowsheet.solve.integrate.driver import METHODS
 from flowsheet.solve.integrate.events import Events, Firing
 from flowsheet.solve.integrate.selection import integrate
-from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
+from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
 from flowsheet.solve.long_run import Recorder, integrate_in_parts
 from flowsheet.typing import FloatArray
 
@@ -59,7 +61,9 @@ def continue_from(
     """
 
     def advance(times: FloatArray, x: FloatArray, z: FloatArray) -> Trajectory:
-        return integrate(system, times, x, z, inputs, rtol, max_step, integrals, progress, method)
+        watched = times if method in METHODS else np.union1d(times, watch_times(system, times, inputs))
+        run = integrate(system, watched, x, z, inputs, rtol, max_step, integrals, progress, method)
+        return run if len(watched) == len(times) else _reported_at(run, times)
 
     if recorder is None:
         run = advance(times, first.x, first.z)
@@ -68,3 +72,10 @@ def continue_from(
     run.event_times = np.concatenate([np.full(len(first.fired), times[0]), run.event_times])
     run.event_indices = np.concatenate([first.fired, run.event_indices])
     return stop_at_unmet_limit(system, run) if run.failure is None else run
+
+
+def _reported_at(run: Trajectory, times: FloatArray) -> Trajectory:
+    """Return a run with its rows at some times alone. The others join its sightings."""
+    wanted = np.isin(run.times, times)
+    others = [run.samples[np.flatnonzero(~wanted)], *([] if run.sightings is None else [run.sightings])]
+    return replace(run, times=run.times[wanted], x=run.x[wanted], z=run.z[wanted], sightings=Samples.merge(others))

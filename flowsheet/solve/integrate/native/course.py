@@ -61,12 +61,14 @@ def cut_into_pieces(course: PiecewiseInputs, switching: FloatArray) -> Pieces:
 
 def find_switching_times(system: System, course: PiecewiseInputs) -> FloatArray:
     """Return the times of a run at which a switch on the time or the inputs flips, without a network's flat form."""
+    # Events are looked for at the end as at a jump, so that `time > 5` fires in a run that ends at 5.
+    end = course.breakpoints[-1:] if system.events else np.empty(0)
     if not system.by_kind:
-        return switching_times(system, course)
+        return np.union1d(switching_times(system, course), end)
     sloped = np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
     problem = Problem.of(system, course.slots)
     schedule = problem.cached(("schedule", sloped.tobytes()), lambda: _schedule(problem, sloped))
-    return np.empty(0) if schedule is None else schedule.flips(course)
+    return end if schedule is None else np.union1d(schedule.flips(course), end)
 
 
 def _schedule(problem: Problem, sloped: IndexArray) -> Schedule | None:
