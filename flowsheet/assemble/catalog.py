@@ -118,8 +118,10 @@ class Catalog:
     """The structural values, as text."""
     searching: dict[int, float] = field(default_factory=dict)
     """The values that some places take while a steady state is sought."""
+    _indexed: tuple[list[EntryArray], IndexArray, IndexArray] | None = field(default=None, repr=False)
 
     def add(self, entry: Entry) -> None:
+        self._indexed = None
         self.entries[entry.name] = entry
         owner, _, own = entry.name.rpartition(".")
         # A unit's species are those of its `c`, whatever else it has for each species.
@@ -129,6 +131,15 @@ class Catalog:
     def arrays(self) -> list[EntryArray]:
         """Return all entries in a form that is quick to go through, where a plant has many equal units."""
         return [EntryArray(entry, [""], name, entry.indices[None]) for name, entry in self.entries.items()]
+
+    @property
+    def _index(self) -> tuple[list[EntryArray], IndexArray, IndexArray]:
+        """The `arrays`, all their places one after another, and where each array ends among those."""
+        if self._indexed is None:
+            arrays = self.arrays()
+            places = np.concatenate([np.empty(0, dtype=int), *(array.indices.ravel() for array in arrays)])
+            self._indexed = arrays, places, np.cumsum([array.indices.size for array in arrays])
+        return self._indexed
 
     def canonical(self, name: object) -> str:
         """A name with what nested flowsheets expose replaced by what it stands for."""
@@ -221,10 +232,13 @@ class Catalog:
                     yield f"{name}.{member}"
 
     def describe(self, index: int) -> str:
-        """The name of one place in the table."""
-        for array in self.arrays():
-            for copy, element in np.argwhere(array.indices.reshape(len(array.owners), -1) == index):
-                return array.owners[copy] + array.labels()[element]
+        """Return the name of one place in the table."""
+        arrays, places, ends = self._index
+        for position in np.flatnonzero(places == index)[:1]:
+            number = int(np.searchsorted(ends, position, side="right"))
+            array = arrays[number]
+            copy, element = divmod(position - ends[number] + array.indices.size, array.indices[0].size)
+            return array.owners[copy] + array.labels()[element]
         return "an unnamed value"
 
     def spread(self, name: object, value: Any) -> Iterator[tuple[int, float | Signal]]:

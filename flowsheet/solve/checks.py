@@ -32,7 +32,7 @@ _SLIGHT_SWING = 1e-6
 _PULSE_ROWS = 1000
 """At this many times a plant is asked whether its equations supply a population."""
 _MOST_ROWS = 64
-_MOST_VALUES = 2_000_000
+_MOST_VALUES = 400_000
 """These two bound the rows, and the rows times values, that one check evaluates at once."""
 _MOST_CHECKED_ROWS = 2000
 _MOST_CHECKED_VALUES = 1_000_000

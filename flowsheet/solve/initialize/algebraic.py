@@ -16,6 +16,8 @@ from flowsheet.typing import FloatArray
 
 _OTHER_GUESSES = (1.0, 0.1, 10.0, 1e-3, 1e3, 0.0, -1.0, -0.1, -10.0, 1e-7, 1e6, -1e3)
 _MOST_PROBED = 500
+_NUDGE = 1e-7
+"""The share of its size by which an unknown is moved, to find the slope with which the search for it begins."""
 
 
 def solve_algebraic(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -78,7 +80,8 @@ def _solve_lone(system: System, search: "AlgebraicSolver", z: FloatArray) -> tup
         return search.residual(z)[rows]
 
     start = z[columns]
-    slopes = search.jacobian(z).sum(axis=1)[rows]
+    nudge = _NUDGE * (1 + np.abs(start))
+    slopes = (residual(start + nudge) - residual(start)) / nudge
     roots, found = find_roots(residual, start, slopes, search.lower[columns], search.upper[columns])
     z[columns] = np.where(found, roots, start)
     return z, len(rows) == len(z) and bool(found.all())
