@@ -42,7 +42,7 @@ _RAIN = {"S_O": 9, "S_NH": 0.8, "S_NO": 0.6, "S_ALK": 1}
 _DIRT = {"X_I": 0.5, "X_S": 0.45, "X_BH": 0.05, "X_ND": 0.015}
 """The species in a gram of the particulate COD that gathers on the streets."""
 _EVAPORATION = (0.3, 0.6, 1.2, 2.1, 3.0, 3.5, 3.6, 3.0, 1.9, 1.0, 0.4, 0.3)
-"""The mm/d of each month from January on, which is the month of day 0."""
+"""The mm/d of each month from January on."""
 _DISTRICTS = {"hill": 700.0, "centre": 900.0, "valley": 400.0}
 """The mean flow of sewage from each district, in m3/d."""
 _DRY_FLOW = sum(_DISTRICTS.values())
@@ -56,6 +56,7 @@ def build(
     storm_duration: fs.QuantityLike = "3 h",
     years: float = 0.0,
     seed: int = 0,
+    origin: str | None = None,
 ) -> fs.Flowsheet:
     """Rain on a small town runs through its sewers, past two overflows and through its plant into a river.
 
@@ -78,6 +79,9 @@ def build(
         If above zero, so many years of random five-minute rain fall in place of the storm.
     seed
         The seed of that rain.
+    origin
+        The date of day 0, such as "2019-06-01". It sets the season of evaporation, and has spills counted by calendar
+        years. By default day 0 is the first of January.
 
     Returns
     -------
@@ -98,10 +102,12 @@ def build(
         plant.period("2 d", every="5 min")
     _add_sewer(plant)
     _add_storm_tank(plant)
-    _add_districts(plant)
+    _add_districts(plant, Monthly(_EVAPORATION) if origin is None else Monthly(_EVAPORATION, origin))
     _add_treatment(plant)
     _add_river(plant)
     _tell_the_story(plant)
+    overflows = dict(zip(("Storm tank", "Pump station"), OVERFLOWS, strict=True))
+    report_spills(plant, overflows, effluent="settler", origin=origin)
     return plant
 
 
@@ -147,7 +153,7 @@ def _add_storm_tank(plant: fs.Flowsheet) -> None:
     plant.connect("storm_tank.outlet2", plant.add("tank_overflow", WeirLink(offset=3, length=8)))
 
 
-def _add_districts(plant: fs.Flowsheet) -> None:
+def _add_districts(plant: fs.Flowsheet, evaporation: Monthly) -> None:
     """Add the land and the homes of each district."""
     dirt = Pollutant(_DIRT, ExponentialWashoff(0.15), ExponentialBuildup(maximum=1.5, rate=0.2), dry_days=10)
     streets = LandUse([dirt, Pollutant("S_S", EventMeanWashoff(10))])
@@ -157,7 +163,7 @@ def _add_districts(plant: fs.Flowsheet) -> None:
         "centre": land.replace(area=16, imperviousness=0.65, width=600, slope=0.01, infiltration=Horton(50, 6)),
         "valley": land.replace(area=12, imperviousness=0.3, width=400, slope=0.005, infiltration=Horton(30, 3)),
     }
-    climate = plant.add("climate", Climate(evaporation=Monthly(_EVAPORATION)))
+    climate = plant.add("climate", Climate(evaporation=evaporation))
     for name, flow in _DISTRICTS.items():
         district = plant.add(name, lands[name])
         plant.connect("gauge", district.rain)
@@ -197,19 +203,20 @@ def _add_river(plant: fs.Flowsheet) -> None:
 def _tell_the_story(plant: fs.Flowsheet) -> None:
     plant.feature("Rain falls on the town", {"Rain": "gauge.output"})
     plant.feature("The districts shed it", {name.title(): f"{name}.outlet.flow" for name in _DISTRICTS})
-    plant.feature("The first flush reaches the tank", {"In the trunk": "trunk.outlet.COD", "Tank": "storm_tank.c.COD"})
+    plant.feature("Its first flush washes the streets", {name.title(): f"{name}.outlet.TSS" for name in _DISTRICTS})
+    plant.feature("The sewage is diluted", {"COD in the trunk": "trunk.outlet.COD"})
     plant.feature("The tank and the wet well fill", {"Storm tank": "storm_tank.depth", "Wet well": "wet_well.depth"})
     flows = {"Tank overflow": "tank_overflow.flow", "Station overflow": "station_overflow.flow"}
     plant.feature("What the plant cannot take is spilled", flows | {"To the plant": "inlet_pumps.flow"})
     plant.feature("The sludge blanket rises", {"Above the floor": "settler.blanket_height"})
     plant.feature("The effluent worsens", {"Ammonium": "settler.outlet.S_NH", "Solids": "settler.outlet.TSS"})
-    plant.feature("The river takes it all", {"Oxygen": "river.S_O", "Ammonium": "river.S_NH"})
+    plant.feature("Ammonium reaches the river at once", {"Ammonium": "river.S_NH"})
+    plant.feature("Its oxygen sags in the hours that follow", {"Oxygen": "river.S_O"})
     plant.key_figure("Rain", "gauge.output", "total", unit="mm")
     plant.key_figure("Highest sludge blanket", "settler.blanket_height", "max")
     plant.key_figure("Highest effluent ammonium", "settler.outlet.S_NH", "max")
     plant.key_figure("Lowest oxygen in the river", "river.S_O", "min")
     plant.key_figure("Highest ammonium in the river", "river.S_NH", "max")
-    report_spills(plant, {"Storm tank": "tank_overflow", "Pump station": "station_overflow"}, effluent="settler")
     streams = [f"{unit}.outlet" for unit in ("inlet_pumps", *OVERFLOWS, "settler", "river")]
     levels = ["storm_tank.depth", "wet_well.depth", "settler.blanket_height"]
     plant.tabulate("gauge.output", [f"{name}.outlet.flow" for name in _DISTRICTS], levels, streams)

@@ -96,6 +96,7 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
         help="a time series for a unit or one input (repeatable)",
     )
     add("--out", default="out", metavar="DIR", help="the folder to write into (default: out)")
+    add("--keep", action="append", metavar="NAME", help="keep only this name, to save memory and disk (repeatable)")
     add("--xlsx", action="store_true", help="write results.xlsx too")
     add("--title", help="the heading of the report (default: the plant's name)")
     add("--rtol", type=float, default=1e-6, help="the solver's relative tolerance (default: 1e-6)")

@@ -32,6 +32,8 @@ def run(options: Namespace) -> None:
     """Solve the plant, write its files and print a summary. A run that fails still writes what it reached."""
     if options.steady and options.every is not None:
         raise FlowsheetError("--every is for a run over time, and --steady has none. Leave one out.")
+    if options.keep and (options.steady or options.periodic is not None):
+        raise FlowsheetError("--keep is for a long run. Leave it out with --steady or --periodic.")
     with collected_warnings() as cautions:
         try:
             plant = choose(options.plant, options.set)
@@ -110,11 +112,14 @@ def _solve(plant: Chosen, data: Data, options: Namespace) -> tuple[Presented, st
     else:
         note = "It starts from the declared start values."
     try:
-        return model.simulate(times, start, parameters, options.rtol, method=options.method, balance=True), note, None
+        result = model.simulate(
+            times, start, parameters, options.rtol, method=options.method, balance=True, keep=options.keep
+        )
     except SimulationError as error:
         if error.result is None or not len(error.result.times):
             raise
         return error.result, note, error
+    return result, note, None
 
 
 def _usual_start(plant: Chosen, specified: bool) -> str:

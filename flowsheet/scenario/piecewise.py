@@ -1,5 +1,6 @@
 """The signals of a run as straight pieces between breakpoints."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ class PiecewiseInputs:
         for slot, signal in inputs.signals.items():
             times, values = signal.samples(start, end)
             if not isinstance(signal, Sampled):
-                name = system.catalog.describe(int(system.parameter_indices[slot]))
+                describe = partial(system.catalog.describe, int(system.parameter_indices[slot]))
+                name = system.cached(("name of input", slot), describe)
                 system.catalog.select(name).domain.check(values, name, times)
             if signal.held:
                 times = times[1:][np.diff(values) != 0]
