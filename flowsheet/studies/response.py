@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.declare.values import Domain
-from flowsheet.errors import FlowsheetError, FlowsheetWarning, warn
+from flowsheet.errors import FlowsheetError, FlowsheetWarning, listing, warn
 from flowsheet.result import SteadyState
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.overrides import resolve
@@ -22,6 +22,7 @@ from flowsheet.solve.initialize.algebraic import solve_algebraic
 from flowsheet.solve.initialize.start import left_declared, nominal
 from flowsheet.solve.integrate.driver import Integrals, Trajectory
 from flowsheet.solve.integrate.selection import integrate
+from flowsheet.solve.sensitivity.blind import find_stepwise, has_dry_mix, lift_exhausted
 from flowsheet.solve.sensitivity.jumps import Switches, leaps
 from flowsheet.solve.sensitivity.point import (
     Directions,
@@ -30,6 +31,7 @@ from flowsheet.solve.sensitivity.point import (
     initial_sensitivity,
     steady_state_sensitivity,
 )
+from flowsheet.solve.sensitivity.saltation import after_first_events, find_kicks, flip_times
 from flowsheet.solve.sensitivity.steps import Variations
 from flowsheet.solve.sensitivity.trajectory import Estimate, Mesh, trajectory_sensitivity
 from flowsheet.solve.steady.periodic import solve_periodic_state
@@ -73,6 +75,8 @@ class Response:
         self._evaluate = system.cached(("study", self._key[1]), lambda: Evaluator(system, self._outputs))
         self._near: Trajectory | None = None
         self._mesh: Mesh | None = None
+        self._checked = np.zeros(len(unknowns), dtype=bool)
+        """The unknowns that have been asked whether they act only in steps."""
         self.adjoint = not self._series and self._integrands.numel() + self._outputs.numel() < len(unknowns)
         # Where a plant lingers at a kink, the Jacobian follows the solver's noise unless that is very small.
         self._rtol = self._tight = max(setting.rtol / 100, 1e-12)
@@ -174,9 +178,20 @@ class Response:
         mesh = None if rtol else self._mesh or self._first_mesh(times, inputs)
         integrals = Integrals(self._key[0], self._integrands, self._integrands) if self._integrands.numel() else None
         rtol = rtol or self._rtol
-        run = integrate(system, times if mesh is None else mesh.times, x, z, inputs, rtol, integrals=integrals)
-        if run.failure is not None:
-            raise run.failure
+
+        def run_on(mesh: Mesh | None) -> Trajectory:
+            run = integrate(system, times if mesh is None else mesh.times, x, z, inputs, rtol, integrals=integrals)
+            if run.failure is not None:
+                raise run.failure
+            return run
+
+        if mesh is not None:
+            mesh = mesh.with_jumps(flip_times(system, inputs, times[0], times[-1]))
+        run = run_on(mesh)
+        if mesh is not None and len(run.event_times):
+            # The steps do not depend on the reported times, so the events fall where they did.
+            mesh = mesh.with_jumps(run.event_times)
+            run = run_on(mesh)
         rows = np.searchsorted(run.times, times)
         outputs = self._evaluate(times, run.x[rows], run.z[rows], inputs)
         parts = np.concatenate([np.empty(0) if run.integrals is None else run.integrals, outputs[-1, self._series :]])
@@ -233,6 +248,20 @@ class Response:
 
     def derivatives(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         """Those of the series, times by elements by unknowns, and those of the totals, elements by unknowns."""
+        series, totals = self._derivatives(outcome)
+        flat = ~(series.any(axis=(0, 1)) | totals.any(axis=0)) & ~self._checked
+        if flat.any():
+            self._checked |= flat
+            system = self.setting.system
+            stepwise = find_stepwise(system, self._slots[flat], ca.vertcat(self._outputs, self._integrands))
+            if names := [self.unknowns[index].name for index in np.flatnonzero(flat)[stepwise]]:
+                warn(
+                    f"{listing(dict.fromkeys(names))} acts only in steps, through a comparison or a rounding. Its "
+                    "derivative is zero, so a search leaves it where it began. Try several values with fs.sweep."
+                )
+        return series, totals
+
+    def _derivatives(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         try:
             if self._reread:
                 raise NoDerivativeError
@@ -286,7 +315,7 @@ class Response:
             way.inputs, quantities = setting.inputs.resting(setting.time), Quantities(setting.system, times, [])
             quantities.add(setting.system.symbols.x, "")
             response = Response(way, [self.unknowns[index] for index in moved], quantities, 1e-4)
-            tangent[:, moved] = response.derivatives(response.at(values[moved]))[0][-1]
+            tangent[:, moved] = response._derivatives(response.at(values[moved]))[0][-1]
         return tangent
 
     def _of_steady(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
@@ -302,7 +331,10 @@ class Response:
         course = PiecewiseInputs(system, inputs, run.times[0], run.times[-1])
         directions = Directions(self._slots, lambda times: self._weights(times, inputs))
         switches = system.cached(("switches", self._key), lambda: Switches(system, self._slots, self._integrands))
-        if switches.jump(run, course, mesh.halves):
+        sides = np.union1d(mesh.halves, np.searchsorted(run.times, mesh.past_jumps))
+        if switches.jump(run, course, sides, mesh.jumps) or has_dry_mix(
+            system, self._slots, sizes, run.samples, course
+        ):
             raise NoDerivativeError
         if setting.periodic:
             start = self._cycle_tangent(outcome)
@@ -314,9 +346,16 @@ class Response:
             start = initial_sensitivity(
                 system, point, self._slots, directions.weights(run.times[:1])[0], declared, start
             )
+        if system.events and outcome.rest is None:
+            first = setting.model._begin(self._start(values, setting.start), setting.time, inputs)
+            start = after_first_events(system, first.fired, start)
+        least = nominal(system, inputs, run.x[0], run.z[0], np.abs(course.values).max(axis=0))[: len(start)]
         while True:
+            run = replace(outcome.run, x=lift_exhausted(system, outcome.run.x, outcome.run.rtol * least))
+            kicks = find_kicks(system, run, course, mesh, directions, self._integrands, self._key[0])
+            adjoint = self.adjoint and not kicks
             estimate = trajectory_sensitivity(
-                self._variations, directions, mesh, outcome.run, course, start, sizes, self.adjoint
+                self._variations, directions, mesh, run, course, start, sizes, adjoint, kicks
             )
             series, totals, error = self._judged(estimate, outcome, sizes)
             # On a coarse mesh, whole steps and halves may both miss a sharp event.
@@ -325,11 +364,14 @@ class Response:
             finer = mesh.refined(np.clip(1.3 * np.sqrt(error / self.tolerance), 1.5, 6), estimate.bends, len(start))
             if finer is None:
                 break
-            self._mesh, mesh, self._rtol = finer, finer, self._tight
+            assert self._mesh is not None
+            self._mesh = replace(finer, jumps=self._mesh.jumps)
+            self._rtol = self._tight
             outcome = self.at(values)
-        run, least = outcome.run, nominal(system, inputs, run.x[0], run.z[0], np.abs(course.values).max(axis=0))
-        least = least[: len(start)]
-        if error > 0.03 or leaps(run, course, least) or switches.steep(run, course, mesh.halves, least):
+            assert outcome.mesh is not None
+            mesh = outcome.mesh
+        is_sudden = leaps(run, np.union1d(course.breakpoints, mesh.jumps), least)
+        if error > 0.03 or is_sudden or switches.steep(run, course, mesh.halves, least, mesh.jumps):
             raise NoDerivativeError
         if error > 10 * self.tolerance:
             warn(f"The derivatives over this run may be off by {error:.1%}. A shorter run allows finer steps.")

@@ -45,8 +45,11 @@ class Switches:
         self._along = Evaluator(system, switches)
         self._at = ca.Function("switches", [ca.vertcat(*s.inputs)], [ca.densify(switches)]).map(_SAMPLE)
 
-    def jump(self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray) -> bool:
-        """Whether some switch that flips between these rows of a run makes a rate jump. Most only make it bend."""
+    def jump(self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray, known: np.ndarray) -> bool:
+        """Whether some switch that flips between these rows of a run makes a rate jump. Most only make it bend.
+
+        Flips at the `known` times do not count.
+        """
         if not self._along.size:
             return False
         flips = []
@@ -55,7 +58,8 @@ class Switches:
             some = rows[first : first + batch + 1]
             changed = np.diff(self._along(run.times[some], run.x[some], run.z[some], course), axis=0) != 0
             flips.append(np.argwhere(changed) + np.array([first, 0]))
-        step, switch = np.concatenate(flips).T
+        found = np.concatenate(flips)
+        step, switch = found[~_crossing(run.times[rows], known, 1)[found[:, 0]]].T
         if not len(step):
             return False
         # The first flip of each switch is tried, and a sample of the rest.
@@ -85,7 +89,9 @@ class Switches:
         narrow = change()
         return bool(((narrow > 0.02 * wide.max(axis=0)) & (narrow > 1e-3 * usual + 1e-9)).any())
 
-    def steep(self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray, nominal: np.ndarray) -> bool:
+    def steep(
+        self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray, nominal: np.ndarray, known: np.ndarray
+    ) -> bool:
         """Whether a state turns a corner between these rows, as its rate changes within a small part of the way."""
         times, x = run.times[rows], run.x[rows]
         slopes = np.diff(x, axis=0) / np.diff(times)[:, None]
@@ -94,7 +100,7 @@ class Switches:
             return False
         turns /= np.abs(slopes).max(axis=0) + 1e-2 * (np.abs(x).max(axis=0) + nominal) / np.ptp(times)
         state, sharpest = turns.argmax(axis=1), turns.max(axis=1)
-        sharpest[_crossing(times, course.jumps, 3)] = 0
+        sharpest[_crossing(times, known, 3)] = 0
         step = np.argsort(-sharpest)[:_SAMPLE]
         if not len(step := step[sharpest[step] > 0.02]):
             return False
@@ -117,18 +123,18 @@ class Switches:
         return bool((sudden & moves).any())
 
 
-def leaps(run: Trajectory, course: PiecewiseInputs, nominal: np.ndarray) -> bool:
-    """Whether a state flips from one time of a run to the next, as a latch does, with no input to set the time."""
+def leaps(run: Trajectory, known: np.ndarray, nominal: np.ndarray) -> bool:
+    """Whether a state flips from one time of a run to the next, as a latch does, at none of the `known` times."""
     changes = np.abs(np.diff(run.x, axis=0))
     step, state = np.nonzero(changes > 0.5 * np.abs(run.x).max(axis=0) + 1e-2 * nominal)
     around = np.maximum(changes[np.maximum(step - 2, 0), state], changes[np.minimum(step + 2, len(changes) - 1), state])
-    return bool(((around < 0.05 * changes[step, state]) & ~_crossing(run.times, course.breakpoints, 1)[step]).any())
+    return bool(((around < 0.05 * changes[step, state]) & ~_crossing(run.times, known, 1)[step]).any())
 
 
 def _crossing(times: np.ndarray, moments: np.ndarray, width: int) -> np.ndarray:
     """For each time, whether one of the moments lies there or within the next `width` intervals."""
-    passed = np.searchsorted(moments, times - 1e-10 * np.abs(times).max())
-    return passed[width:] > passed[:-width]
+    slack = 1e-10 * np.abs(times).max()
+    return np.searchsorted(moments, times[width:] + slack) > np.searchsorted(moments, times[:-width] - slack)
 
 
 def _points(run: Trajectory, course: PiecewiseInputs, rows: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ at the beginning of a step, where an input may just have jumped.
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,6 +26,9 @@ STAGE = 1 - math.sqrt(0.5)
 """Where in a step the first stage lies. The second lies at its end."""
 _REACH = (1 - STAGE) / STAGE
 _BATCH = 250_000
+
+Kick = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""Takes states by directions before an instant. It gives them after it, and what integrals by directions gain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,11 +128,17 @@ class Variations:
             return _finite(call(self._read, sample, tangent.T)[0].reshape(self.directions, self.outputs).T)
 
     def forward(
-        self, steps: Steps, start: np.ndarray, reports: np.ndarray, rows: np.ndarray, mix: np.ndarray
+        self,
+        steps: Steps,
+        start: np.ndarray,
+        reports: np.ndarray,
+        rows: np.ndarray,
+        mix: np.ndarray,
+        kicks: Mapping[int, Kick],
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The derivatives of the outputs and of the integrals, and the course of one `mix` of the directions.
 
-        The outputs are read after `reports` steps, at the `rows` of the samples.
+        The outputs are read after `reports` steps, at the `rows` of the samples. `kicks` follow some steps.
         """
         (data, tangent), (after, gained), advance = _bound(self._forward.function)
         (sample, seen), (reading,), read = _bound(self._read)
@@ -146,6 +155,10 @@ class Variations:
                     tangent[:] = after
                     total += gained
                 np.dot(mix, tangent, out=course[count])
+                if count in kicks:
+                    kicked, gain = kicks[count](tangent.T)
+                    tangent[:] = kicked.T
+                    total += gain.T
                 while due[report] == count:
                     sample[:], seen[:] = next(points), tangent
                     read()

@@ -1,5 +1,6 @@
 """Derivatives along a run, on a mesh that is refined until whole steps and half steps agree."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,11 +9,15 @@ import numpy as np
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.sensitivity.point import Directions
-from flowsheet.solve.sensitivity.steps import STAGE, Steps, Variations
+from flowsheet.solve.sensitivity.steps import STAGE, Kick, Steps, Variations
 
 _FEWEST, _MOST = 150, 100_000
 _MOST_VALUES = 8_000_000
 """The most steps, multiplied by states. The run is kept at five times in each step: 320 MB."""
+_ASIDE = 1e-5
+"""The share of a step by which the run is read before a jump, and after it."""
+_CLOSE = 1e-7
+"""The share of the run within which a node gives way to a jump."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,24 @@ class Mesh:
         nodes = np.unique(np.concatenate([reports, breakpoints, jumps, start + graded, reports[-1] - graded]))
         nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-10 * (span + abs(start))]
         return Mesh(nodes, reports, jumps).divided(np.ceil(np.diff(nodes) / length - 0.01))
+
+    def with_jumps(self, times: np.ndarray) -> "Mesh":
+        """Return the mesh with further jumps, which take the place of the nodes next to them."""
+        start, end = self.nodes[[0, -1]]
+        width = _CLOSE * (end - start)
+        jumps = np.union1d(self.jumps, times[times > start])
+        if len(jumps) == len(self.jumps):
+            return self
+        is_apart = np.searchsorted(jumps, self.nodes - width) == np.searchsorted(jumps, self.nodes + width)
+        is_apart[[0, -1]] = True
+        return Mesh(np.union1d(self.nodes[is_apart], jumps), self.reports, jumps)
+
+    @property
+    def past_jumps(self) -> np.ndarray:
+        """A time just after each jump that lies before the end."""
+        nodes = self.nearest(self.jumps)
+        nodes = nodes[nodes < len(self.nodes) - 1]
+        return self.nodes[nodes] + _ASIDE * np.diff(self.nodes)[nodes]
 
     def divided(self, counts: np.ndarray) -> "Mesh":
         """The mesh with each step cut into equal parts."""
@@ -59,14 +82,14 @@ class Mesh:
         """For each step, the times of the stages of its first half, of its second half, and of the whole."""
         begin, end, length = self.nodes[:-1], self.nodes[1:].copy(), np.diff(self.nodes)
         ahead = self.nearest(self.jumps) - 1
-        end[ahead[ahead >= 0]] -= 1e-5 * length[ahead[ahead >= 0]]  # A step ends on the near side of a jump.
+        end[ahead[ahead >= 0]] -= _ASIDE * length[ahead[ahead >= 0]]  # A step ends on the near side of a jump.
         inner = [begin + share * length for share in (STAGE / 2, 0.5, 0.5 + STAGE / 2, STAGE)]
         return np.column_stack([*inner[:3], end, inner[3], end])
 
     @cached_property
     def times(self) -> np.ndarray:
         """Where the run must be known."""
-        return np.union1d(self.stages, self.reports)
+        return np.union1d(self.stages, np.append(self.reports, self.past_jumps))
 
     @property
     def halves(self) -> np.ndarray:
@@ -95,10 +118,12 @@ def trajectory_sensitivity(
     start: np.ndarray,
     sizes: np.ndarray,
     adjoint: bool,
+    kicks: Mapping[int, Kick],
 ) -> Estimate:
     """Differentiate a run that is known at the mesh's times, from `start`, the derivative of its first state.
 
     `sizes` are typical changes along the directions. With `adjoint`, the outputs are read at the end alone.
+    `kicks` make the derivatives jump, at some nodes. They cannot be had with the adjoint.
     """
 
     def samples(rows: np.ndarray) -> np.ndarray:
@@ -113,11 +138,13 @@ def trajectory_sensitivity(
         if adjoint:
             found.append(variations.backward(steps, start, reported[-1]))
         else:
-            found.append(variations.forward(steps, start, parts * mesh.nearest(mesh.reports), reported, mix))
+            due = {parts * node: kick for node, kick in kicks.items()}
+            found.append(variations.forward(steps, start, parts * mesh.nearest(mesh.reports), reported, mix, due))
     whole, half = found
     # The method is of second order, so the halves are off by a third of the difference.
     outputs, integrals = ((half[part] - whole[part]) / 3 for part in (0, 1))
     bends = np.maximum(_bends(half[2]), _bends(run.x[np.append(0, rows[:, [1, 3]])]))
+    bends[[node for node in kicks if node < len(bends)]] = 0
     return Estimate(half[0] + outputs, half[1] + integrals, np.abs(outputs), np.abs(integrals), bends)
 
 

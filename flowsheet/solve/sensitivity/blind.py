@@ -1,0 +1,61 @@
+"""Places at which the linearised equations are blind to an effect that a parameter has."""
+
+import casadi as ca
+import numpy as np
+
+from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.system import System
+from flowsheet.codegen.evaluate import Evaluator, Source
+from flowsheet.solve.integrate.switches import concentration_indices, find_switches
+from flowsheet.solve.integrate.trajectory import Samples
+from flowsheet.solve.sensitivity.point import by_directions
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+_NOISE = 100
+"""A concentration within this many absolute tolerances below zero has run out, and is not negative."""
+_SINGULAR = 1e7
+"""A mix whose concentration changes by this many times itself, for a typical change of a flow, has no water."""
+_TRACE = 1e-3
+"""What stands in for a concentration of zero in that comparison."""
+_MOST_ROWS = 2000
+
+
+def lift_exhausted(system: System, x: FloatArray, atol: FloatArray) -> FloatArray:
+    """Return rows of states in which species that have run out are zero.
+
+    The solver leaves them a little below, where rates are cut off and have no slope. More of them would be used.
+    """
+    floor = np.zeros(x.shape[1])
+    floor[concentration_indices(system)] = -_NOISE * atol[concentration_indices(system)]
+    return np.where((x < 0) & (x > floor), 0.0, x)
+
+
+def has_dry_mix(system: System, slots: IndexArray, sizes: FloatArray, rows: Samples, source: Source) -> bool:
+    """Return whether a direction moves a flow into an inlet whose several flows are all zero, on any of some rows.
+
+    The first drop then decides the concentration, which no linear map can say. `sizes` are typical changes.
+    """
+
+    def build() -> tuple[Evaluator, IndexArray]:
+        arrays = [
+            array for array in system.catalog.arrays() if array.entry.kind == "port" and array.suffix.endswith(".c")
+        ]
+        mixed = system.at(np.concatenate([np.empty(0, dtype=int), *(array.indices.ravel() for array in arrays)]))
+        slopes = by_directions(system, mixed, slots)
+        places, columns = slopes.sparsity().get_triplet()
+        pairs = ca.vertcat(*slopes.nonzeros(), rows_of(mixed, np.array(places, dtype=int)))
+        return Evaluator(system, pairs), np.array(columns, dtype=int)
+
+    evaluator, columns = system.cached(("dry mix", slots.tobytes()), build)
+    rows = rows[:: len(rows.times) // _MOST_ROWS + 1]
+    slopes, levels = np.hsplit(np.abs(evaluator(rows.times, rows.x, rows.z, source)), 2)
+    return bool((slopes * sizes[columns] > _SINGULAR * (levels + _TRACE)).any())
+
+
+def find_stepwise(system: System, slots: IndexArray, outputs: ca.SX) -> BoolArray:
+    """Return which of some elements of p are read by a comparison or a rounding that no state and no clock moves."""
+    symbols = system.symbols
+    conditions = system.at(np.array([event.holds for event in system.events], dtype=int))
+    switches = find_switches(system, ca.vertcat(symbols.ode, symbols.alg, symbols.start, conditions, outputs))
+    fixed = switches[~switches.kinks & ~switches.reading(ca.vertcat(symbols.t, symbols.x, symbols.z))]
+    return np.array([slot >= 0 and fixed.reading(symbols.p[int(slot)]).any() for slot in slots], dtype=bool)
