@@ -11,8 +11,8 @@ FINE_RTOL = 1e-4
 """The loosest tolerance of all other states beside them."""
 _SECONDS_PER_RTOL = 1000
 """What is quicker than this times the tolerance, by default 10 s, is damped instead of followed."""
-_STEPS_PER_REPORT = 3
-"""The resolution is finer if the reported times lie closer than this many of it."""
+_LEAST_PARTS = 300
+"""A short run is resolved into at least this many parts."""
 _SCRATCH = ("weights", "base", "residual", "last_residual", "correction", "last_move", "radius")
 
 
@@ -54,7 +54,7 @@ class Network:
 
 def _find_resolution(run: NativeRun) -> float:
     """Return the time, in days, within which changes are damped. A plant without coarse states is never damped."""
-    if not run.start.coarse.any() or len(run.times) < 2:
+    if not run.start.coarse.any():
         return 0.0
-    between_reports = float(np.median(np.diff(run.times)))
-    return min(_SECONDS_PER_RTOL / 86400 * run.start.coarse_rtol, between_reports / _STEPS_PER_REPORT)
+    length = float(run.times[-1] - run.times[0])
+    return min(_SECONDS_PER_RTOL / 86400 * run.start.coarse_rtol, length / _LEAST_PARTS, run.start.max_step or np.inf)
