@@ -78,7 +78,7 @@ def benchmark(influent: Source, control: Control = None, parameters: fs.Override
     control : str or callable, optional
         The strategy, as `build` takes it.
     parameters : dict, optional
-        Values by dotted name, such as `{"wastage.side_flow": 400}`. They hold for the steady state too.
+        Values by dotted name, such as `{"wastage.side_flow": 400}`. Constant ones hold for the steady state too.
 
     Returns
     -------
@@ -95,7 +95,7 @@ def benchmark(influent: Source, control: Control = None, parameters: fs.Override
 def run(
     influent: Source, control: Control = None, parameters: fs.Overrides | None = None, *, days: float = DAYS
 ) -> fs.Result:
-    """Follow the protocol: from the steady state on the constant influent, through the dynamic influent.
+    """Follow the protocol: from the open loop's steady state on the constant influent, through the dynamic influent.
 
     Parameters
     ----------
@@ -104,7 +104,7 @@ def run(
     control : str or callable, optional
         The strategy, as `build` takes it.
     parameters : dict, optional
-        Values by dotted name. They hold for the steady state too.
+        Values by dotted name. Those that are constant hold for the steady state too.
     days : float
         Where to stop, for a shorter trial.
 
@@ -127,7 +127,25 @@ def run(
     feed = read_influent(influent)
     model = build(control).compile()
     times = np.arange(round(fs.magnitude(days, "d", "days") * _SAMPLES_PER_DAY) + 1) / _SAMPLES_PER_DAY
-    return model.simulate(times, model.steady_state(parameters), {"feed": feed, **(parameters or {})}, rtol=_RTOL)
+    start = _open_loop_start(model, parameters or {})
+    return model.simulate(times, start, {"feed": feed, **(parameters or {})}, rtol=_RTOL)
+
+
+def _open_loop_start(model: fs.Model, parameters: fs.Overrides) -> dict[str, float]:
+    """Return the open loop's steady state, for the states that a model shares with it.
+
+    A strategy that switches has no steady state, and a schedule that is held at day 0 may wash out the nitrifiers.
+    """
+    open_loop = build().compile()
+    steady = open_loop.steady_state()
+    constants = {
+        name: value
+        for name, value in parameters.items()
+        if name in steady and not isinstance(value, pd.Series | pd.DataFrame | fs.Signal)
+    }
+    if constants:
+        steady = open_loop.steady_state(constants)
+    return {name: steady[name] for name in set(open_loop.states) & set(model.states)}
 
 
 def evaluate(result: fs.Result | fs.SteadyState, *, between: tuple[float, float] = JUDGED) -> pd.Series:

@@ -6,7 +6,7 @@ import pytest
 from bsm2_published import ADM1_STREAMS, ASM1_COLUMNS, ASM1_STREAMS
 
 import flowsheet as fs
-from components import ADM1, Influent
+from components import ADM1, Influent, OnOff
 from components.plants import bsm2
 
 
@@ -80,6 +80,17 @@ def test_the_control_holds_the_oxygen(control):
     controlled = bsm2.build(control).compile().steady_state(time=200)
     assert (controlled["tank4.S_O"], controlled["wastage.side.flow"]) == pytest.approx((2, 450))
     assert controlled["tank3.kla"] == controlled["tank4.kla"] == 2 * controlled["tank5.kla"]
+
+
+def test_a_run_starts_from_the_open_loop_under_its_constant_parameters(model):
+    def switch(plant):
+        plant.connect("tank5.c.S_NH", plant.add("switch", OnOff(on_at=1, off_at=0.5, on=240)), "tank5.kla")
+
+    influent = pd.DataFrame({"flow": bsm2.FLOW}, [0, 609])
+    constants = {"feed.temperature": 12, "medium.mu_A": 0.6, "wastage.side_flow": "15 m3/h"}
+    varied = constants | {"tank4.kla": fs.steps({0: 0, 0.1: 240}), "switch.on_at": 2}
+    result = bsm2.run(influent, switch, varied, days=1 / 96)
+    assert result["tank4.X_BA"].iloc[0] == pytest.approx(model.steady_state(constants)["tank4.X_BA"])
 
 
 def test_a_second_source_counts_as_carbon(steady):
