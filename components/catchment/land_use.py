@@ -47,7 +47,7 @@ class Pollutant(fs.Part):
     >>> solids = Pollutant("X", ExponentialWashoff(0.18), SaturationBuildup("50 kg/ha", 2), dry_days=5)
     """
 
-    species = fs.Parameter(0.0, None, "Amount of each species in a gram of the pollutant", min=0, per_species=True)
+    species = fs.Parameter(0.0, "-", "Amount of each species in a gram of the pollutant", min=0, per_species=True)
     washoff = fs.Option(None, "The law of wash-off", kind=Washoff)
     buildup = fs.Option(None, "The law of build-up", kind=Buildup)
     dry_days = fs.Parameter(0.0, "d", "Dry time before the run, in which a deposit has gathered", min=0)

@@ -44,9 +44,13 @@ class Influent(fs.Component):
     def table_reader(self) -> Fractionation:
         return self.fractionation.replace()
 
-    def equations(self) -> Iterator[fs.Eq]:
+    def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         yield fs.Eq(self.outlet.flow, self.flow)
         yield fs.Eq(self.outlet.c, self.concentrations)
+        if self.medium.carries_temperature:
+            temperature = self.medium.temperature_of(self.concentrations)
+            message = "a temperature of {value} °C is above boiling"
+            yield fs.Limit(temperature, max=100, message=message, advice="Give it in °C, or name its unit.")
 
 
 class Sink(fs.Component):

@@ -7,7 +7,7 @@ import casadi as ca
 
 import flowsheet as fs
 
-_REFERENCE = 15.0
+REFERENCE_TEMPERATURE = 15.0
 """The temperature, in °C, at which kla and saturation are given in water that carries its temperature."""
 _TRANSFER_PER_DEGREE = 1.024
 """The customary factor on kla for each degree."""
@@ -30,8 +30,8 @@ def aeration(medium: fs.Medium, c: ca.SX, kla: fs.Expr, saturation: fs.Expr) -> 
         place = (slice(None), oxygen) if c.size2() == len(medium.species) else oxygen
         if medium.carries_temperature:
             temperature = medium.temperature_of(c)
-            kla = kla * ca.exp(math.log(_TRANSFER_PER_DEGREE) * (temperature - _REFERENCE))
-            saturation = saturation * ca.exp(_log_solubility(temperature) - _log_solubility(_REFERENCE))
+            kla = kla * ca.exp(math.log(_TRANSFER_PER_DEGREE) * (temperature - REFERENCE_TEMPERATURE))
+            saturation = saturation * ca.exp(_log_solubility(temperature) - _log_solubility(REFERENCE_TEMPERATURE))
         added[place] = kla * (saturation - c[place])
     return added
 

@@ -1,6 +1,7 @@
 """Oxygen that flowing sewage takes up through its surface."""
 
 import flowsheet as fs
+from components.reactors.aeration import REFERENCE_TEMPERATURE
 from components.sewer.dispersion import Local
 from components.sewer.numerics.reach import GRAVITY
 
@@ -18,5 +19,10 @@ def oxygen_saturation(temperature: fs.Expr) -> fs.Expr:
 
 
 def water_temperature(medium: fs.Medium) -> fs.Expr:
-    """Return the medium's temperature in °C, or 20 if it declares none."""
+    """Return the medium's temperature in °C, or 20 if it declares none.
+
+    Where the water carries its own, this is the reference from which `aeration` corrects transfer and saturation.
+    """
+    if medium.carries_temperature:
+        return REFERENCE_TEMPERATURE
     return medium.temperature if isinstance(medium.fields.get("temperature"), fs.Parameter) else 20.0

@@ -249,7 +249,10 @@ def layered_values(field: Parameter, value: object, medium: Medium | None) -> li
     layers = [value]
     if medium is not None and field.per_species:
         # Concentrations that leave out a carried temperature, or give one number for all, have the medium's.
-        clean = medium.clean_water if field.unit is None else None
+        clean: Mapping[str, object] | None = medium.clean_water if field.unit is None else None
+        if field.unit == "-" and isinstance(field.default, float):
+            # A share of every species, such as what a filter holds back, is no share of the temperature.
+            clean = dict.fromkeys(medium.clean_water, field.default) or None
         by_species = isinstance(value, Mapping) or is_sequence(value)
         layers = [field.default, clean, value] if by_species else [field.default, value, clean]
     return [item for item in layers if item is not None]

@@ -9,6 +9,7 @@ import casadi as ca
 import flowsheet as fs
 
 _CONTENTS = {"COD": "cod", "N": "nitrogen", "P": "phosphorus", "charge": "charge"}
+"""What can be balanced between any two media, by label."""
 _WAYS_OUT = "Correct its shares, name a species for the remainder, or leave {} out of conserve."
 
 
@@ -19,17 +20,28 @@ class Translator(fs.Component):
     another (`{"X_S1": "X_S"}`), shares it out (`{"X_S": {"X_S1": 0.2, "X_S2": 0.8}}`) or drops it (`{"dye": None}`).
     Where the media differ in what their species contain, `remainder={"N": "S_NH"}` names the species that takes
     up the difference. For shares that are parameters or that follow the stream, subclass it and override `shares`.
+    A carried temperature passes into a medium that carries one too.
     """
 
     routes = fs.Option(None, "Where each species goes, if not to that of the same name", kind=Mapping)
-    remainder = fs.Option(None, "The species that closes the balance of COD, N, P or charge", kind=Mapping)
-    conserve = fs.Option(("COD", "N"), "Which of COD, N, P and charge must be conserved", kind=(tuple, list))
+    remainder = fs.Option(None, "The species that closes the balance of each quantity", kind=Mapping)
+    conserve = fs.Option(
+        ("COD", "N"), "What must be conserved: COD, N, P, charge, or what else both media conserve", kind=(tuple, list)
+    )
     inlet, outlet = fs.Inlet(any_medium=True), fs.Outlet(any_medium=True)
 
-    def check(self) -> None:
+    def _contents(self) -> dict[str, str]:
+        """Return the content behind each label that both media conserve, after checking the labels that are used."""
+        source, target = self.inlet.medium.conserved, self.outlet.medium.conserved
+        shared = {label: item.name for label, item in target.items() if label in source}
+        contents = dict(sorted((_CONTENTS | shared).items(), key=lambda item: item[0] == "charge"))
         for quantity in [*self.conserve, *(self.remainder or ())]:
-            if not isinstance(quantity, str) or quantity not in _CONTENTS:
-                raise fs.FlowsheetError(f"A translator balances COD, N, P and charge, not {quantity!r}.")
+            if not isinstance(quantity, str) or quantity not in contents:
+                *first, last = contents
+                raise fs.FlowsheetError(
+                    f"Between these media, a translator balances {', '.join(first)} and {last}, not {quantity!r}."
+                )
+        return contents
 
     def shares(self) -> Mapping[str, Any]:
         """Routes that are built into a subclass. They may read its fields, `self.inlet` and `self.outlet.medium`."""
@@ -37,7 +49,9 @@ class Translator(fs.Component):
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         source, target = self.inlet.medium, self.outlet.medium
-        routes = {**self.shares(), **(self.routes or {})}
+        contents = self._contents()
+        uncarried = {name: None for name in source.clean_water if name not in target.species}
+        routes = {**uncarried, **self.shares(), **(self.routes or {})}
         for name in routes:
             source.index(name)
         matrix = ca.horzcat(*(target.vector(self._route(name, routes)) for name in source.species))
@@ -45,16 +59,19 @@ class Translator(fs.Component):
 
         def gain(quantity: str) -> Any:
             """What a unit of each species gains on the way."""
-            return target.content(_CONTENTS[quantity]).T @ matrix - source.content(_CONTENTS[quantity]).T
+            return target.content(contents[quantity]).T @ matrix - source.content(contents[quantity]).T
 
         closed = self.remainder or {}
-        for quantity in (quantity for quantity in _CONTENTS if quantity in closed):
+        for quantity in (quantity for quantity in contents if quantity in closed):
             place = target.index(closed[quantity])
-            content = target.content(_CONTENTS[quantity])[place]
+            content = target.content(contents[quantity])[place]
             if content.is_zero():
                 raise fs.FlowsheetError(f"{closed[quantity]} holds no {quantity}. Name another for the remainder.")
             matrix[place, :] -= gain(quantity) / content
         c = matrix @ self.inlet.c
+        if target.carries_temperature and "temperature" not in source.species:
+            stated = isinstance(source.fields.get("temperature"), fs.Parameter)
+            c += target.vector({"temperature": source.temperature} if stated else target.clean_water)
         yield fs.Eq(self.outlet.flow, self.inlet.flow)
         yield fs.Eq(self.outlet.c, c)
         for quantity in dict.fromkeys([*self.conserve, *closed]):
