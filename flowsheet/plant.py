@@ -1,5 +1,6 @@
 """The flowsheet that users build."""
 
+import datetime
 import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -16,12 +17,16 @@ from flowsheet.report.plots import plot_diagram
 from flowsheet.results.features import (
     Chapter,
     Columns,
+    Consumer,
     Feature,
     KeyFigure,
+    StartDate,
     add_feature,
     declared_features,
     labelled_names,
+    read_moment,
 )
+from flowsheet.typing import QuantityLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,6 +111,43 @@ class Flowsheet(Graph):
             The unit in which to give the figure.
         """
         add_feature(self, KeyFigure(str(title), str(name), statistic, None if weight is None else str(weight), unit))
+
+    def consumer(self, title: str, name: Ref | str, demand: QuantityLike | None = None) -> None:
+        """Count a use of electricity among the operating figures. A unit that has a `power` in kW counts by itself.
+
+        Parameters
+        ----------
+        title
+            What the consumer is called. "Aeration" replaces the estimate for tanks that have no blower.
+        name
+            The dotted name of a power or, with `demand`, of what the use follows, such as a flow or a volume.
+        demand
+            The kWh/d for each unit of that value, or text such as "0.008 kWh/m3" or "5 W/m3".
+
+        Examples
+        --------
+        >>> Flowsheet().consumer("Return sludge pump", "wastage.outlet.flow", "0.008 kWh/m3")
+        """
+        add_feature(self, Consumer(str(title), str(name), demand))
+
+    def start_date(self, moment: str | datetime.date) -> None:
+        """State the date and time of day 0, so that the report has dates on its axes.
+
+        Parameters
+        ----------
+        moment
+            A date, or text in ISO 8601.
+
+        Raises
+        ------
+        FlowsheetError
+            If it is neither.
+
+        Examples
+        --------
+        >>> Flowsheet().start_date("2024-05-31 21:30")
+        """
+        add_feature(self, StartDate(read_moment(moment, "start_date")))
 
     def chapter(self, title: str, write: Callable[..., object]) -> None:
         """Give the report a chapter of the flowsheet's own, after the key figures.

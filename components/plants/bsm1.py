@@ -31,6 +31,8 @@ CONCENTRATIONS = {
 _LIMITS = {"S_NH": 4, "TN": 18, "TSS": 30, "COD": 100, "BOD5": 10}
 _SAMPLING = "15 min"
 _PUMPS = {"recycle.side": 0.004, "wastage.outlet": 0.008, "wastage.side": 0.05}
+_MIXING = 24 * 0.005
+"""The kWh/d that stir a cubic metre of an unaerated tank."""
 _RUN_IN = 100
 """The days of constant influent that the protocol gives a plant to settle."""
 _RTOL = 1e-5
@@ -79,6 +81,11 @@ def _feature(plant: fs.Flowsheet) -> None:
         plant.key_figure(f"Effluent {label}, flow-weighted", f"{effluent}.{name}", weight=f"{effluent}.flow")
     plant.key_figure("Highest effluent ammonium", f"{effluent}.S_NH", "max")
     plant.key_figure("Solids in tank 5", "tank5.TSS")
+    pumped = ("Internal recycle", "Return sludge", "Waste sludge")
+    for title, (stream, demand) in zip(pumped, _PUMPS.items(), strict=True):
+        plant.consumer(f"{title} pump", f"{stream}.flow", demand)
+    for tank in ("tank1", "tank2"):
+        plant.consumer(f"Mixer in {tank}", f"{tank}.volume", _MIXING)
 
 
 def default_control(plant: fs.Flowsheet, *, noise: bool = True, seed: int = 0) -> None:

@@ -13,7 +13,7 @@ from flowsheet.io.state import VERSION, write_state
 from flowsheet.report import document, views
 from flowsheet.report.plots import plot_charts
 from flowsheet.results import figures, table
-from flowsheet.results.balance import audited, means
+from flowsheet.results.balance import audited, means, operating_figures
 from flowsheet.results.features import Columns, featured
 from flowsheet.results.solution import Solution
 from flowsheet.units import magnitude
@@ -44,6 +44,25 @@ class Presented(Solution):
     def key_figures(self) -> pd.DataFrame:
         """The `value` and `unit` of each key figure that the plant names, or else of its mean flows."""
         return figures.key_figures(self, means(self._system, audited(self)))
+
+    def operating_figures(self) -> pd.DataFrame:
+        """Find the sludge age, the loadings, the oxygen demand, the energy and the removal from the flowsheet.
+
+        A figure that cannot be found for the plant is left out. Over a run, each is made of the solver's own means.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each figure its `value`, its `unit`, and its `basis`: the units and streams from which it comes.
+
+        Examples
+        --------
+        >>> from components.plants import bsm1
+        >>> figures = bsm1.build().compile().steady_state().operating_figures()
+        >>> round(float(figures.value["Sludge age (SRT)"]), 1)
+        7.3
+        """
+        return operating_figures(self._system, audited(self))
 
     def report(self, path: Destination, *, title: str = "Simulation report") -> None:
         """Write one HTML file with the flowsheet, key figures, charts, streams, balances and parameters."""

@@ -110,6 +110,10 @@ class Books:
         columns[known] = np.arange(len(known))
         return lambda indices: padded[..., np.where(indices < 0, len(known), columns[self.system.origin(indices)])]
 
+    def find_rates(self, rates: FloatArray) -> Lookup:
+        """Return the lookup of flows, loads and terms, from the integrals or the means of `self.rates`."""
+        return self._lookup(self._rates, rates[: len(self._rates)])
+
     def _amounts(self, medium: MediumInfo, amounts: FloatArray, weights: Lookup) -> dict[str, FloatArray]:
         """Return amounts of water, species and gases, along the last axis, as amounts of each quantity."""
         labels, sums = self._columns[medium]
@@ -159,7 +163,7 @@ class Books:
         The arguments are the integrals of `self.rates`, `self.stocks` at both ends of the run, and `self.weights`.
         """
         weigh = self._lookup(self._weights, weights)
-        lookups = self._lookup(self._rates, rates[: len(self._rates)]), self._lookup(self._stocks, stocks), weigh
+        lookups = self.find_rates(rates), self._lookup(self._stocks, stocks), weigh
         whole: dict[str, FloatArray] = defaultdict(lambda: np.zeros(len(self.terms) + 1))
         parts = []
         for account in self.accounts:

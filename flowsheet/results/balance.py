@@ -12,6 +12,7 @@ from flowsheet.errors import UnknownNameError, hint
 from flowsheet.results import figures
 from flowsheet.results.accounts import TERMS as TERMS
 from flowsheet.results.accounts import Books
+from flowsheet.results.operation import Operated, Operation
 from flowsheet.results.solution import Solution
 from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
 from flowsheet.solve.repeat import repeat
@@ -22,12 +23,13 @@ _LEAST_THROUGHPUT = 1e-9
 
 
 class _Audit:
-    """All that a run integrates for its balances and its key figures: first the rates of the books, then the means."""
+    """All that a run integrates for its balances and figures: the rates of the books, the means, and its operation."""
 
     def __init__(self, system: System) -> None:
         self.books = _books(system)
         self.averaged, averages, guiding = figures.readouts(system)
-        integrands = Readout.join([self.books.rates, averages])
+        self.operation = Operation(system)
+        integrands = Readout.join([self.books.rates, averages, self.operation.readout])
         self.integrals = Integrals("balance", integrands, Readout.join([self.books.inflows(), guiding]))
 
 
@@ -69,8 +71,21 @@ def means(system: System, run: Trajectory) -> figures.Means:
     """Return the means that key figures and streams need, from an audited run."""
     audit = _audit(system)
     assert run.integrals is not None
-    totals = run.integrals[len(audit.books.rates) :]
+    totals = run.integrals[len(audit.books.rates) :][: len(audit.averaged)]
     return dict(zip(audit.averaged, (totals / (np.ptp(run.times) or 1.0)).tolist(), strict=True))
+
+
+def operating_figures(system: System, run: Trajectory) -> pd.DataFrame:
+    """Return the sludge age, the loadings, the energy and the removal of an audited run."""
+    audit = _audit(system)
+    assert run.integrals is not None
+    averages = run.integrals / (np.ptp(run.times) or 1.0)
+
+    def first(readout: Readout) -> FloatArray:
+        return _evaluate(system, f"first {readout.results.tolist()}", readout, run, [0])[0]
+
+    own = averages[len(audit.books.rates) + len(audit.averaged) :]
+    return Operated(audit.operation, own, audit.books.find_rates(averages), first).table()
 
 
 def inventory(system: System, run: Trajectory, quantity: str) -> pd.DataFrame:

@@ -1,12 +1,18 @@
 """What a plant asks its plots, its report and its summary to show."""
 
+import contextlib
+import datetime
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
+
 from flowsheet.assemble.system import System
 from flowsheet.declare.graph import Graph, Ref
 from flowsheet.errors import FlowsheetError, hint
+from flowsheet.typing import QuantityLike
 
 STATISTICS = ("mean", "min", "max", "final", "total")
 
@@ -68,7 +74,39 @@ class Columns:
         return Columns(tuple(prefix + name for name in self.names), prefix + self.prefix)
 
 
-Declared = Feature | KeyFigure | Chapter | Columns
+@dataclass(frozen=True)
+class Consumer:
+    """A use of electricity: the value `name` itself, or that times a `demand`."""
+
+    title: str
+    name: str
+    demand: QuantityLike | None = None
+
+    def within(self, prefix: str) -> "Consumer":
+        return replace(self, title=f"{prefix[:-1]}: {self.title}", name=prefix + self.name)
+
+
+@dataclass(frozen=True)
+class StartDate:
+    """The date and time of day 0."""
+
+    moment: pd.Timestamp
+    title = "start date"
+
+    def within(self, prefix: str) -> "StartDate":
+        return self
+
+
+def read_moment(moment: object, name: str) -> pd.Timestamp:
+    """Return a date and time as its own clock shows it. Text must be ISO 8601, which nobody can misread."""
+    with contextlib.suppress(ValueError):
+        parsed = datetime.datetime.fromisoformat(moment.strip()) if isinstance(moment, str) else moment
+        if isinstance(parsed, datetime.date | np.datetime64) and not pd.isna(parsed):
+            return pd.Timestamp(parsed).tz_localize(None)
+    raise FlowsheetError(f"{name} is {moment!r}, which is no date. Write it as 2024-05-31 or 2024-05-31 21:30.")
+
+
+Declared = Feature | KeyFigure | Chapter | Columns | Consumer | StartDate
 Item = TypeVar("Item", bound=Declared)
 
 

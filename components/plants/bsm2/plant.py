@@ -146,6 +146,8 @@ def _feature(plant: fs.Flowsheet) -> None:
     plant.key_figure("Volatile fatty acids in the digester", "digester.outlet.VFA")
     for title, name in energies.items():
         plant.key_figure(title, name)
+    for label, name in uses.items():
+        plant.consumer(label, f"energy.{name}")
 
 
 def default_control(plant: fs.Flowsheet, *, ideal: bool = False, seed: int = 0) -> None:
