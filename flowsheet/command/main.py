@@ -99,8 +99,8 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add("--keep", action="append", metavar="NAME", help="keep only this name, to save memory and disk (repeatable)")
     add("--xlsx", action="store_true", help="write results.xlsx too")
     add("--title", help="the heading of the report (default: the plant's name)")
-    add("--rtol", type=float, default=1e-6, help="the solver's relative tolerance (default: 1e-6)")
-    add("--method", default="idas", help="the integrator (default: idas)")
+    add("--rtol", type=float, help="the solver's relative tolerance (default: 1e-6, and 1e-2 for a lumped sewer)")
+    add("--method", help="the integrator (default: the one that suits the plant)")
 
     group = parser.add_argument_group("reading the --input files")
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument

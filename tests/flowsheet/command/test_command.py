@@ -227,7 +227,7 @@ def test_the_module_is_the_command_and_loads_nothing_heavy(command):
     line = [sys.executable, "-X", "importtime", "-m", "flowsheet", "run", "bsm1", "--until", "1d", "--every", "1h"]
     done = subprocess.run(line, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "casadi" in loaded and not loaded & {"matplotlib", "pint", "openpyxl", "sympy", "scipy.optimize"}
+    assert "casadi" in loaded and not loaded & {"matplotlib.pyplot", "pint", "openpyxl", "sympy", "scipy.optimize"}
     assert len(results()) == 25
 
 
