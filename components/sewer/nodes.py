@@ -13,6 +13,7 @@ from components.sewer.numerics.reach import DAY
 from components.sewer.ports import FromNeighbour, HydraulicInlet, HydraulicOutlet, Signals, outlet_names
 from components.sewer.reaeration import oxygen_saturation, water_temperature
 from components.sewer.storage import weir_flow
+from components.sewer.treatment import NodeWater, Treatment
 
 FILM = 1e-3
 """The volume, in m3, of a film that neither drains nor reacts. It gives an empty node a concentration."""
@@ -72,6 +73,7 @@ class Node(fs.Component):
     initial = fs.Parameter(0.0, None, "Concentrations at the start", min=0, per_species=True)
     withdrawal = fs.Input(None, "m3/d", "Flow that is taken out while there is water", min=0, optional=True)
     saturation = fs.Input(None, "g/m3", "Oxygen at saturation; by default, from the temperature", min=0, optional=True)
+    treatment = fs.Option(None, "What is removed from the water here", kind=Treatment)
 
     link_volume = _sum_of_links("m3", "Water of the links that is held here")
     link_start_volume = _sum_of_links("m3", "The same at the start")
@@ -134,7 +136,19 @@ class Node(fs.Component):
             flows[kind] += wet * flow
         if self.withdrawal is not None:
             flows["withdrawal"] = wet * self.withdrawal
-        return {kind: (flow, (kind != "evaporation") * flow * self.c) for kind, flow in flows.items()}
+        losses = {kind: (flow, (kind != "evaporation") * flow * self.c) for kind, flow in flows.items()}
+        if self.treatment is not None:
+            losses["treatment"] = (0.0, self.treatment.removed)
+        return losses
+
+    def _treated_water(self) -> NodeWater:
+        """Return what a treatment acts on: all that flows in, by the inlet or back through an outlet."""
+        inflow = ca.fmax(self.inlet.flow, 0)
+        load = self.inlet.load - ca.fmin(self.inlet.flow, 0) * self.c
+        for stream in (getattr(self, port) for port in self._outlets):
+            inflow -= ca.fmin(stream.flow, 0)
+            load -= ca.fmin(stream.flow, 0) * stream.c
+        return NodeWater(self.medium, inflow, load, self.c, volume=0.0, depth=ca.fmax(self.depth, 0), area=0.0)
 
     def _water(self) -> fs.Holdup:
         """Return the water in which the medium's processes run, with its wall and the oxygen that it takes up."""
@@ -158,6 +172,8 @@ class Node(fs.Component):
         conductance = DAY * _FLOOD_CONDUCTANCE * (self._pond_area() <= 0)
         yield fs.Eq(self.flooding, conductance * excess**2 / (excess + _FLOOD_ONSET))
 
+        if self.treatment is not None:
+            yield from self.treatment.equations(self._treated_water())
         water = self._water()
         flow = self.inlet.flow
         load = self.inlet.load + water.transfer + water.volume * self.medium.rates(self.c, **water.conditions)
@@ -261,6 +277,9 @@ class StorageUnit(Node):
 
     def _below_rim(self, depth: fs.Expr) -> fs.Expr:
         return self.geometry.volume(depth) + _LEAST_AREA * depth
+
+    def _treated_water(self) -> NodeWater:
+        return super()._treated_water()._replace(volume=ca.fmax(self.stored, 0), area=self.area)
 
     def _seepage_rate(self) -> fs.Expr:
         if self.suction is None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import flowsheet as fs
 from components.io.swmm.conduits import check_slope, full_flow, make_link, make_pipe, start_depth
+from components.io.swmm.hydrology.treatment import is_treated
 from components.io.swmm.links import Conduit, Link
 from components.io.swmm.nodes import Node
 from components.io.swmm.options import Routing
@@ -146,7 +147,7 @@ class Builder:
         elif node.kind and not self._routing.dynamic and len(leaving) == 2:
             self._add_divider(key, node)
             return
-        elif lumped or node.ponded_area or key in self._withdrawals:
+        elif lumped or node.ponded_area or key in self._withdrawals or is_treated(site.file, key):
             unit = self._junction(key, node, leaving)
         else:
             mass = {name: c * node.depth for name, c in self._starts.items()}

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import flowsheet as fs
+from components.io.swmm.file import InputFile
 from components.io.swmm.formulas import Formula, evaluate_formula, parse_formula
 from components.io.swmm.lines import Line, fold, parse_number
 from components.io.swmm.pollutants import Pollutant
 from components.io.swmm.site import Site
+from components.sewer.outfall import Outfall
 from components.sewer.treatment import TreatedWater, Treatment
 
 _SECONDS = 86400.0
@@ -43,19 +45,26 @@ class _Expression:
         return self.factor * evaluate_formula(self.tree, read)
 
 
+def is_treated(file: InputFile, node: str) -> bool:
+    """Return whether the node with a key has a treatment that is to be read."""
+    return node in file.grouped("TREATMENT") and not (file.ignores("TREATMENT") or file.switch("IGNORE_QUALITY"))
+
+
 def add_treatment(site: Site) -> None:
     """Give each node the treatment that the file has for it."""
     file = site.file
-    if file.ignores("TREATMENT") or file.switch("IGNORE_QUALITY"):
-        return
-    for lines in file.grouped("TREATMENT").values():
+    for key, lines in file.grouped("TREATMENT").items():
+        if not is_treated(file, key):
+            continue
         with file.checking(lines[0]):
             name = site.node(lines[0])
             node = site.network.component(name)
             if "treatment" in node.fields:
                 site.network.swap(name, node.replace(treatment=_read_treatment(site, lines)))
-            else:
+            elif isinstance(node, Outfall):
                 file.note(lines[0], "its results show the water as it arrives, before the treatment at this node.")
+            else:
+                file.unsupported(lines[0], "treatment at a node that holds no water")
 
 
 def _read_treatment(site: Site, lines: list[Line]) -> Treatment:
