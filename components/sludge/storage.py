@@ -46,7 +46,7 @@ class StorageTank(fs.Component):
     pump_flow = fs.Input(0.0, "m3/d", "Setting of the pump", min=0)
     low = fs.Parameter(0.1, "-", "Share of the capacity at which the pump has stopped", above=0, max=1)
     high = fs.Parameter(0.9, "-", "Share of the capacity at which the tank counts as full", above=0, max=1)
-    turnover = fs.Parameter(1e-3, "-", "Share of the feed that still passes through a full tank", min=0, max=1)
+    turnover = fs.Parameter(0.01, "-", "Share of the feed that still passes through a full tank", min=0, max=1)
     volume = fs.State(lambda tank: tank.capacity * (tank.low + tank.high) / 2, "m3", "Water held", above=0)
     c = fs.Concentrations(start=clear_start)
     bypass_flow = fs.Variable("m3/d", "Flow around the tank")

@@ -85,7 +85,7 @@ def test_the_storage_tank_fills_is_bypassed_and_empties():
 @pytest.mark.parametrize("start", [20, 160])
 def test_a_full_storage_tank_forgets_its_start(start):
     steady = between(StorageTank(), Tracer(), 100, {"C": 9}).steady_state(start={"unit.volume": start})
-    assert (steady["unit.volume"], steady["unit.c.C"], steady["unit.bypass_flow"]) == pytest.approx((144, 9, 99.9))
+    assert (steady["unit.volume"], steady["unit.c.C"], steady["unit.bypass_flow"]) == pytest.approx((144, 9, 99))
 
 
 def test_a_dose_dilutes_all_but_the_temperature():
