@@ -40,9 +40,11 @@ SETTINGS = [
     {"temperature": 10, "wastage": 220, "kla": [0, 0, 200, 160, 100]},
     {"temperature": 21, "wastage": 520, "kla": [0, 30, 150, 150, 40]},
 ]
-LONG_RUN = 4000
-"""Days. Biomass that barely washes out, or barely survives, takes thousands to settle."""
+LONG_RUNS = (2000, 50_000)
+"""Days. The second is for biomass that barely washes out or barely survives, which takes that long to settle."""
 AGREEMENT = 1e-3
+TRACE = 1e-3
+"""A state below this, in its own unit, is compared absolutely."""
 
 
 def cpu_seconds():
@@ -117,6 +119,17 @@ def variation(seed):
     }
 
 
+def gaps_to_long_run(model, parameters, steady):
+    states = np.array([steady[name] for name in model.states])
+    for days in LONG_RUNS:
+        run = model.simulate([0, days], parameters=parameters, method="native", progress=False)
+        ends = run[model.states].iloc[-1].to_numpy()
+        gaps = np.abs(states - ends) / (np.abs(ends) + TRACE)
+        if gaps.max() < AGREEMENT:
+            break
+    return gaps
+
+
 def variations(options):
     model = bsm2.build().compile()
     rows = []
@@ -128,10 +141,8 @@ def variations(options):
             try:
                 steady = model.steady_state(parameters)
                 row |= {"sour": any("sour" in str(each.message) for each in caught), "seconds": steady.stats["seconds"]}
-                run = model.simulate([0, LONG_RUN], parameters=parameters, method="native", progress=False)
-                ours = np.array([steady[name] for name in model.states])
-                ends = run[model.states].iloc[-1].to_numpy()
-                row["gap"] = np.max(np.abs(ours - ends) / (np.abs(ends) + 1e-3))
+                gaps = gaps_to_long_run(model, parameters, steady)
+                row |= {"gap": gaps.max(), "state": model.states[gaps.argmax()]}
             except fs.FlowsheetError as error:
                 row["error"] = str(error)
         if not row.get("gap", np.inf) < AGREEMENT:

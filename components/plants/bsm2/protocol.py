@@ -8,6 +8,7 @@ import pandas as pd
 
 import flowsheet as fs
 from components.analysis.performance import POLLUTION_WEIGHTS
+from components.io.bsm1_influent import SPECIES, Source, read_benchmark_table
 from components.plants.bsm2.plant import Control, build
 
 DAYS = 609
@@ -16,12 +17,14 @@ LIMITS = {"S_NH": 4, "TN": 18, "TSS": 30, "COD": 100, "BOD5": 10}
 """The effluent's limits, in g/m3."""
 
 _SAMPLES_PER_DAY = 96
-_ROUNDED_TIME = 1e-6
-"""How far, in days, a time that a file gives to six decimals may lie from the sample that it stands for."""
+_COLUMNS = ["time", *SPECIES, "-", "flow", "temperature"]
+_LAYOUTS = {17: _COLUMNS, 22: [*_COLUMNS, *"-----"]}
+"""The columns of files without a header, by their number. TSS follows from the species, and is left out."""
+_ROUNDED_TIME = 1e-5
+"""How far, in days, a time that a file gives to eight digits may lie from the sample that it stands for."""
 _RTOL = 1e-4
 """The indices are means over a year, which this tolerance gives to four digits."""
 
-Source: TypeAlias = fs.PathLike | pd.DataFrame
 _Rows: TypeAlias = dict[str, tuple[float, str]]
 
 
@@ -32,7 +35,7 @@ def read_influent(source: Source) -> pd.DataFrame:
     ----------
     source : path or DataFrame
         A file that `fs.read_series` reads, or a table indexed by days. It has the flow, the temperature and ASM1's
-        species, by name.
+        species, by name, or without a header in the order of the benchmark's own file.
 
     Returns
     -------
@@ -49,21 +52,11 @@ def read_influent(source: Source) -> pd.DataFrame:
     >>> read_influent(pd.DataFrame({"flow": [20000, 22000]}, [0, 609])).index.tolist()
     [0.0, 609.0]
     """
-    table = source if isinstance(source, pd.DataFrame) else fs.read_series(source)
-    name = "The influent table" if table is source else source
-    if "time" in table.columns and isinstance(table.index, pd.RangeIndex):
-        table = table.set_index("time")
+    table = read_benchmark_table(source, DAYS, _LAYOUTS)
     index = table.index / pd.Timedelta(days=1) if isinstance(table.index, pd.TimedeltaIndex) else table.index
-    if len(index) < 2 or not pd.api.types.is_numeric_dtype(index):
-        raise fs.FlowsheetError(f"{name} must be indexed by elapsed days, from 0 to {DAYS}.")
     times = index.to_numpy(dtype=float)
     nearest = np.round(times * _SAMPLES_PER_DAY) / _SAMPLES_PER_DAY
-    times = np.where(np.abs(times - nearest) < _ROUNDED_TIME, nearest, times)
-    if times[0] > 0 or times[-1] < DAYS - 1.01 / _SAMPLES_PER_DAY:
-        raise fs.FlowsheetError(
-            f"{name} covers days {times[0]:g} to {times[-1]:g}, but the benchmark needs 0 to {DAYS}. Is it complete?"
-        )
-    table = table.set_axis(pd.Index(times, name="time"))
+    table = table.set_axis(pd.Index(np.where(np.abs(times - nearest) < _ROUNDED_TIME, nearest, times), name="time"))
     # The benchmark's file has TSS beside the species that it follows from.
     return table.drop(columns="TSS") if {"TSS", "X_I", "X_S", "X_BH"} <= set(table.columns) else table
 

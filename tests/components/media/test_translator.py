@@ -102,7 +102,7 @@ def test_a_remainder_that_runs_out_is_reported():
         ({"routes": {"organics": "XS"}}, "Did you mean 'X_S'"),
         ({"routes": {"organics": 5}}, "must be a species, a dict"),
         ({"routes": {"organics": "X_S", "ammonium": "S_NH"}, "remainder": {"N": "S_I"}}, "S_I holds no N"),
-        ({"remainder": {"P": "S_I"}}, "not 'P'"),
+        ({"remainder": {"Fe": "S_I"}}, "not 'Fe'"),
         ({"conserve": [["COD"]]}, "balances COD, N, P and charge"),
     ],
 )

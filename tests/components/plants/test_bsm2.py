@@ -6,7 +6,7 @@ import pytest
 from bsm2_published import ADM1_STREAMS, ASM1_COLUMNS, ASM1_STREAMS
 
 import flowsheet as fs
-from components import ADM1, Influent, OnOff
+from components import ADM1, ASM1, Influent, OnOff
 from components.plants import bsm2
 
 
@@ -100,6 +100,25 @@ def test_a_second_source_counts_as_carbon(steady):
     assert bsm2.evaluate(bsm2.build(dose).compile().simulate([0, 1 / 96]), between=(0, 1 / 96)).carbon == pytest.approx(
         900
     )
+
+
+def test_the_benchmarks_own_file_has_no_header_and_rounded_times(tmp_path):
+    row = [*(bsm2.CONCENTRATIONS.get(name, 0) for name in ASM1().species), 380, 20_000, 12.5, 0, 0, 0, 0, 0]
+    np.savetxt(tmp_path / "influent.csv", [[day, *row] for day in (0, 300 + 1 / 96, 609)], "%.7e", ",")
+    table = bsm2.read_influent(tmp_path / "influent.csv")
+    assert table.index[1] == (300 * 96 + 1) / 96
+    assert table.iloc[1][["S_ALK", "flow", "temperature"]].tolist() == [7, 20_000, 12.5]
+
+
+@pytest.mark.filterwarnings("ignore:.*sour")
+@pytest.mark.parametrize("seed", range(5))
+def test_a_variation_rests_where_a_long_run_ends(model, seed):
+    factors = np.random.default_rng(seed).uniform([0.6, 0.6, 0.6, 0.15], [1.4, 1.6, 2.5, 1.2])
+    names = ["feed.flow", "feed.temperature", "wastage.side_flow", "digester.volume"]
+    parameters = dict(zip(names, factors * [bsm2.FLOW, 15, 300, 3400], strict=True))
+    steady = model.steady_state(parameters)
+    ends = model.simulate([0, 1500], parameters=parameters)[model.states].iloc[-1]
+    assert [steady[name] for name in model.states] == pytest.approx(ends.tolist(), rel=1e-3, abs=1e-5)
 
 
 def test_what_cannot_be_judged_is_refused(model, steady):
