@@ -1,7 +1,6 @@
 """The continuous one-dimensional settler."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -13,6 +12,10 @@ from components.settling.layers import Layered
 from components.settling.velocity import CLEAR, DoubleExponential, VelocityLaw
 
 _LAYERS = fs.Grid("layers", "depth", "depth")
+_WEIR_LAG = 2 / 1440
+"""The days in which the level closes its last gap to the weir: about what a head of 2.5 cm takes in BSM1's settler."""
+_EMPTY = 0.05
+"""The share of the depth that cannot be pumped out. The pump begins to lose suction at twice this."""
 
 
 class Settler(Layered):
@@ -22,6 +25,14 @@ class Settler(Layered):
     upper one. All particulates sink together, at the velocity that the suspended solids set. The balances are those
     of Verdickt and Van Impe, "Simulation analysis of a one-dimensional sedimentation model", with the compression of
     De Clercq et al. Ten layers are the custom, but the blanket needs 30 or more: see `components.settling.check_grid`.
+
+    While the feed is less than the underflow, the weir stops and the level falls by `drawdown`. The layers shrink
+    alike, and the feed keeps its layer. The weir flows again as the level returns. In the last tenth of the depth the
+    pump loses suction, and gets only what arrives.
+
+    Examples
+    --------
+    >>> settler = Settler(area=1500, depth=4, underflow_rate="785 m3/h", layers=30)
     """
 
     area = fs.Parameter(1500.0, "m2", "Surface area", above=0)
@@ -41,7 +52,11 @@ class Settler(Layered):
     solids = fs.Variable("g/m3", "Suspended solids", shape=_LAYERS)
     blanket_height = fs.Variable("m", "Height of the sludge blanket above the floor")
     stored_solids = fs.Variable("kg", "Suspended solids in the settler")
-    inlet, outlet, underflow = fs.Inlet(), fs.Outlet("The clear overflow"), fs.Outlet("The thickened sludge")
+    drawdown = fs.State(0.0, "m", "Depth of the water's surface below the weir", nominal=0.01, optional=True)
+    shortfall = fs.Variable("m3/d", "Flow by which the feed falls short of reaching the weir", guess=0.0, slack=True)
+    inlet = fs.Inlet()
+    outlet = fs.Outlet("The clear overflow")
+    underflow = fs.Outlet("The thickened sludge")
 
     def check(self) -> None:
         if self.lumped and self.reactive:
@@ -67,7 +82,8 @@ class Settler(Layered):
             self.declare("dissolved", fs.Concentrations(shape=_LAYERS, species=names))
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
-        fed, below = self.medium.composite("TSS", self.inlet.c), self._below_feed()
+        fed = self.medium.composite("TSS", self.inlet.c)
+        below = self._below_feed()
         solids = self.solids if self.lumped else ca.fmax(self.solids, 0)
         restrained = ca.logic_or(below[1:-1], solids[1:] > self.threshold)
         if self.flux == "takacs":
@@ -75,24 +91,47 @@ class Settler(Layered):
         flux, speeds = yield from self._settling(
             solids,
             feed=fed,
-            height=self.depth,
+            height=self._water_depth(),
             blanket=self.blanket_solids,
             lowest=self.blanket_solids,
             restrained=restrained,
         )
+        yield from self._water_balance()
         yield from self._as_one(flux, fed, below) if self.lumped else self._by_species(flux, speeds, solids, below)
-        yield fs.Eq(self.stored_solids, self.area * self.depth / self.layers * ca.sum1(self.solids) / 1000)
-        yield fs.Eq(self.outlet.flow, self.inlet.flow - self.underflow_rate)
+        yield fs.Eq(self.stored_solids, self._layer_volume() * ca.sum1(self.solids) / 1000)
         yield fs.Eq(self.outlet.c, self.c[0, :])
-        yield fs.Eq(self.underflow.flow, self.underflow_rate)
         yield fs.Eq(self.underflow.c, self.c[-1, :])
         yield from self._limits()
 
-    def _by_species(self, flux: Any, speeds: Any, solids: Any, below: Any) -> Iterator[fs.Eq]:
-        """The solids that pass a face have the make-up of the layer that they leave."""
+    def _water_depth(self) -> ca.SX:
+        return self.depth - self.drawdown
+
+    def _layer_volume(self) -> ca.SX:
+        return self.area * self._water_depth() / self.layers
+
+    def _refill(self) -> ca.SX:
+        """Return the flow that the settler keeps to regain its level, if the feed is large enough, in m3/d."""
+        return self.area * self.drawdown / _WEIR_LAG
+
+    def _rise(self) -> ca.SX:
+        """Return the rate at which the volume of water grows, in m3/d."""
+        return self._refill() - self.shortfall
+
+    def _water_balance(self) -> Iterator[fs.Eq]:
+        """Yield the flows and the level. The weir gets what the underflow and the refill leave of the feed."""
+        suction = (self._water_depth() / self.depth - _EMPTY) / _EMPTY
+        yield fs.Eq(self.underflow.flow, self.underflow_rate * ca.fmin(ca.fmax(suction, 0), 1))
+        surplus = self.inlet.flow - self.underflow.flow - self._refill()
+        yield fs.Eq(self.shortfall, ca.fmax(-surplus, 0))
+        yield fs.Eq(self.outlet.flow, surplus + self.shortfall)
+        yield fs.Eq(fs.der(self.drawdown), -self._rise() / self.area)
+
+    def _by_species(self, flux: ca.SX, speeds: ca.SX, solids: ca.SX, below: ca.SX) -> Iterator[fs.Eq]:
+        """Yield the balance of each species. The solids that pass a face have the make-up of the layer they leave."""
         settles = np.flatnonzero(self.medium.particulate).tolist()
-        change, particles = self._carried(self.c, self.inlet.c.T, below), self.c[:, settles]
+        change = self._carried(self.c, self.inlet.c.T, below)
         if settles:
+            particles = self.c[:, settles]
             rising = ca.fmin(flux, 0) if self.compression is not None or self.flux == "engquist-osher" else 0
             # In clear water the flux over the solids tends to the law's own velocity, not to zero over zero.
             passed = (flux - rising + CLEAR * speeds[:-1]) / (solids[:-1] + CLEAR) * particles[:-1, :]
@@ -101,7 +140,8 @@ class Settler(Layered):
         yield fs.Eq(fs.der(self.c), change + self.medium.rates(self.c) if self.reactive else change)
         yield fs.Eq(self.solids, self.medium.composite("TSS", self.c))
 
-    def _as_one(self, flux: Any, fed: Any, below: Any) -> Iterator[fs.Eq]:
+    def _as_one(self, flux: ca.SX, fed: ca.SX, below: ca.SX) -> Iterator[fs.Eq]:
+        """Yield the balances of the solutes and of the solids as a whole, which have the make-up of the feed."""
         dissolved = np.flatnonzero(~self.medium.particulate).tolist()
         entering = ca.horzcat(fed, self.inlet.c[dissolved, :].T)
         change = self._carried(ca.horzcat(self.solids, self.dissolved), entering, below)
@@ -112,30 +152,47 @@ class Settler(Layered):
             c[:, dissolved] = self.dissolved
         yield fs.Eq(self.c, c)
 
-    def _below_feed(self) -> Any:
-        """For each face, top and floor too, 1 if the feed enters above it."""
+    def _below_feed(self) -> ca.SX:
+        """Return for each face, top and floor too, 1 if the feed enters above it."""
         return ca.vertcat(0, ca.DM(range(1, self.layers)) >= self.feed_depth / self.depth * self.layers - 1e-9, 1)
 
-    def _carried(self, c: Any, entering: Any, below: Any) -> Any:
-        """The change in each layer by the feed, the bulk flow and dispersion."""
-        volume, mixing = self.area * self.depth / self.layers, self.dispersion * (self.layers / self.depth) ** 2
-        down, up = self.underflow_rate / volume, (self.inlet.flow - self.underflow_rate) / volume
-        steps, none, inner = ca.diff(c, 1, 0), ca.SX.zeros(1, c.size2()), below[1:-1]
-        from_above = ca.vertcat(none, (inner * down + mixing) * steps)
-        from_below = ca.vertcat(((1 - inner) * up + mixing) * steps, none)
-        return ca.diff(below) * (up + down) * (ca.repmat(entering, self.layers, 1) - c) + from_below - from_above
+    def _carried(self, c: ca.SX, entering: ca.SX, below: ca.SX) -> ca.SX:
+        """Return the rate of change in each layer by the feed, the bulk flow and dispersion.
 
-    def _gained(self, passed: Any) -> Any:
-        """The change in each layer by what passes the inner faces."""
+        The faces move with the level. So the flow down through one is what the layers above it get and do not keep.
+        """
+        turnover = 1 / self._layer_volume()
+        kept = ca.DM(range(1, self.layers)) * (self._rise() / self.layers)
+        downward = (below[1:-1] * self.inlet.flow - self.outlet.flow - kept) * turnover
+        mixing = self.dispersion * (self.layers / self._water_depth()) ** 2
+        sinking = ca.fmax(downward, 0) + mixing
+        steps = ca.diff(c, 1, 0)
+        none = ca.SX.zeros(1, c.size2())
+        from_above = ca.vertcat(none, sinking * steps)
+        from_below = ca.vertcat((sinking - downward) * steps, none)
+        from_feed = ca.diff(below) * (self.inlet.flow * turnover) * (ca.repmat(entering, self.layers, 1) - c)
+        return from_feed + from_below - from_above
+
+    def _gained(self, passed: ca.SX) -> ca.SX:
+        """Return the rate of change in each layer by the solids that pass the inner faces."""
         none = ca.SX.zeros(1, passed.size2())
-        return ca.diff(ca.vertcat(none, passed, none), 1, 0) * (-self.layers / self.depth)
+        return ca.diff(ca.vertcat(none, passed, none), 1, 0) * (-self.layers / self._water_depth())
 
     def _limits(self) -> Iterator[fs.Limit]:
+        cause = "More is wasted or drawn off for good than the plant takes in"
+        yield fs.Limit(
+            self.underflow_rate,
+            max=self.underflow.flow,
+            message="underflow_rate ({value} m3/d) exceeds the feed, so the settler is empty and gives {limit} m3/d",
+            advice=f"{cause}. Lower the wastage or raise the inflow; if no sludge returns, lower underflow_rate.",
+            transient=True,
+        )
         yield fs.Limit(
             self.underflow_rate,
             max=self.inlet.flow,
-            message="underflow_rate ({value} m3/d) exceeds the feed ({limit} m3/d)",
-            advice="Lower it or raise the return flow.",
+            message="underflow_rate ({value} m3/d) exceeds the feed, so the weir stops",
+            advice=f"{cause}, and the level falls: see the result drawdown.",
+            warn=True,
         )
         yield fs.Limit(
             self.feed_depth,
@@ -148,4 +205,4 @@ class Settler(Layered):
             yield fs.Limit(0, min=1, message=message, advice="Give the species their tss=.", warn=True)
 
     def holdup(self) -> fs.Holdup:
-        return fs.Holdup(self.area * self.depth / self.layers, self.c, reacts=self.reactive)
+        return fs.Holdup(self._layer_volume(), self.c, reacts=self.reactive)

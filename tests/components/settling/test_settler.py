@@ -126,7 +126,7 @@ def test_the_blanket_is_the_highest_crossing(clarifier, solids, height):
 def test_bsm1_keeps_its_published_profile():
     model = bsm1.build().compile()
     expected = [12.4969, 18.1132, 29.5402, 68.9781, *[356.075] * 5, 6393.98]
-    assert len(model.states) == 145
+    assert len(set(model.states) - {"settler.drawdown"}) == 145
     assert model.steady_state()["settler.solids"].tolist() == pytest.approx(expected, rel=1e-5)
 
 

@@ -26,6 +26,14 @@ if __name__ == "__main__":
     raise RuntimeError("the script's own work")
 """
 
+STRICT_TAP = """
+class Splitter(Splitter):
+    def equations(self):
+        yield from super().equations()
+        yield fs.Limit(self.side_flow, max=self.inlet.flow, message="the tap runs dry")
+
+"""
+
 
 @pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
@@ -138,6 +146,7 @@ def test_files_with_dates_share_one_clock(command):
 
 def test_a_failed_run_writes_what_it_reached(command):
     Path("dry.csv").write_text("time,flow\n0,100\n1,0\n")
+    Path("pond.py").write_text(POND.replace("plant = ", STRICT_TAP + "plant = "))
     status, _, errors = command("run pond.py --input feed=dry.csv --every 6h")
     assert status == 1 and len(errors.splitlines()) == 1 and "tap" in errors and "t = 0.8" in errors
     assert results().index.tolist() == [0, 0.25, 0.5, 0.75]
