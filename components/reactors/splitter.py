@@ -6,6 +6,9 @@ import casadi as ca
 
 import flowsheet as fs
 
+_UNSETTLED = 1e-3
+"""The share of `side_flow` by which the solved flows may miss their equation: far above any solver's error."""
+
 
 class Splitter(fs.Component):
     """Draws a set flow, or a share of the flow, off to the side. It holds no water, and changes no concentration.
@@ -40,7 +43,14 @@ class Splitter(fs.Component):
             yield fs.Eq(self.shortfall, 0)
         else:
             asked = self.side_flow
-            yield fs.Eq(self.shortfall, ca.fmax(asked - ca.fmax(self.inlet.flow, 0), 0))
+            lacking = ca.fmax(asked - ca.fmax(self.inlet.flow, 0), 0)
+            yield fs.Eq(self.shortfall, lacking)
+            yield fs.Limit(
+                ca.fabs(self.shortfall - lacking),
+                max=_UNSETTLED * (1 + asked),
+                message="the flows of the pumps that run dry in this loop cannot be settled (off by {value} m3/d)",
+                advice="Use side_fraction for a bypass that crosses a recycle.",
+            )
             yield fs.Limit(
                 self.side_flow,
                 max=self.inlet.flow,
