@@ -88,6 +88,9 @@ class Fractionation(fs.Part):
             _warn(f"{unit}: {note}")
         result = frame.drop(columns=split.used).assign(**split.found)
         result.attrs["units"] = {name: text for name, text in frame.attrs["units"].items() if name in result}
+        means = frame.attrs.get("means", {})
+        if split.used and all(total in means for total in split.used):
+            result.attrs["means"] = means | dict.fromkeys(split.found, means[split.used[0]])
         if announce and sum(np.any(values) for values in split.found.values()) > 1:
             assumed = split.shares[list(split.found)].loc[lambda shares: shares > 0]
             wholes = np.where(weights.COD[assumed.index] > 0, "COD", "the other TKN")

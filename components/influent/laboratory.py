@@ -37,10 +37,11 @@ def recognised(frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.D
     """The table with a laboratory's names replaced by those of totals and species."""
     units, written = dict(frame.attrs.get("units", {})), frame.attrs.get("written", {})
     names: dict[str, str] = {}
+    cores = frame.attrs.get("cores", {})
+    plainly_named = {kind for column in frame.columns for kind in _kinds(column)}
     for column in frame.columns:
-        word = re.sub(r"[\W_]", "", str(column).lower())
-        kinds = [kind for kind, form in _SPELLINGS.items() if re.fullmatch(f"{_AFFIXES}(?:{form}){_AFFIXES}", word)]
-        if kinds == ["alkalinity"] and not re.search("mol/m3|CaCO3", units.get(column, "")):
+        kinds = _kinds(column) or [kind for kind in _kinds(cores.get(column, "")) if kind not in plainly_named]
+        if kinds == ["alkalinity"] and not re.search("(?i)mol/m3|CaCO3", units.get(column, "")):
             kinds = []
         known = [*composites.index, *composites.columns]
         meant = [name for kind in kinds for name in SPECIES.get(kind, [kind]) if name in known]
@@ -48,14 +49,23 @@ def recognised(frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.D
         if name in names:
             raise fs.FlowsheetError(f"The columns {names[name]!r} and {column!r} both give {unit}.{name}. Keep one.")
         names[name] = column
-    if re.match(r"SS\b", written.get("S_S", "").upper()) and not any(name in names for name in ("X_S", "S_I")):
+    solids = written.get("S_S", "")
+    if re.search(r"(?<![A-Z])SS(?![A-Z])", solids.upper()) and not any(name in names for name in ("X_S", "S_I")):
         raise fs.FlowsheetError(
-            f"The column {written['S_S']!r} for {unit} may be suspended solids or soluble substrate. "
-            "Call it TSS or S_S, as with columns={'SS': 'TSS'} (--columns SS=TSS)."
+            f"The column {solids!r} for {unit} may be suspended solids or soluble substrate. "
+            f"Call it TSS or S_S, as with columns={{{solids!r}: 'TSS'}} (--columns {f'{solids}=TSS'!r})."
         )
     result = frame.set_axis(list(names), axis="columns")
     units = {name: units[column] for name, column in names.items() if column in units}
-    if re.fullmatch(r"mg\W*CaCO3\W*/[lL]|mg/[lL]\W*(?:as )?CaCO3|g\W*CaCO3\W*/m3", units.get("S_ALK", "")):
+    if re.fullmatch(r"(?i)mg\W*CaCO3\W*/l|mg/l\W*(?:as )?CaCO3|g\W*CaCO3\W*/m3", units.get("S_ALK", "")):
         result, units["S_ALK"] = result.assign(S_ALK=result["S_ALK"] / _CACO3), "mol/m3"
     result.attrs = frame.attrs | {"units": units}
+    if means := frame.attrs.get("means"):
+        result.attrs["means"] = {name: means[column] for name, column in names.items() if column in means}
     return result
+
+
+def _kinds(name: object) -> list[str]:
+    """Return what a laboratory may mean by a name."""
+    word = re.sub(r"[\W_]", "", str(name).lower())
+    return [kind for kind, form in _SPELLINGS.items() if re.fullmatch(f"{_AFFIXES}(?:{form}){_AFFIXES}", word)]

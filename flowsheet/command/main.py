@@ -11,11 +11,13 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from importlib import metadata
-from typing import NoReturn
+from typing import NoReturn, get_args
 
+from flowsheet.command.check import check
 from flowsheet.command.run import run
 from flowsheet.command.show import list_plants, show
 from flowsheet.errors import FlowsheetError
+from flowsheet.io.tables.options import LimitRule, NegativeRule, RepeatRule
 from flowsheet.shadowing import describe_shadowing
 
 
@@ -40,9 +42,10 @@ def _parser() -> _Parser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"flowsheet {metadata.version('flowsheet')}")
-    commands = parser.add_subparsers(metavar="{run,list,show}", required=True)
+    commands = parser.add_subparsers(metavar="{run,check,list,show}", required=True)
     for name, action, parents, text in (
         ("run", run, [plant], "run a plant, and write results.csv, state.json and report.html"),
+        ("check", check, [], "show how files of records are understood, before any run"),
         ("list", list_plants, [], "list the ready-made plants"),
         ("show", show, [plant], "show a plant's units, connections and parameters"),
     ):
@@ -50,6 +53,9 @@ def _parser() -> _Parser:
             name, help=text, description=text, parents=[*parents, common], allow_abbrev=False
         ).set_defaults(action=action)
     _add_run_arguments(commands.choices["run"])
+    _add_reader_arguments(commands.choices["run"], "reading the --input files")
+    _add_check_arguments(commands.choices["check"])
+    _add_reader_arguments(commands.choices["check"], "reading the files")
     return parser
 
 
@@ -93,7 +99,7 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="UNIT=FILE",
-        help="a time series for a unit or one input (repeatable)",
+        help="a time series for a unit or one input (repeatable, also for one unit)",
     )
     add("--out", default="out", metavar="DIR", help="the folder to write into (default: out)")
     add("--keep", action="append", metavar="NAME", help="keep only this name, to save memory and disk (repeatable)")
@@ -102,11 +108,21 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rtol", type=float, help="the solver's relative tolerance (default: 1e-6, and 1e-2 for a lumped sewer)")
     add("--method", help="the integrator (default: the one that suits the plant)")
 
-    group = parser.add_argument_group("reading the --input files")
+
+def _add_check_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="a file of records, or several that make up one table")
+    add("--plant", help="the plant whose inputs they would set (default: bsm1)")
+    add("--unit", help="the unit that they are for (default: the plant's first source)")
+    add("--out", default="out", metavar="DIR", help="the folder to write check.png into (default: out)")
+
+
+def _add_reader_arguments(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title)
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--columns", metavar="A,B,C", help="name the columns in order; '-' skips one, and old=new renames one")
-    add("--sheet", help="the sheet, MATLAB variable or Modelica table")
-    add("--time-column", metavar="NAME", help="the column of times")
+    add("--sheet", action="append", help="the sheet, MATLAB variable or Modelica table (repeatable)")
+    add("--time-column", metavar="NAME", help="the column of times, or several as Year,Month,Day")
     add("--time-unit", metavar="UNIT", help="the unit of elapsed time: d, h, min or s")
     add("--origin", metavar="DATE", help="the date of day 0 (default: the first date of the first file)")
     either("--day-first", dest="day_first", action="store_const", const=True, help="01/02/2024 is in February")
@@ -116,6 +132,11 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="the encoding of a text file")
     add("--missing", action="append", default=[], metavar="TEXT", help="text or a number that marks a gap (repeatable)")
     add("--gaps", choices=["interpolate", "refuse"], default="interpolate", help="what to do with gaps")
+    add("--below-limit", choices=get_args(LimitRule), help="what <0.5 counts as (default: half, with a warning)")
+    add("--means", nargs="?", const="all", metavar="all|none|A,B", help="the daily means, each held over its day")
+    add("--sort", action="store_const", const=True, help="sort rows that are out of order")
+    add("--repeats", choices=get_args(RepeatRule), help="which value counts where rows share a time")
+    add("--negative", choices=get_args(NegativeRule), help="what a negative flow or concentration counts as")
 
 
 def _joined(arguments: Sequence[str]) -> list[str]:

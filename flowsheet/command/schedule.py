@@ -12,13 +12,16 @@ import pandas as pd
 from flowsheet.command.plants import pairs
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, hint, listing
+from flowsheet.io.spelling import loose_matches, matches
 from flowsheet.io.tables.series import read_series
+from flowsheet.io.tables.sources import expand
 from flowsheet.model import Model
 from flowsheet.results.features import boundary
 
 _READER_FLAGS = [
     "columns", "sheet", "time_column", "time_unit", "origin",
     "day_first", "timezone", "decimal", "encoding", "missing",
+    "below_limit", "means", "sort", "repeats", "negative",
 ]  # fmt: skip
 _DAYS, _EVERY = 14.0, 1 / 96
 _MOST_TIMES = 10_000_000
@@ -34,39 +37,56 @@ class Data:
     notes: list[str]
 
 
+def reader_arguments(options: Namespace) -> dict[str, Any]:
+    """Return the arguments of `read_series` that the user has given as flags, but for `gaps`."""
+    flags = {flag: getattr(options, flag) for flag in _READER_FLAGS if getattr(options, flag) not in (None, [])}
+    if flags.get("means") in ("all", "none"):
+        flags["means"] = flags["means"] == "all"
+    return flags
+
+
 def read_inputs(model: Model, options: Namespace) -> Data:
     """Read each file. Those with dates share one day 0."""
     system = model._system
     example = next((port.rpartition(".")[0] for port in boundary(system)[0]), "feed")
-    paths = {
-        name: Path(text).expanduser() for name, text in pairs(options.input, "--input", f"{example}=data.csv").items()
-    }
-    flags = {flag: getattr(options, flag) for flag in _READER_FLAGS if getattr(options, flag) not in (None, [])}
+    paths: dict[str, list[Path]] = {}
+    for item in dict.fromkeys(options.input):
+        for name, text in pairs([item], "--input", f"{example}=data.csv").items():
+            paths.setdefault(name, []).extend(map(Path, expand([Path(text).expanduser()])))
+    files = [path for several in paths.values() for path in several]
+    flags = reader_arguments(options)
     if flags and not paths:
         raise FlowsheetError(
             f"--{next(iter(flags)).replace('_', '-')} says how to read a file, but there is no --input."
         )
     parameters, notes, origin = {}, [], None
-    for name, path in paths.items():
+    for name, several in paths.items():
         selection, owners = system.catalog.find(name), {key.rpartition(".")[0] for key in system.catalog.entries}
         if selection is None and system.catalog.canonical(name) not in owners:
             if "." in name and not any(owner.startswith(f"{name}.") for owner in owners):
                 system.catalog.select(name)
             if name not in {alias.rpartition(".")[0] for alias in system.catalog.aliases}:
                 raise FlowsheetError(f"--input: the plant has no unit {name!r}. {hint(name, system.graph)}")
-        frame = read_series(path, gaps=options.gaps, **flags)
+        frame = read_series(several, gaps=options.gaps, **flags)
         if "origin" in frame.attrs:
             origin = origin or frame.attrs["origin"]
             frame.index += _days_between(origin, frame.attrs["origin"])
-        parameters[name] = frame if selection is None or selection.labels else _one_column(frame, name, path)
-        notes.append(f"{name} follows {path.name}.")
+        parameters[name] = frame if selection is None or selection.labels else _one_column(frame, name)
+        notes.append(f"{name} follows {listing(path.name for path in several)}.")
     notes += [f"Day 0 is {origin.replace('T', ' ')}."] if origin else []
     indexes = [data.index for data in parameters.values() if len(data) > 1]
     if not indexes:
-        return Data(parameters, list(paths.values()), None, notes)
+        return Data(parameters, files, None, notes)
     # Data whose first sample comes one interval after 0 are meant to cover the time from 0.
     first = min(index[0] if index[0] > 1.01 * (index[1] - index[0]) else 0.0 for index in indexes)
-    return Data(parameters, list(paths.values()), (float(first), float(max(index[-1] for index in indexes))), notes)
+    last = max(_end(data) for data in parameters.values() if len(data) > 1)
+    return Data(parameters, files, (float(first), last), notes)
+
+
+def _end(data: pd.DataFrame | pd.Series) -> float:
+    """Return the last time of some data. A last row of means, a period after the one before, covers its period too."""
+    period = max(data.attrs.get("means", {}).values(), default=0.0)
+    return float(data.index[-1] + (period if data.index[-1] - data.index[-2] > period / 2 else 0.0))
 
 
 def _days_between(first: str, second: str) -> float:
@@ -76,12 +96,17 @@ def _days_between(first: str, second: str) -> float:
         raise FlowsheetError("Only some of the --input files state a time zone. Give --timezone.") from None
 
 
-def _one_column(frame: pd.DataFrame, name: str, path: Path) -> pd.Series:
-    fitting = [column for column in frame.columns if column in (name, name.rpartition(".")[2])] or list(frame.columns)
+def _one_column(frame: pd.DataFrame, name: str) -> pd.Series:
+    """Return the column for one input: the one of its name, in any spelling, or else the only one."""
+    short = name.rpartition(".")[2]
+    exact = [column for column in frame.columns if column in (name, short)]
+    spelled = [column for column in frame.columns if matches(column, [name, short])]
+    worded = [column for column in frame.columns if loose_matches(column, [short])]
+    fitting = exact or spelled or worded or list(frame.columns)
     if len(fitting) > 1:
         raise FlowsheetError(
-            f"{name} is one input, but {path} has the columns {listing(fitting)}. "
-            f"Call one of them {name.rpartition('.')[2]}, or give the file for the whole unit."
+            f"{name} is one input, but {frame.attrs['source']} has the columns {listing(fitting)}. Call one of "
+            f"them {short}, as with --columns {f'{fitting[0]}={short}'!r}, or give the file for the whole unit."
         )
     return frame[fitting[0]]
 

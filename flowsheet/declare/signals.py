@@ -96,7 +96,7 @@ def days(index: Any, name: str) -> np.ndarray:
 
 
 def sampled(series: pd.Series, unit: str | None, name: str) -> Sampled:
-    """Check a Series, and convert it to `unit`. `series.attrs` may give its own unit, steps and period."""
+    """Check a Series, and convert it to `unit`. `series.attrs` may give its own unit, steps, means and period."""
     times = days(series.index, name)
     if series.dtype.kind in "fiub":
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -118,7 +118,11 @@ def sampled(series: pd.Series, unit: str | None, name: str) -> Sampled:
         if not closes:
             raise FlowsheetError(f"{name} runs past its period of {period:g} d. Drop the samples from there on.")
         times, values = times[:-1], values[:-1]
-    return Sampled(times, values, held, period)
+    mean_over = series.attrs.get("means", {}).get(series.name)
+    signal = Sampled(times, values, held or mean_over is not None, period)
+    if mean_over is not None and period is None:
+        signal.span = (times[0] - 1e-9, times[-1] + 1.01 * mean_over)
+    return signal
 
 
 def _marked(data: Any, **marks: Any) -> Any:

@@ -1,7 +1,7 @@
 """Which input each column of a table sets."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
@@ -11,30 +11,92 @@ from flowsheet.assemble.catalog import MediumInfo
 from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError, hint, listing, warn
-from flowsheet.io.spelling import matches
-from flowsheet.io.tables.headings import is_time, split_heading, time_unit, to_house_units
+from flowsheet.io.spelling import core_name, is_temperature, lies_elsewhere, loose_matches, matches, mentions_flow
+from flowsheet.io.tables.headings import Heading, is_time, split_heading
+from flowsheet.io.tables.unit_names import time_unit, to_house_units
+from flowsheet.scenario.means import with_step_ends, without_step_ends
+from flowsheet.typing import Overrides
 from flowsheet.units import convert
 
 
-def by_input(
-    system: System, unit: str, frame: pd.DataFrame, parameters: Mapping[Any, Any] | None = None
-) -> dict[str, pd.Series]:
-    """The columns of a table that was given for a unit, by the full name of the input that each sets.
+@dataclass
+class Assignment:
+    """What a table that was given for a unit sets."""
 
-    Names may be spelled in other ways, and may state a unit. `parameters` are the run's other overrides.
+    unit: str
+    series: dict[str, pd.Series]
+    """By the full name of each input."""
+    names: dict[str, str]
+    """For each column as it came, the name that it was taken for."""
+    unused: dict[str, str | None]
+    """The columns that set nothing, as they came, with their units."""
+
+
+def assign(system: System, unit: str, frame: pd.DataFrame, parameters: Overrides) -> Assignment:
+    """Return the inputs that the columns of a table set. `parameters` are the run's other overrides.
+
+    Names may be spelled in other ways, and may state a unit.
     """
     owner = system.catalog.canonical(unit)
     inputs, mixture = system.cached(("inputs of", owner), lambda: _inputs(system, owner))
     frame = _respelled(system, unit, _over_time(frame), inputs)
+    written = frame.attrs["written"]
+    means = frame.attrs.get("means", {})
+    frame, step_ends = with_step_ends(frame)
     if reader := system.table_readers.get(owner):
-        composites = pd.DataFrame() if mixture is None else _composites(system, mixture, parameters or {})
+        composites = pd.DataFrame() if mixture is None else _composites(system, mixture, parameters)
         frame = reader(frame, composites, unit)
     used = [column for column in frame.columns if _is_input(system, f"{unit}.{column}")]
     if not used:
-        raise FlowsheetError(f"No column ({listing(frame.columns)}) is an input of {unit}. {hint('', inputs)}")
-    if unused := [column for column in frame.columns if column not in used]:
-        warn(f"{unit} has no input for the columns {listing(unused, 20)}, so they are not used.")
-    return {f"{unit}.{column}": frame[column] for column in used}
+        raise FlowsheetError(
+            f"No column ({listing(frame.columns)}) is an input of {unit}. {hint('', inputs)} "
+            "Rename columns with columns={'old': 'new'} (--columns old=new)."
+        )
+    series = {f"{unit}.{column}": frame[column] for column in used}
+    if step_ends is not None and len(step_ends) == len(frame):
+        period = max(means.values())
+        only_means = len(means) == len(written)
+        series = {name: without_step_ends(values, step_ends, period, only_means) for name, values in series.items()}
+    units = frame.attrs.get("units", {})
+    unused = {written.get(column, str(column)): units.get(column) for column in frame.columns if column not in used}
+    return Assignment(unit, series, {came: name for name, came in written.items()}, unused)
+
+
+def warn_of_unused(system: System, assignments: list[Assignment], given: Collection[str]) -> None:
+    """Name the columns that set nothing, and say how to use a flow or a temperature. `given` are all that are set."""
+    for each in assignments:
+        # One table may be given for several units, each of which takes its own columns.
+        twins = [other for other in assignments if other.names.keys() == each.names.keys()]
+        unused = {name: unit for name, unit in each.unused.items() if all(name in twin.unused for twin in twins)}
+        if unused and each is twins[0]:
+            advice = _flow_advice(system, each.unit, unused, given) + _temperature_advice(system, unused, given)
+            warn(f"{each.unit} has no input for the columns {listing(unused, 20)}, so they are not used.{advice}")
+
+
+def _flow_advice(system: System, unit: str, unused: dict[str, str | None], given: Collection[str]) -> str:
+    flows = [name for name, stated in unused.items() if stated == "m3/d" or mentions_flow(name)]
+    if not flows or f"{unit}.flow" in given or not _is_input(system, f"{unit}.flow"):
+        return ""
+    name = min(flows, key=lambda name: (lies_elsewhere(name), unused[name] != "m3/d"))
+    new = "flow" if unused[name] == "m3/d" else "flow [m3/d]"
+    return (
+        f" So {unit} keeps its declared flow, although {name!r} looks like one. To use it, read the file with "
+        f"columns={{{name!r}: {new!r}}} (--columns {f'{name}={new}'!r}){'' if new == 'flow' else ', in its true unit'}."
+    )
+
+
+def _temperature_advice(system: System, unused: dict[str, str | None], given: Collection[str]) -> str:
+    found = [name for name, stated in unused.items() if _is_temperature(split_heading(name).name, stated)]
+    if not found or "medium.temperature" in given or not _is_input(system, "medium.temperature"):
+        return ""
+    return (
+        f" The water keeps its declared temperature. To use {found[0]!r}, give the table for the medium too: "
+        "parameters={..., 'medium': table} (--input medium=FILE)."
+    )
+
+
+def _is_temperature(name: str, unit: str | None) -> bool:
+    return is_temperature(name) or (unit == "degC" and core_name(name) == "T")
 
 
 def _is_input(system: System, name: str) -> bool:
@@ -67,31 +129,56 @@ def _over_time(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _respelled(system: System, unit: str, frame: pd.DataFrame, inputs: list[str]) -> pd.DataFrame:
-    """The table under the inputs' own names. `attrs["written"]` keeps each column's name as it came."""
+    """Return the table under the inputs' own names.
+
+    `attrs["written"]` keeps each column's name as it came, and `attrs["cores"]` has it without the words around it.
+    """
     stated = frame.attrs.get("units", {})
+    headings = [_heading(system, unit, str(column), stated.get(column), inputs) for column in frame.columns]
+    taken = {heading.name for heading in headings}
     written: dict[str, str] = {}
-    units, columns = {}, {}
-    for column, series in frame.items():
-        name, given = str(column), stated.get(column)
+    units = {}
+    columns = {}
+    for (column, series), (name, given) in zip(frame.items(), headings, strict=True):
+        house_unit = given and to_house_units(np.empty(0), given, name)[1]
         if name not in inputs and system.catalog.find(f"{unit}.{name}") is None:
-            name, in_name = split_heading(name)
-            given = given or in_name
-            if len(found := matches(name, inputs)) > 1:
-                raise FlowsheetError(f"The column {column!r} for {unit} may be {' or '.join(found)}. Name it exactly.")
-            name = found[0] if found else name
+            found = loose_matches("temperature" if _is_temperature(name, house_unit) else name, inputs)
+            name = found[0] if len(found) == 1 and found[0] not in taken else name
         if name in written:
-            raise FlowsheetError(f"The columns {written[name]!r} and {column!r} both give {unit}.{name}. Keep one.")
-        written[name], columns[name] = str(column), series.to_numpy()
+            raise FlowsheetError(
+                f"The columns {written[name]!r} and {column!r} both give {unit}.{name}. "
+                f"Keep one, as with columns={{{column!r}: None}} (--columns {f'{column}=-'!r})."
+            )
+        written[name] = str(column)
+        columns[name] = series.to_numpy()
         if given and series.dtype.kind in "fiu":
-            columns[name], units[name] = to_house_units(series.to_numpy(dtype=float, na_value=np.nan), given)
+            columns[name], units[name] = to_house_units(series.to_numpy(dtype=float, na_value=np.nan), given, name)
         elif given:
             units[name] = given
+    if units.get("flow") == "m3" and "flow" in inputs:
+        raise FlowsheetError(
+            f"The column {written['flow']!r} for {unit} is a volume, and no flow. If it is that of each day, add '/d' "
+            f"to its unit, as in columns={{{written['flow']!r}: 'flow [m3/d]'}} or 'flow [Mgal/d]' (--columns)."
+        )
     respelled = pd.DataFrame(columns, index=frame.index, copy=False)
-    respelled.attrs = frame.attrs | {"units": units, "written": written}
+    cores = {name: core_name(name) for name in written}
+    respelled.attrs = frame.attrs | {"units": units, "written": written, "cores": cores}
+    if means := frame.attrs.get("means"):
+        respelled.attrs["means"] = {name: means[came] for name, came in written.items() if came in means}
     return respelled
 
 
-def _composites(system: System, mixture: MediumInfo, parameters: Mapping[Any, Any]) -> pd.DataFrame:
+def _heading(system: System, unit: str, column: str, stated: str | None, inputs: list[str]) -> Heading:
+    """Return the input that a column names in some spelling, or else the column's own name, and its unit."""
+    if column in inputs or system.catalog.find(f"{unit}.{column}") is not None:
+        return Heading(column, stated)
+    name, in_name = split_heading(column)
+    if len(found := matches(name, inputs)) > 1:
+        raise FlowsheetError(f"The column {column!r} for {unit} may be {' or '.join(found)}. Name it exactly.")
+    return Heading(found[0] if found else name, stated or in_name)
+
+
+def _composites(system: System, mixture: MediumInfo, parameters: Overrides) -> pd.DataFrame:
     """What a unit of each species adds to each composite, at the parameters of this run."""
     places = np.array(list(mixture.composites.values()), dtype=int).ravel()
     weights = system.cached(
@@ -104,7 +191,7 @@ def _composites(system: System, mixture: MediumInfo, parameters: Mapping[Any, An
     return pd.DataFrame(table.T, list(mixture.species), list(mixture.composites))
 
 
-def _constants(system: System, parameters: Mapping[Any, Any]) -> Iterator[tuple[int, Any]]:
+def _constants(system: System, parameters: Overrides) -> Iterator[tuple[int, float | Signal]]:
     for name, value in parameters.items():
         if found := system.catalog.find(name):
             yield from system.catalog.spread(name, value) if found.entry.kind == "parameter" else ()

@@ -9,7 +9,7 @@ import pandas as pd
 from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.errors import FlowsheetError
-from flowsheet.scenario.columns import by_input
+from flowsheet.scenario.columns import assign, warn_of_unused
 from flowsheet.scenario.inputs import Inputs
 
 
@@ -41,13 +41,16 @@ def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, Any]:
     """Open the tables and dicts that were given for whole units. A value given by its own name wins over those."""
     opened: dict[str, Any] = {}
     own = {}
+    tables = []
     for name, value in parameters.items():
         if isinstance(value, pd.DataFrame):
-            opened |= by_input(system, str(name), value, parameters)
+            tables.append(assign(system, str(name), value, parameters))
+            opened |= tables[-1].series
         elif isinstance(value, Mapping) and system.catalog.find(name) is None:
             opened |= _by_name(system, {f"{name}.{key}": item for key, item in value.items()})
         else:
             own[str(name)] = value
+    warn_of_unused(system, tables, opened.keys() | own.keys())
     return {name: value for name, value in opened.items() if name not in own} | own
 
 

@@ -15,9 +15,10 @@ from flowsheet.io.matrices.expressions import Expression, parse
 from flowsheet.io.matrices.matrix_medium import Cell, MatrixMedium, MatrixRow
 from flowsheet.io.spelling import fold, matches
 from flowsheet.io.tables.cells import Row, Sheet, letters, plain, quoted
-from flowsheet.io.tables.headings import looks_like_unit, split_heading
+from flowsheet.io.tables.headings import split_heading
 from flowsheet.io.tables.table import locate
 from flowsheet.io.tables.text import read_text, separator_of_words
+from flowsheet.io.tables.unit_names import looks_like_unit
 from flowsheet.io.tables.workbook import read_workbook
 
 _RATE = re.compile(r"(?:process|reaction|kinetic)?(?:rates?|rho|ρ|kinetics)j?(?:expression|equation)?s?(?:rho|ρ)?j?")

@@ -5,7 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from flowsheet.io.tables.cells import Row, Sheet, is_clock, is_date, is_number, is_value
-from flowsheet.io.tables.headings import Heading, bare_unit, is_time, looks_like_unit, split_heading
+from flowsheet.io.tables.headings import Heading, is_time, split_heading
+from flowsheet.io.tables.unit_names import bare_unit, looks_like_unit
 
 _BLANK_SEPARATED_UNIT = re.compile(r"\S+ ?(?:\[[^\]]*\]|\([^)]*\))|\[[^\]]*\]|\S+")
 
@@ -22,10 +23,10 @@ class Layout(NamedTuple):
 
 
 def find_layout(sheet: Sheet, head: list[Row]) -> Layout | None:
-    """The layout of a sheet from its first rows, or None if they hold no data."""
+    """Return the layout of a sheet from its first rows, or None if they hold no data."""
     rows = [cells for _, cells in head]
     names = [_joined(cells) if sheet.separator == " " else cells for cells in rows]
-    data = [i for i, cells in enumerate(rows) if _is_data(cells)]
+    data = [i for i, cells in enumerate(rows) if _is_data(cells) and not _is_numbered_units(cells)]
     data = data or [i for i, cells in enumerate(rows) if i and any(map(is_value, cells))]
     if not data:
         return None
@@ -48,16 +49,20 @@ def find_layout(sheet: Sheet, head: list[Row]) -> Layout | None:
             return Layout(start, width, remark, [])
         top = wide[-2] if len(wide) > 1 and _is_units(names[wide[-1]]) else wide[-1]
     below = top + 1
-    while below < start and (_is_units(names[below]) or not any(map(is_value, rows[below]))):
+    while below < start and (
+        _is_units(names[below]) or _is_numbered_units(rows[below]) or not any(map(is_value, rows[below]))
+    ):
         below += 1
     above = names[top - 1] if top and not any(map(is_value, names[top - 1])) else []
     more = [i for i in range(top + 1, below) if any(map(str.isalpha, "".join(rows[i])))]
     # A time column's name may stand a row above the others, in a merged cell.
     if more and not rows[more[0]][0] and not _holds_units(names[more[0]]):
-        above, names[top] = names[top], names[more.pop(0)]
+        above = names[top]
+        names[top] = names[more.pop(0)]
     units = [i for i in more if _holds_units(names[i])]
     if not units and _is_units(above) and _is_wide(above, width):
-        units, above = [top - 1], []
+        units = [top - 1]
+        above = []
     headings = _headings(above, names[top], [names[i] for i in units], numbered=sheet.separator is None)
     return Layout(below, width, headings, rows[top:below], tuple(head[i][0] for i in more if i not in units))
 
@@ -80,6 +85,11 @@ def _is_data(cells: list[str]) -> bool:
     return sum(values) > 1 or values[:1] == [True]
 
 
+def _is_numbered_units(cells: list[str]) -> bool:
+    """Return whether a row holds units, behind the row number that a script has written before them."""
+    return is_number(cells[0]) and not any(map(is_value, cells[1:])) and _is_units(cells[1:]) and cells[0] in "01"
+
+
 def _is_full(cells: list[str], width: int) -> bool:
     return is_value(next(filter(None, cells))) and sum(map(is_value, cells)) >= max(width, 2)
 
@@ -89,7 +99,7 @@ def _is_wide(cells: list[str], width: int) -> bool:
 
 
 def _is_header(cells: list[str], width: int) -> bool:
-    """Whether a row names a time column, and is no line of details such as `Date, 2024-03-01`."""
+    """Return whether a row names a time column, and is no line of details such as `Date, 2024-03-01`."""
     if any(is_date(cell) or is_clock(cell) for cell in cells) or sum(map(bool, cells)) < 2:
         return False
     if any(map(is_number, cells)) and _extent(cells) < width:
@@ -110,7 +120,7 @@ def _holds_units(cells: list[str]) -> bool:
 
 
 def _under_names(rows: list[list[str]], i: int, width: int) -> bool:
-    """Whether a row that begins with `days` or the like holds the units of the row above."""
+    """Return whether a row that begins with `days` or the like holds the units of the row above."""
     return i > 0 and _is_units(rows[i]) and _is_wide(rows[i - 1], width) and not _is_data(rows[i - 1])
 
 
@@ -135,8 +145,10 @@ def _headings(above: list[str], names: list[str], below: list[list[str]], *, num
     if numbered:
         names = [f"{float(name):.15g}" if re.fullmatch(r"-?\d+e-?\d+", name) else name for name in names]
     headings = [split_heading(name) for name in names]
-    counts, group = Counter(heading.name for heading in headings), ""
+    counts = Counter(heading.name for heading in headings)
+    group = ""
     for i, (name, unit) in enumerate(headings):
-        group, stated = above[i] or group, bare_unit(units[i])
+        group = above[i] or group
+        stated = None if units[i].isdigit() and not name else bare_unit(units[i])
         headings[i] = Heading(f"{group}.{name}" if group and name and counts[name] > 1 else name, stated or unit)
     return headings

@@ -7,15 +7,19 @@ import numpy as np
 
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.io.spelling import is_flow
-from flowsheet.io.tables.cells import quoted
+from flowsheet.io.tables.cells import UNCOMPUTED, quoted
 from flowsheet.io.tables.table import Column, Table
+from flowsheet.typing import FloatArray
 
-_GAPS = ("nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "-", "--", "---", "–", "—")
+GAP_WORDS = ("nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "-", "--", "---", "–", "—", "?")
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _AMBIGUOUS = re.compile(rf"^{_EITHER}$", re.MULTILINE | re.ASCII)
 _NUMERAL = re.compile(r"^[<>~≈≤≥]? ?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?: ?%| ?[a-zµ]+\d?/\w+)?$", re.MULTILINE)
+_FORMULA = re.compile(r"^=[A-Za-z\d($'+-]", re.MULTILINE)
+_MOST_WORDS = 6
+"""The most texts that advice lists for missing=."""
 _SETTLE = "Say which mark is the decimal one with decimal='.' or decimal=',' (--decimal), or correct the cell."
 
 
@@ -32,30 +36,55 @@ _SIMPLE = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in _O
 def blank_gaps(column: Column, missing: Sequence[str]) -> None:
     """Empty the cells that mark a gap."""
     if isinstance(column.content, np.ndarray):
-        codes = [float(word) for word in missing if not _INVALID["."].match(word) and _is_float(word)]
-        column.content = np.where(np.isin(column.content, codes), np.nan, column.content)
-    elif missing or "-\n" in column.content + "\n" or column.content.translate(_SIMPLE["."]).strip(","):
-        words = [re.escape(word) + (r"(?:[.,]0*)?" if word[-1:].isdigit() else "") for word in (*_GAPS, *missing)]
+        return
+    if missing or "-\n" in column.content + "\n" or column.content.translate(_SIMPLE["."]).strip(","):
+        words = [re.escape(word) + (r"(?:[.,]0*)?" if word[-1:].isdigit() else "") for word in (*GAP_WORDS, *missing)]
         column.content = re.sub(rf"(?im)^(?:{'|'.join(words)})$", "", column.content)
 
 
+def blank_codes(values: FloatArray, missing: Sequence[str]) -> FloatArray:
+    """Return the values with NaN for each number that marks a gap, however the file spells it."""
+    codes = [float(word) for word in missing if not _INVALID["."].match(word) and _is_float(word)]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def is_numeral(cell: str) -> bool:
+    """Return whether a cell is meant as a number, however it is written."""
+    return _NUMERAL.match(cell) is not None
+
+
+def holds_only_formulas(column: Column) -> bool:
+    """Return whether a column has formulas without stored values, and no number."""
+    text = column.content
+    return isinstance(text, str) and _FORMULA.search(text) is not None and not _NUMERAL.search(text)
+
+
 def holds_numbers(column: Column) -> bool:
-    """Whether a column is one of numbers, however damaged, and not one of remarks or an empty one."""
+    """Return whether a column is one of numbers, however damaged, and not one of remarks or an empty one."""
     if isinstance(column.content, np.ndarray):
         return not np.isnan(column.content).all()
-    if column.holds_dates() or not _NUMERAL.search(column.content):
+    if column.holds_dates():
+        return False
+    # What is plainly a flow, or a formula that has no value, must be refused with its cause, not passed over.
+    if _FORMULA.search(column.content) or (is_flow(column.name) and re.search(r"\d", column.content)):
+        return True
+    if not _NUMERAL.search(column.content):
         return False
     if column.unit or is_flow(column.name) or not column.content.translate(_SIMPLE["."]).strip(","):
         return True
     return 3 * len(_NUMERAL.findall(column.content)) >= len(re.findall(".+", column.content))
 
 
-def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> dict[Column, np.ndarray]:
-    """The values of these columns, with NaN for each gap."""
+def read_numbers(
+    table: Table, columns: list[Column], decimal: str | None
+) -> tuple[dict[Column, FloatArray], dict[Column, str]]:
+    """Return the values of these columns, with NaN for each gap, and the decimal mark that each was read with."""
     texts = {column: column.content for column in columns if isinstance(column.content, str)}
-    proofs = {column: _proven_marks(text) for column, text in texts.items()}
+    proofs = {column: proven_marks(text) for column, text in texts.items()}
     proven = {marks[0] for marks in proofs.values() if marks}
-    values, undecided = {}, []
+    values = {}
+    chosen = {}
+    undecided = []
     for column in columns:
         if column not in texts:
             values[column] = np.asarray(column.content)
@@ -65,7 +94,8 @@ def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> di
             mark = decimal or next(iter(proofs[column] or (proven if len(proven) == 1 else ())), None)
             if mark is None and (table.separator != "," or "," in text):
                 undecided.append(column)
-            values[column] = _parse(table, column, text, mark or ".")
+            chosen[column] = mark or "."
+            values[column] = _parse(table, column, text, chosen[column], columns)
         if (infinite := np.isinf(values[column])).any():
             raise table.fault(int(infinite.argmax()), column, "the number is infinite. Correct it, or empty the cell.")
     if decimal is None:
@@ -77,7 +107,7 @@ def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> di
                 if not proofs[column] and "," not in proven:
                     _check_flow(table, column, texts, doubt)
                 _check_magnitudes(table, column, text, values[column], bool(proofs[column]))
-    return values
+    return values, chosen
 
 
 def _is_float(text: str) -> bool:
@@ -88,8 +118,8 @@ def _is_float(text: str) -> bool:
     return True
 
 
-def _proven_marks(text: str) -> list[str]:
-    """The decimal marks that some cell proves, the more frequent first."""
+def proven_marks(text: str) -> list[str]:
+    """Return the decimal marks that some cell proves, the more frequent first."""
     if "." not in text and "," not in text:
         return []
     marks = [mark for mark in _OTHER if _may_prove(text, mark) and _PROOF[mark].search(text)]
@@ -97,11 +127,11 @@ def _proven_marks(text: str) -> list[str]:
 
 
 def _may_prove(text: str, mark: str) -> bool:
-    """A quick test that spares most columns a search: the mark occurs, or the other one occurs twice in a cell."""
+    """Return whether the mark occurs, or the other one twice in a cell. This spares most columns a slow search."""
     return mark in text or re.search(rf"[{_OTHER[mark]}]\d\d\d[{_OTHER[mark]}]", text) is not None
 
 
-def _parse(table: Table, column: Column, text: str, mark: str) -> np.ndarray:
+def _parse(table: Table, column: Column, text: str, mark: str, beside: list[Column]) -> FloatArray:
     if not text.translate(_SIMPLE[mark]):
         try:
             return _floats(text.replace(",", "."))
@@ -114,17 +144,36 @@ def _parse(table: Table, column: Column, text: str, mark: str) -> np.ndarray:
         elif re.fullmatch(r"[-+]?[\d.,]+", wrong[0]):
             problem = "is not a number. A spreadsheet may have mixed up its thousands and decimal marks, in the "
             problem += "column's other cells too. Export the data again."
+        elif wrong[0].startswith("="):
+            problem = f"{UNCOMPUTED}, or {_leave_out(column)}."
+        elif wrong[0][0] in "<>≤≥":
+            problem = "is not a number, but a limit. Say what it counts as with below_limit= (--below-limit)."
         else:
-            problem = "is not a number. Correct it, have it read as a gap with missing= (--missing), or leave the "
-            problem += "column out with columns= (--columns)."
+            problem = f"is not a number. Correct it, {_as_gaps(wrong[0], beside)}, or {_leave_out(column)}."
         more = f" The same holds for row {listing(table.rows[indices[1:]])}." if indices[1:] else ""
         raise table.fault(indices[0], column, f"{quoted(wrong[0])} {problem}{more}")
     return _floats(text.translate(str.maketrans(mark, ".", f"{_OTHER[mark]} '")))
 
 
-def _floats(text: str) -> np.ndarray:
+def _as_gaps(first: str, columns: list[Column]) -> str:
+    """Return the advice that turns all words among the numbers of some columns into gaps."""
+    texts = (column.content for column in columns if isinstance(column.content, str))
+    others = (cell for text in texts for cell in _INVALID["."].findall(text) if _INVALID[","].match(cell))
+    cells = list(dict.fromkeys([first, *others]))
+    if len(cells) > _MOST_WORDS or max(map(len, cells)) > len(quoted(max(cells, key=len))):
+        return "have it read as a gap with missing= (--missing)"
+    return f"have it read as a gap with missing={cells!r} ({' '.join(f'--missing {cell!r}' for cell in cells)})"
+
+
+def _leave_out(column: Column) -> str:
+    named = f"{{{column.name!r}: None}} (--columns {f'{column.name}=-'!r})" if column.name else " (--columns)"
+    return f"leave the column out with columns={named}"
+
+
+def _floats(text: str) -> FloatArray:
     """Convert a stretch at a time, to keep few strings alive."""
-    parts, start = [], 0
+    parts = []
+    start = 0
     while start <= len(text):
         end = text.find("\n", start + 1_000_000)
         end = len(text) if end < 0 else end
@@ -142,7 +191,7 @@ def _ambiguity(table: Table, column: Column, index: int, cell: str) -> Flowsheet
 
 
 def _check_flow(table: Table, column: Column, texts: dict[Column, str], doubt: FlowsheetError) -> None:
-    """Daily flows that all look like 21.477 may be what a spreadsheet left of 21477, whatever the other columns say."""
+    """Question daily flows that all look like 21.477, which may be what a spreadsheet left of 21477."""
     if not is_flow(column.name) or column.unit not in (None, "m3/d") or "," in texts[column]:
         return
     others = [text for other, text in texts.items() if other is not column]
@@ -152,7 +201,7 @@ def _check_flow(table: Table, column: Column, texts: dict[Column, str], doubt: F
         table.notes.append(f"{doubt} It was read with a decimal point.")
 
 
-def _check_magnitudes(table: Table, column: Column, text: str, values: np.ndarray, proven: bool) -> None:
+def _check_magnitudes(table: Table, column: Column, text: str, values: FloatArray, proven: bool) -> None:
     """Refuse a cell such as 1,234 if the reading not chosen would fit the column's plain cells better."""
     if proven and ("," not in text or "." not in text):
         return

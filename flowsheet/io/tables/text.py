@@ -1,14 +1,19 @@
 """Rows from text files: their encoding, separator, quotes and comments, and Modelica's text tables."""
 
 import codecs
+import contextlib
 import csv
+import functools
+import gzip
 import io
 import re
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import IO, TextIO, cast
 
 from flowsheet.errors import FlowsheetError, hint, listing
 from flowsheet.io import limits
@@ -22,18 +27,28 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _HEAD = 300
+"""The lines from which the separator and the comments at the top are told."""
+LONG_FILE_BYTES = 200_000
+"""From this size on, it pays to hand the clean stretches of a file to pandas."""
+_PACKING = 4
+"""About how much smaller gzip makes a table."""
+_SHORT_CHUNK = 20_000
+_LONG_CHUNK = 4_000_000
+"""Chunks grow from the one size to the other, in characters, since the first are the likeliest to need care."""
 # A spreadsheet's errors (#N/A, #REF!, ##### for a narrow column) begin like comments, but stand for damaged cells.
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]\b|[A-Z/0]+[!?]|#{3,}[,;\t ]+[-\d])#*|%(?![,;\t])|//|!|```)")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)[ \t]+#[ \t][^,;\t\"]*$")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: +[AP]M\b)?)')
 _DECLARATION = re.compile(r"\s*(?:double|float)\s+(\w+)\s*\(\s*(\d{1,12})\s*,\s*(\d{1,12})\s*\)\s*(?:#(.*))?\s*$")
 
+_csv_reader = functools.partial(csv.reader, skipinitialspace=True)
+
 Sample = dict[str, list[list[str]]]
 """The first rows of a file, as each possible separator splits them."""
 
 
 def read_text(path: Path, encoding: str | None, table: str | None, choose: Callable[[Sample], str]) -> Sheet:
-    """The rows of a text file, split at the separator that `choose` picks."""
+    """Return the rows of a text file, split at the separator that `choose` picks."""
     lines = _lines(path, encoding)
     head = list(islice(lines, _HEAD))
     if any(_DECLARATION.match(line) for line in head):
@@ -42,16 +57,47 @@ def read_text(path: Path, encoding: str | None, table: str | None, choose: Calla
         raise FlowsheetError(f"{path} is plain text, so it has no sheet {table!r}. Leave out sheet= (--sheet).")
     remarks = {n: line[match.end() :] for n, line in enumerate(head, 1) if (match := _COMMENT.match(line))}
     if head and (stated := re.match(r'"?sep=([,;|\t])"?[,;\s]*$', head[0], re.IGNORECASE)):
-        separator, head[0] = stated[1], "\n"
+        separator = stated[1]
+        head[0] = "\n"
     else:
         sample = [line for n, line in enumerate(head, 1) if n not in remarks and line.strip()]
         separator = choose({mark: [_split(line, mark) for line in sample[-40:]] for mark in "\t;| ,"})
     rows = _rows(path, _without_comments(chain(head, lines)), separator)
-    return Sheet(str(path), rows, separator, [(n, _split(line, separator)) for n, line in remarks.items()])
+    size = path.stat().st_size * (_PACKING if _is_packed(path) else 1)
+    body = _TextBody(path, encoding, separator) if size > LONG_FILE_BYTES else None
+    return Sheet(str(path), rows, separator, [(n, _split(line, separator)) for n, line in remarks.items()], body)
+
+
+@dataclass
+class _TextBody:
+    path: Path
+    encoding: str | None
+    separator: str
+
+    def chunks(self, first_row: int) -> Iterator[str]:
+        with _opened(self.path, self.encoding) as file:
+            for _ in range(first_row - 1):
+                _read_line(self.path, file)
+            size = _SHORT_CHUNK
+            total = 0
+            while text := file.read(size):
+                total += len(text)
+                limits.check_size(self.path, total, limits.FILE_BYTES, "bytes when unpacked")
+                text += _read_line(self.path, file)
+                # A cell in quotes may go on in the next lines.
+                for _ in range(_HEAD if '"' in text and text.count('"') % 2 else 0):
+                    text += (line := _read_line(self.path, file))
+                    if line.count('"') % 2:
+                        break
+                yield text if text.endswith("\n") else text + "\n"
+                size = min(2 * size, _LONG_CHUNK)
+
+    def split(self, first_row: int, text: str) -> Iterator[Row]:
+        return _rows(self.path, _without_comments(io.StringIO(text)), self.separator, first_row)
 
 
 def separator_of_numbers(sample: Sample) -> str:
-    """The separator that leaves the most digits in cells that are whole numbers or dates."""
+    """Return the separator that leaves the most digits in cells that are whole numbers or dates."""
     # Titles hold numbers too, but seldom begin with one.
     lines = [i for i, row in enumerate(sample[" "]) if re.match(r'[-+.,;|"]*\d', "".join(row[:1]))]
     top = max(lines[0] - 1, 0) if lines else 0
@@ -74,19 +120,35 @@ def separator_of_numbers(sample: Sample) -> str:
 
 
 def separator_of_words(sample: Sample) -> str:
-    """The separator, other than a blank, that occurs most."""
+    """Return the separator, other than a blank, that occurs most."""
     return max(",\t;|", key=lambda mark: sum(len(row) - 1 for row in sample[mark]))
 
 
-def _encoding(path: Path, given: str | None) -> str:
+def _is_packed(path: Path) -> bool:
     with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+@contextlib.contextmanager
+def _bytes(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file, and unpack it on the way if gzip has packed it."""
+    try:
+        with gzip.open(path) if _is_packed(path) else path.open("rb") as file:
+            yield cast(IO[bytes], file)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise FlowsheetError(f"{path} is a gzip file that is damaged or cut short. Fetch or pack it again.") from None
+
+
+def _encoding(path: Path, given: str | None) -> str:
+    with _bytes(path) as file:
         start = file.read(4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
     if given is not None:
         return given
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
@@ -94,14 +156,28 @@ def _encoding(path: Path, given: str | None) -> str:
     return "utf-8"
 
 
-def _lines(path: Path, given: str | None) -> Iterator[str]:
+def _lines(path: Path, encoding: str | None) -> Iterator[str]:
+    with _opened(path, encoding) as file:
+        total = 0
+        while line := _read_line(path, file):
+            if (total := total + len(line)) > limits.FILE_BYTES:
+                limits.check_size(path, total, limits.FILE_BYTES, "bytes when unpacked")
+            yield line
+
+
+def _read_line(path: Path, file: TextIO) -> str:
+    line = file.readline(limits.LINE_CHARACTERS + 1)
+    if len(line) > limits.LINE_CHARACTERS:
+        limits.check_size(path, len(line), limits.LINE_CHARACTERS, "characters in one line")
+    return line
+
+
+@contextlib.contextmanager
+def _opened(path: Path, given: str | None) -> Iterator[TextIO]:
     encoding = _encoding(path, given)
     try:
-        with path.open(encoding=encoding, errors="surrogateescape") as file:
-            while line := file.readline(limits.LINE_CHARACTERS + 1):
-                if len(line) > limits.LINE_CHARACTERS:
-                    limits.check_size(path, len(line), limits.LINE_CHARACTERS, "characters in one line")
-                yield line
+        with _bytes(path) as raw, io.TextIOWrapper(raw, encoding, "surrogateescape") as file:
+            yield file
     except (LookupError, UnicodeError):
         raise FlowsheetError(
             f"{path} cannot be read as {encoding!r}. It is cut short, or needs another encoding= (--encoding)."
@@ -109,7 +185,7 @@ def _lines(path: Path, given: str | None) -> Iterator[str]:
 
 
 def _without_comments(lines: Iterable[str]) -> Iterator[str]:
-    """Comments become empty lines, so that rows keep their numbers."""
+    """Yield the lines with comments as empty ones, so that rows keep their numbers."""
     for line in lines:
         if not line[0].isdigit() and (_COMMENT.match(line) or line[0] == "\x1a"):
             yield "\n"
@@ -126,30 +202,27 @@ def _words(line: str) -> list[str]:
 
 def _split(line: str, separator: str) -> list[str]:
     try:
-        cells = _words(line) if separator == " " else next(_reader(io.StringIO(line), separator), [])
+        cells = _words(line) if separator == " " else next(_csv_reader(io.StringIO(line), delimiter=separator), [])
     except csv.Error:
         cells = [line]
     return [plain(cell).strip() for cell in cells]
 
 
-def _reader(lines: Iterable[str], separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
+def _rows(path: Path, lines: Iterable[str], separator: str, first_row: int = 1) -> Iterator[Row]:
     if separator == " ":
-        yield from ((number, cells) for number, line in enumerate(lines, 1) if (cells := _words(line)))
+        yield from ((number, cells) for number, line in enumerate(lines, first_row) if (cells := _words(line)))
         return
-    reader, number = _reader(lines, separator), 1
+    reader = _csv_reader(lines, delimiter=separator)
+    number = first_row
     try:
         for cells in reader:
-            if reader.line_num > number:
+            if first_row + reader.line_num > number + 1:
                 if any(_holds_a_row(cell, separator) for cell in cells):
                     raise csv.Error
                 cells = [cell.replace("\n", " ") for cell in cells]
             if cells and (cells[0].strip() or "".join(cells).strip()):
                 yield number, cells
-            number = reader.line_num + 1
+            number = first_row + reader.line_num
     except csv.Error:
         raise FlowsheetError(
             f'{path}, row {number}: a quotation mark (") is not closed, and takes in the rows below it. Remove it.'
@@ -157,7 +230,7 @@ def _rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def _holds_a_row(cell: str, separator: str) -> bool:
-    """Whether a cell of several lines is no remark with a line break, but has swallowed data."""
+    """Return whether a cell of several lines is no remark with a line break, but has swallowed data."""
     rows = [_split(line, separator) for line in cell.split("\n")[1:_HEAD]]
     return any(len(row) > 1 and any(map(is_value, row)) for row in rows)
 
@@ -173,7 +246,9 @@ def _modelica_table(path: Path, encoding: str | None, name: str | None) -> Sheet
     if name is not None and name not in found:
         raise FlowsheetError(f"{path} has no table {name!r}. {hint(name, found)}")
     start, declaration = found[name or next(iter(found))]
-    height, width, remark = int(declaration[2]), int(declaration[3]), (declaration[4] or "").split()
+    height = int(declaration[2])
+    width = int(declaration[3])
+    remark = (declaration[4] or "").split()
 
     def rows() -> Iterator[Row]:
         count = 0

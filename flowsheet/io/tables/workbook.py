@@ -3,36 +3,55 @@
 import datetime
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.io import limits
 from flowsheet.io.tables.cells import Row, Sheet
 
+if TYPE_CHECKING:
+    from openpyxl.workbook import Workbook
+
+_BLOCK_ROWS = 256
+_FORMULA_WITHOUT_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^<>]*/>)\s*(?!<(?:\w+:)?v>(?!0?<))")
+"""In a sheet's XML, a formula that is followed by no value, or by the 0 that some scripts write in its place."""
+
 
 def read_workbook(path: Path, name: str | None, *, formulas: bool = False) -> list[Sheet]:
-    """The sheet of this name, or else all visible ones. A formula gives its last result, or its text on request."""
+    """Return the sheet of this name, or else all visible ones.
+
+    A formula gives its stored value. It gives its text if it has none, or with `formulas`.
+    """
     import openpyxl
 
     with _guarded(path):
         content = io.BytesIO(path.read_bytes())
         with zipfile.ZipFile(content) as archive:
             unpacked = sum(part.file_size for part in archive.infolist())
-        limits.check_size(path, unpacked, limits.FILE_BYTES, "bytes when unpacked")
+            limits.check_size(path, unpacked, limits.FILE_BYTES, "bytes when unpacked")
+            parts = (part for part in archive.namelist() if "worksheets/" in part and part.endswith(".xml"))
+            doubtful = not formulas and any(_FORMULA_WITHOUT_VALUE.search(archive.read(part)) for part in parts)
+            stale = doubtful and any(
+                re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read(part))
+                for part in archive.namelist()
+                if part.endswith("workbook.xml")
+            )
         book = openpyxl.load_workbook(content, read_only=True, data_only=not formulas, keep_links=False)
+        texts = openpyxl.load_workbook(content, read_only=True, keep_links=False) if doubtful else None
     pages = {page.title: page for page in book.worksheets}
     if name is not None and name not in pages:
         raise FlowsheetError(f"{path} has no sheet {name!r}. {hint(name, pages)}")
     chosen = [name] if name is not None else [title for title, page in pages.items() if page.sheet_state == "visible"]
     if not chosen:
         raise FlowsheetError(f"{path} has no visible sheet. Choose one with sheet= (--sheet).")
-    return [Sheet(f"{path}, sheet {title!r}", _rows(path, pages[title])) for title in chosen]
+    return [Sheet(f"{path}, sheet {title!r}", _rows(path, _values(book, texts, title, stale))) for title in chosen]
 
 
 @contextmanager
@@ -59,12 +78,29 @@ def _try_a_sound_workbook() -> None:
     list(openpyxl.load_workbook(content, read_only=True).worksheets[0].values)
 
 
-def _rows(path: Path, page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # Some programs state a wrong extent, which would cut rows off.
-    rows, count = enumerate(page.iter_rows(values_only=True), 1), 0
+def _values(book: "Workbook", texts: "Workbook | None", title: str, stale: bool) -> Iterator[tuple[object, ...]]:
+    """Yield the values in each row. `texts` has the formulas, and `stale` says that no spreadsheet computed them."""
+    for each in filter(None, (book, texts)):
+        # Some programs state a wrong extent, which would cut rows off.
+        each[title].reset_dimensions()  # type: ignore[attr-defined]
+    if texts is None:
+        yield from book[title].iter_rows(values_only=True)
+        return
+    for cells, sources in zip(book[title].iter_rows(), texts[title].iter_rows(), strict=True):
+        # A formula whose result is empty text has the type "str".
+        lacking = [(cell.value is None and cell.data_type != "str") or (stale and not cell.value) for cell in cells]
+        yield tuple(
+            getattr(source.value, "text", source.value) if lacks and source.data_type == "f" else cell.value
+            for cell, source, lacks in zip(cells, sources, lacking, strict=True)
+        )
+
+
+def _rows(path: Path, source: Iterator[tuple[object, ...]]) -> Iterator[Row]:
+    rows = enumerate(source, 1)
+    count = 0
     while True:
         with _guarded(path):
-            block = list(islice(rows, 256))
+            block = list(islice(rows, _BLOCK_ROWS))
         if not block:
             return
         count += sum(len(values) or 1 for _, values in block)

@@ -2,9 +2,9 @@
 
 import codecs
 import datetime
+import gzip
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from scipy.io import savemat
@@ -40,6 +40,7 @@ SAME = {
     "byte-order mark": codecs.BOM_UTF8 + CLEAN.encode(),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "utf-32": CLEAN.encode("utf-32"),
     "windows-1252": ("Kläranlage Süd\ntime,flow [m³/d],S_NH\n" + BODY).encode("cp1252"),
     "windows line ends": CLEAN.replace("\n", "\r\n") + "\x1a",
@@ -88,6 +89,17 @@ SAME = {
     "month names": dated("%d-%b-%Y %H:%M"),
     "weekdays": dated("%a %B %d, %Y %H:%M", "when\tflow\tS_NH", "\t"),
     "date and clock apart": dated("%d.%m.%Y,%H:%M", "Date,Time,flow,S_NH"),
+    "a prefix": dated("D-%d/%m/%y %H:%M"),
+    "ordinals": dated("%B %dth %Y %H:%M"),
+    "weekday last": dated("%Y-%m-%d (%a) %H:%M"),
+    "digits only": dated("%Y%m%d%H%M"),
+    "a zone after each time": dated("%Y-%m-%d %H:%M CET"),
+    "year, month, day and hour": dated("%Y,%m,%d,%H", "Year,Month,Day,Hour,flow,S_NH"),
+    "parts in another order": dated("%d;%b;%y;%H;%M", "TAG;MONAT;JAHR;STUNDE;MINUTE;flow;S_NH", ";"),
+    "parts and a clock": dated("%Y,%m,%d,%H:%M", "yyyy,mm,dd,time,flow,S_NH"),
+    "day of the year": dated("%Y,%j,%H%M", "year,doy,hhmm,flow,S_NH"),
+    "date and hour": dated("%Y-%m-%d,%H", "date,hour,flow,S_NH"),
+    "quoted units": scaled("time,flow,S_NH\n['hours'],['m3/h'],['mg/L']", 24, 1 / 24),
     "spreadsheet dates": "date,flow,S_NH\n" + "".join(f"{t + 45352},{q},{c}\n" for t, q, c in EXPECTED.itertuples()),
     "modelica": "#1\ndouble feed(4,3) # influent: time flow S_NH\n" + BODY.replace(",", " "),
 }
@@ -108,6 +120,9 @@ def test_text_gives_the_clean_numbers(write, name):
         (scaled("", 24, 1 / 24), {"columns": "time [h],flow [m3/h],S_NH"}),
         (scaled("time,FT101 [m3/h],AT7", flow=1 / 24), {"columns": {"FT101": "flow", "AT7": "S_NH"}}),
         (scaled("time,FT101,S_NH"), {"columns": "FT101=flow"}),
+        (dated("%Y,%m,%d,%H", "a,b,c,e,flow,S_NH"), {"time_column": ["a", "b", "c", "e"]}),
+        (dated("%H,%d,%m,%Y", "hour,day,month,year,flow,S_NH"), {"time_column": "hour,day,month,year"}),
+        (dated("%H:%M,%Y-%m-%d", "a,b,flow,S_NH"), {"time_column": ["a", "b"]}),
         (scaled("Laufzeit,flow,S_NH", 1440), {"time_column": "Laufzeit", "time_unit": "min"}),
         (("время,расход,S_NH\n" + BODY).encode("cp1251"), {"encoding": "cp1251", "columns": "время=time,расход=flow"}),
         (dated("%Y-%m-%d %H:%M", "", " "), {"columns": "time,flow,S_NH"}),
@@ -116,17 +131,6 @@ def test_text_gives_the_clean_numbers(write, name):
 )
 def test_options_name_what_the_file_does_not(write, text, options):
     check(fs.read_series(write(text), **options))
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 TYPED = [[date, *row] for date, row in zip(DATES, EXPECTED.to_numpy().tolist(), strict=True)]
@@ -142,23 +146,23 @@ TYPED = [[date, *row] for date, row in zip(DATES, EXPECTED.to_numpy().tolist(), 
         [["date", "flow", "S_NH"], *TYPED[:2], ["2024-03-02 12:00", "1.234,5", "0,5"], TYPED[3]],
     ],
 )
-def test_workbooks(tmp_path, rows):
-    check(fs.read_series(workbook(tmp_path / "lab.xlsx", Notes=[["See the next sheet"]], Data=rows)))
+def test_workbooks(workbook, rows):
+    check(fs.read_series(workbook(Notes=[["See the next sheet"]], Data=rows)))
 
 
-def test_a_workbook_names_the_sheets_left_out_and_its_cells_by_letter(tmp_path):
+def test_a_workbook_names_the_sheets_left_out_and_its_cells_by_letter(workbook):
     header = ["date", "flow", "S_NH"]
-    path = workbook(tmp_path / "lab.xlsx", In=[header, *TYPED], Out=[header, *TYPED[:3], [DATES[3], 1, "<0.5"]])
+    path = workbook(In=[header, *TYPED], Out=[header, *TYPED[:3], [DATES[3], 1, "Bad"]])
     with pytest.warns(fs.FlowsheetWarning, match="sheet 'In' was read, but not 'Out'"):
         check(fs.read_series(path))
-    with pytest.raises(fs.FlowsheetError, match=r"sheet 'Out', row 5, column C \(S_NH\): '<0.5'"):
+    with pytest.raises(fs.FlowsheetError, match=r"sheet 'Out', row 5, column C \(S_NH\): 'Bad'"):
         fs.read_series(path, sheet="Out")
     with pytest.raises(fs.FlowsheetError, match="Did you mean 'Out'"):
         fs.read_series(path, sheet="out")
 
 
-def test_stored_numbers_do_not_settle_the_marks_of_text(tmp_path):
-    path = workbook(tmp_path / "lab.xlsx", Data=[["time", "C"], [0.5, 1.25], [1.5, "1,250"]])
+def test_stored_numbers_do_not_settle_the_marks_of_text(workbook):
+    path = workbook(Data=[["time", "C"], [0.5, 1.25], [1.5, "1,250"]])
     with pytest.raises(fs.FlowsheetError, match=r"row 3, column B .* thousands mark"):
         fs.read_series(path)
 

@@ -39,7 +39,6 @@ REFUSED = [
     ("time,C\n0,1\n86400,2\n", "row 3, column 1 .* over a century"),
     ("time [m],C\n0,1\n5,2\n", "'m' is no unit of time"),
     ("time,C\n0,1\n1,Bad\n2,3\n3,Bad\n", r"row 3, column 2 \(C\): 'Bad' is not a number.* row 5"),
-    ("time,C\n0,<0.5\n1,<0.5\n2,<0.5\n", "row 2, column 2 .* '<0.5' is not a number"),
     ("time,C\nzero,1\n1,2\n2,3\n", "row 2, column 1 .* 'zero' is not a number"),
     ("time,C\n0,1\n#REF!,2\n2,3\n", "row 3, column 1 .* '#REF!'"),
     ("time,C\n0,1\nTotal,2\n2,3\n", "row 3, column 1 .* 'Total'"),

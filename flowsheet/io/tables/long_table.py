@@ -1,0 +1,95 @@
+"""A historian's or a laboratory's long table, which has a row for each time and tag."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsheet.errors import FlowsheetError, listing
+from flowsheet.io.spelling import fold
+from flowsheet.io.tables.censored import Censored
+from flowsheet.io.tables.coded import Coded
+from flowsheet.io.tables.headings import split_heading
+from flowsheet.io.tables.numbers import holds_numbers
+from flowsheet.io.tables.table import Column, Table
+from flowsheet.io.tables.unit_names import bare_unit
+from flowsheet.typing import FloatArray, IndexArray
+
+_TAG = re.compile(
+    r"(?:tag|(?:data)?point|param(?:eter)?|variable|signal|sensor|channel|analyte|determinand|characteristic|item"
+    r"|measurement|metric|messstelle)(?:name|id|label|code)?|name"
+)
+_VALUE = re.compile(r"(?:measured|result(?:measure)?|num(?:eric)?)?val(?:ue)?|result|reading|(?:mess)?wert|val[eo]u?r")
+_UNIT = re.compile(r"(?:result|determinand|eng(?:ineering)?)?units?(?:label|code|ofmeasure)?|uom|eu|einheit")
+_QUALITY = re.compile(r"(?:data)?quality|status|flag")
+_QUALIFIER = re.compile(r"(?:result)?qualifier(?:notation)?|sign|operator|prefix|remark(?:code)?")
+_BAD = re.compile(r"(?i)bad|invalid|error|fault|fail|uncertain|questionable|suspect")
+
+
+@dataclass
+class LongColumns:
+    """The columns of a long table, beside its time."""
+
+    tag: Column
+    value: Column
+    unit: Column | None
+    quality: Column | None
+    qualifier: Column | None
+
+    @property
+    def labels(self) -> list[Column]:
+        """The columns that describe a value."""
+        return list(filter(None, [self.tag, self.unit, self.quality, self.qualifier]))
+
+
+def find_long(columns: list[Column], times_repeat: bool) -> LongColumns | None:
+    """Return the roles of these columns if they are those of a long table: by their names, or by times that repeat."""
+
+    def named(form: re.Pattern[str]) -> Column | None:
+        return next((column for column in columns if form.fullmatch(fold(column.name)) and column.sample()), None)
+
+    tag = named(_TAG)
+    value = named(_VALUE)
+    described = [named(form) for form in (_UNIT, _QUALITY, _QUALIFIER)]
+    unit, quality, qualifier = (None if each and holds_numbers(each) else each for each in described)
+    rest = [column for column in columns if column not in (tag, value, *described) and column.sample()]
+    numeric = [column for column in rest if holds_numbers(column)]
+    if value is None and len(numeric) == 1 and times_repeat:
+        value = numeric[0]
+    if tag is None and len(rest) - len(numeric) == 1 and times_repeat:
+        tag = next(column for column in rest if column not in numeric and column is not value)
+    return LongColumns(tag, value, unit, quality, qualifier) if tag and value else None
+
+
+def qualified(long: LongColumns) -> Censored:
+    """Return the rows whose value a column of qualifiers marks as a limit."""
+    texts, codes = long.qualifier.coded() if long.qualifier else Coded([], np.empty(0, dtype=np.int32))
+    below, above = (np.array([text[:1] == sign for text in texts], dtype=bool)[codes] for sign in "<>")
+    return Censored(np.flatnonzero(below), np.flatnonzero(above))
+
+
+def blank_bad(table: Table, long: LongColumns, values: FloatArray) -> None:
+    """Turn the values that the historian marks as bad into gaps, in place."""
+    if long.quality is not None:
+        texts, codes = long.quality.coded()
+        if (bad := np.flatnonzero(np.array([bool(_BAD.search(text)) for text in texts])[codes])).size:
+            values[bad] = np.nan
+            table.notes.append(f"{table.place}: {long.quality} marks row {table.list_rows(bad)} as bad, so as a gap.")
+
+
+def split_by_tag(table: Table, long: LongColumns) -> Iterator[tuple[Column, IndexArray]]:
+    """Yield a column without content for each tag, and the rows that hold its values."""
+    texts, codes = long.tag.coded()
+    units = long.unit.coded() if long.unit else None
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    for rows in sorted(groups, key=lambda rows: int(rows[0])):
+        name, unit = split_heading(texts[codes[rows[0]]])
+        if not name:
+            raise table.fault(int(rows[0]), long.tag, "the tag is missing. Fill it in, or remove the row.")
+        stated = sorted({units.texts[code] for code in np.unique(units.codes[rows])} - {""}) if units else []
+        if len({text.lower() for text in stated}) > 1:
+            raise FlowsheetError(f"{table.place}: {name!r} comes in {listing(stated)}. Export it in one unit.")
+        unit = (bare_unit(stated[0]) if stated else None) or unit or long.value.unit
+        yield Column(long.value.position, "", name, unit, substitutes=long.value.substitutes), rows

@@ -1,0 +1,228 @@
+"""From a file to its records: columns of checked numbers at rising times."""
+
+import datetime
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flowsheet.errors import FlowsheetError, listing
+from flowsheet.io.spelling import is_flow
+from flowsheet.io.tables import censored, damage, long_table
+from flowsheet.io.tables.bulk import Bulk, NotCleanError
+from flowsheet.io.tables.cells import UNCOMPUTED, quoted
+from flowsheet.io.tables.dates import Moments, Ticks, ambiguous_date
+from flowsheet.io.tables.gather import Page, check_short_rows, gather
+from flowsheet.io.tables.headings import split_heading
+from flowsheet.io.tables.long_table import LongColumns
+from flowsheet.io.tables.numbers import blank_codes, blank_gaps, holds_numbers, holds_only_formulas, read_numbers
+from flowsheet.io.tables.options import ReadOptions, as_list
+from flowsheet.io.tables.ordering import put_in_order
+from flowsheet.io.tables.renaming import Renaming, find
+from flowsheet.io.tables.table import Column, Table
+from flowsheet.io.tables.timeline import TimeColumns, find_time, read_time
+from flowsheet.io.tables.unit_names import to_house_units
+from flowsheet.typing import FloatArray, IndexArray
+
+_FLOW_UNIT = re.compile(r"(?i)\b(?:m\^?[3³]/(?:h|min|s)|l/(?:s|min|h)|mgd|mld|cfs|gp[md]|m?gal/d)\b")
+
+
+@dataclass
+class Record:
+    """Columns that share their times. `table` has the place of each row, and the notes."""
+
+    table: Table
+    time: Column
+    times: Ticks | FloatArray
+    """Moments, in UTC if there is a `zone`; or elapsed days."""
+    values: dict[Column, FloatArray]
+    zone: datetime.tzinfo | None = None
+    zone_in_heading: bool = False
+    doubt: FlowsheetError | None = None
+    """What to raise if the dates matter, where day and month may be swapped and only the steps are certain."""
+    day_first: bool | None = None
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are moments, as against elapsed days."""
+        return self.times.dtype.kind == "i"
+
+
+@dataclass
+class Request:
+    """What all pages of one reading share."""
+
+    options: ReadOptions
+    renaming: Renaming
+    several: bool = False
+    """Whether the user has named several files or sheets."""
+    damage: list[str] | None = None
+
+
+def read_records(page: Page | Table, request: Request, *, quick: bool = True) -> list[Record]:
+    """Return the record of a page or, if it is a long table, one for each tag.
+
+    With `quick`, pandas parses the clean stretches of a long file, and `NotCleanError` may be raised.
+    """
+    options = request.options
+    bulk = Bulk(page.sheet, options) if quick and isinstance(page, Page) and page.sheet.body else None
+    table = gather(page, bulk) if isinstance(page, Page) else page
+    table.damage = request.damage
+    wanted = request.renaming.apply(table)
+    time = find_time(wanted, _chosen_times(table, options))
+    others = [column for column in wanted if time is None or column not in time.all]
+    for column in others:
+        blank_gaps(column, options.gap_marks)
+    long = _as_long_table(time, others, request)
+    used = [long.value] if long else _columns_of_numbers(table, others)
+    counted = time.numeric() if time else []
+    for column in counted:
+        blank_gaps(column, options.gap_marks)
+    if used:
+        check_short_rows(table, used + counted)
+    if bulk and long and holds_numbers(long.tag):
+        raise NotCleanError(table.place)
+    # Damage comes before what an option can settle, since it ends the matter.
+    values = _read_values(table, counted, used, options, bulk)
+    if bulk and time:
+        bulk.check_complete(table, time.all + (long.labels if long else []))
+    time = _check_names(table, time, used, others)
+    known = [*used, *(long.labels if long else [])]
+    if unused := [column for column in others if column not in known and (column.name or column.sample())]:
+        table.notes.insert(0, f"{table.place}: not used, for want of numbers or of a name: {listing(unused, 20)}.")
+    stated = read_time(table, time, values, options)
+    if long is None:
+        _note_units_in_titles(table, used)
+        return [_record(table, time, stated, None, {column: values.pop(column) for column in used}, options)]
+    numbers = values[long.value]
+    censored.substitute(table, long.value, numbers, long_table.qualified(long), options.below_limit)
+    long_table.blank_bad(table, long, numbers)
+    tags = dict(long_table.split_by_tag(table, long))
+    kept = request.renaming.apply_by_name(list(tags))
+    if empty := [column for column in kept if np.isnan(numbers[tags[column]]).all()]:
+        table.notes.append(f"{table.place}: not used, for want of numbers: {listing(empty, 20)}.")
+    return [_record(table, time, stated, tags[tag], {tag: numbers}, options) for tag in kept if tag not in empty]
+
+
+def _chosen_times(table: Table, options: ReadOptions) -> list[Column]:
+    names = as_list(options.time_column)
+    if len(names) == 1 and "," in str(names[0]) and all(column.name != names[0] for column in table.columns):
+        names = [split_heading(names[0]).name] if split_heading(names[0]).unit else names[0].split(",")
+    return [find(table, str(name).strip()) for name in names]
+
+
+def _as_long_table(time: TimeColumns | None, others: list[Column], request: Request) -> LongColumns | None:
+    if time is None:
+        return None
+    stamps = list(zip(*(column.sample() for column in time.all), strict=False))
+    long = long_table.find_long(others, len(set(stamps)) < len(stamps))
+    if long is None or request.several:
+        return long
+    # A table of one tag is an ordinary one, unless the tag says more than the heading of its values.
+    tags = set(str(long.tag.content).split("\n"))
+    only = Column(0, "", *split_heading(next(iter(tags))))
+    return long if len(tags) > 1 or long.unit or is_flow(only.name) or request.renaming.mentions(only) else None
+
+
+def _columns_of_numbers(table: Table, columns: list[Column]) -> list[Column]:
+    """Return the columns to read. Formulas without values end the reading, unless the rest can do without them."""
+    used = [column for column in columns if (column.name or not table.named) and holds_numbers(column)]
+    formulas = [column for column in used if holds_only_formulas(column) and not is_flow(column.name)]
+    if len(formulas) == len(used):
+        return used
+    for column in formulas:
+        table.notes.append(f"{table.place}: {column} is not used, as {quoted(column.sample()[0])} {UNCOMPUTED}.")
+        columns.remove(column)
+    return [column for column in used if column not in formulas]
+
+
+def _read_values(
+    table: Table, plain: list[Column], measured: list[Column], options: ReadOptions, bulk: Bulk | None
+) -> dict[Column, FloatArray]:
+    """Return the numbers in all rows. Only the `measured` columns may hold limits and codes for a gap."""
+    limits = {column: censored.strip_signs(table, column, options.below_limit) for column in measured}
+    values, marks = read_numbers(table, plain + measured, options.decimal)
+    for column, cells in limits.items():
+        if cells is not None:
+            censored.substitute(table, column, values[column], cells, options.below_limit)
+    if bulk is not None:
+        bulk.merge(table, values, marks)
+    for column in measured:
+        values[column] = blank_codes(values[column], options.gap_marks)
+    return values
+
+
+def _record(
+    table: Table,
+    time: TimeColumns,
+    stated: Moments | FloatArray,
+    rows: IndexArray | None,
+    values: dict[Column, FloatArray],
+    options: ReadOptions,
+) -> Record:
+    """Return the record of all rows, or of some. Its values are sorted, screened and converted."""
+    order = put_in_order(table, time, stated, rows, options)
+    record = Record(replace(table, rows=table.rows[order.rows]), time.main, order.times, {}, order.zone)
+    if isinstance(stated, Moments):
+        record.zone_in_heading = time.stated_zone is not None
+        record.day_first = stated.day_first
+        record.doubt = None if stated.certain else ambiguous_date(table, time.main, 0)
+    for column in list(values):
+        numbers = _screened(record.table, column, values.pop(column)[order.rows], options)
+        record.values[column] = order.merge_repeats(numbers, options.repeats)
+    if order.starts is not None:
+        repeated = np.setdiff1d(np.arange(len(record.table.rows)), order.starts)
+        table.notes.append(
+            f"{table.place}: the time repeats in row {record.table.list_rows(repeated)}. "
+            f"The {options.repeats} of the values counts."
+        )
+        record.table.rows = record.table.rows[order.starts]
+    return record
+
+
+def _screened(table: Table, column: Column, values: FloatArray, options: ReadOptions) -> FloatArray:
+    """Return the values of a column in the house's units, once its codes and signs are dealt with."""
+    column.content = ""
+    if column.unit is not None:
+        column.house_unit = to_house_units(np.empty(0), column.unit, column.name)[1]
+    damage.screen_codes(table, column, values)
+    damage.screen_signs(table, column, values, options.negative)
+    if column.unit is None:
+        return values
+    column.substitutes = frozenset(to_house_units(np.array([*column.substitutes]), column.unit, column.name)[0])
+    return to_house_units(values, column.unit, column.name)[0]
+
+
+def _check_names(table: Table, time: TimeColumns | None, used: list[Column], others: list[Column]) -> TimeColumns:
+    if not table.named:
+        raise FlowsheetError(
+            f"{table.place} has {len(table.columns)} columns and no header. Name them in order, as in "
+            "columns=['time', 'flow', ...] (--columns time,flow,...), with '-' for each that is to be left out."
+        )
+    if time is None:
+        raise FlowsheetError(
+            f"{table.place} has no column of times among {listing(others)}. "
+            "Call it 'time', or name it with time_column= (--time-column)."
+        )
+    if not used:
+        raise FlowsheetError(f"{table.place} has no column of numbers beside the times in {time.main}.")
+    seen: dict[str, Column] = {}
+    for column in used:
+        if (first := seen.setdefault(column.name, column)) is not column:
+            raise FlowsheetError(
+                f"{table.place}: columns {first.position + 1} and {column.position + 1} are both called {column}. "
+                "Name all columns in order with columns= (--columns), with '-' for each that is to be left out."
+            )
+    return time
+
+
+def _note_units_in_titles(table: Table, used: list[Column]) -> None:
+    """Point out a unit in a title. Free text is not read, but a flow 24 times too small must not pass in silence."""
+    for column in (column for column in used if column.unit is None and is_flow(column.name)):
+        for row, cells in table.titles:
+            if unit := _FLOW_UNIT.search(" ".join(cells)):
+                table.notes.append(
+                    f"{table.place}, row {row} mentions {unit[0]}, but {column} states no unit and counts as m3/d. "
+                    f"If it is in {unit[0]}, give columns={{{column}: 'flow [{unit[0]}]'}} (--columns)."
+                )
+                return
