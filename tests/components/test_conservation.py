@@ -7,11 +7,15 @@ import pytest
 import flowsheet as fs
 from components import (
     ASM1,
+    ASM3,
     WATS,
+    ASM2d,
+    BiofilmReactor,
     Compartments,
     Influent,
     LogStress,
     Manhole,
+    MembraneTank,
     RetentionBasin,
     Settler,
     SewerPipe,
@@ -26,6 +30,8 @@ from components import (
 PIPE = {"length": 300, "diameter": 0.6, "slope": 0.003, "cells": 6, "dispersion": "1 m2/s"}
 UNITS = {
     "tank": Tank(200, kla=100),
+    "membrane": MembraneTank(200, kla=100, retentate_rate=1000, retention=0.99, solute_retention=0.2),
+    "biofilm": BiofilmReactor(200, kla=100, layers=3),
     "splitter": Splitter(side_fraction=0.3),
     "compartments": Compartments.catenary([100, 200], [1.5]),
     "settler": Settler(area=300, underflow_rate=2000, layers=5),
@@ -38,7 +44,9 @@ UNITS = {
 }
 
 
-@pytest.mark.parametrize("medium", [ASM1(), WATS(), Solids(), Tracer(decay=3)], ids=lambda m: type(m).__name__)
+@pytest.mark.parametrize(
+    "medium", [ASM1(), ASM2d(), ASM3(), WATS(), Solids(), Tracer(decay=3)], ids=lambda m: type(m).__name__
+)
 @pytest.mark.parametrize("name", UNITS)
 def test_the_balance_closes(name, medium):
     rng, times = np.random.default_rng(3), [0, 0.03, 0.1]
