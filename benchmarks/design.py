@@ -4,6 +4,8 @@ python benchmarks/design.py
 """
 
 import time
+import warnings
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +35,7 @@ def specifications():
     for label, specify in cases.items():
         model = bsm1.build().compile()
         arguments = {"specify": specify, "free": specify and {"wastage.side_flow": (50, 1500)}}
-        first, later = cpu_seconds(lambda: model.steady_state(**arguments), 5)  # noqa: B023
+        first, later = cpu_seconds(partial(model.steady_state, **arguments), 5)
         print(f"{label:26} {first:10.3f} {later:13.3f} {model.steady_state(**arguments)['wastage.side_flow']:15.2f}")
 
 
@@ -50,19 +52,27 @@ def intermittent_plant():
     return plant.compile()
 
 
-def cycles():
-    def long_run(model):
+def long_run(model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fs.FlowsheetWarning)  # The steady state takes the timer's mean.
         start = model.steady_state()
-        return model.simulate(np.r_[0, np.linspace(100, 101, 1441)], start, rtol=1e-5), (100, 101)
+    return model.simulate(np.r_[0, np.linspace(100, 101, 1441)], start, rtol=1e-5)
 
-    print("Intermittent aeration      CPU seconds   steps   mean TN, g/m3")
-    for label, solve in {"periodic_state": lambda m: (m.periodic_state("2 h"), None), "101 days": long_run}.items():
+
+def cycles():
+    intermittent_plant().periodic_state("2 h")  # Pays for the imports and the compiler.
+    print("Intermittent aeration      first call   later calls   steps   mean TN, g/m3")
+    cases = {
+        "periodic_state": (lambda model: model.periodic_state("2 h"), None),
+        "the same at rtol=1e-5": (lambda model: model.periodic_state("2 h", rtol=1e-5), None),
+        "101 days at rtol=1e-5": (long_run, (100, 101)),
+    }
+    for label, (solve, between) in cases.items():
         model = intermittent_plant()
-        began = time.process_time()
-        result, between = solve(model)
-        seconds = time.process_time() - began
+        first, later = cpu_seconds(partial(solve, model), 3)
+        result = solve(model)
         nitrogen = performance.flow_average(result, "effluent", between=between)["TN"]
-        print(f"{label:26} {seconds:11.2f} {result.stats['steps']:7} {nitrogen:15.3f}")
+        print(f"{label:26} {first:10.3f} {later:13.3f} {result.stats['steps']:7} {nitrogen:15.3f}")
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ CONCENTRATIONS = {
     "S_F": 60, "S_A": 40, "S_I": 30, "X_I": 50, "X_S": 200, "X_H": 30, "S_NH4": 26, "S_PO4": 5, "S_ALK": 7,
 }  # fmt: skip
 """Settled municipal sewage, with 410 g/m3 of COD, 39 of nitrogen and 8.7 of phosphorus."""
-_VOLUMES = {"anaerobic": 1500, "anoxic": 2500, "aerobic1": 2500, "aerobic2": 2500}
-_AIR = {"aerobic1": 110_000.0, "aerobic2": 60_000.0}
+_VOLUMES = {"anaerobic": 2000, "anoxic": 2500, "aerobic1": 3500, "aerobic2": 3500}
+_AIR = {"aerobic1": 100_000.0, "aerobic2": 48_000.0}
 """The air for each aerated tank, in normal m3/d."""
 
 
@@ -26,7 +26,7 @@ def build(*, temperature: float = 15.0, chemical: str = "ferric chloride", contr
     """An anaerobic, an anoxic and two aerated tanks remove nitrogen and phosphorus, by ASM2d.
 
     The return sludge meets the feed in `anaerobic`, `recycle` brings nitrate back to `anoxic`, and `wastage` draws
-    from the settler's underflow. `dosing` stands before the last tank, and adds nothing until it is given a `dose`.
+    from the settler's underflow. `dosing` stands before the last tank, and adds nothing until it has a `product_flow`.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def build(*, temperature: float = 15.0, chemical: str = "ferric chloride", contr
     >>> steady["anaerobic.S_PO4"] > 15 and steady["effluent.inlet.S_PO4"] < 1
     True
     """
-    dosing = MetalDosing(chemical, dose=0)
+    dosing = MetalDosing(chemical, product_flow=0)
     plant = fs.Flowsheet(medium=ASM2d(temperature, PRODUCTS[chemical].metal))
     tanks = {name: Tank(volume) for name, volume in _VOLUMES.items()}
     units = {
@@ -58,12 +58,12 @@ def build(*, temperature: float = 15.0, chemical: str = "ferric chloride", contr
         "dosing": dosing,
         "aerobic2": tanks["aerobic2"],
         "recycle": Splitter(side_flow=3 * FLOW),
-        "settler": Settler(underflow_rate=0.6 * FLOW),
+        "settler": Settler(area=2000, underflow_rate=0.7 * FLOW),
         "effluent": Sink(),
     }
     plant.connect(*(plant.add(name, unit) for name, unit in units.items()))
     plant.connect("recycle.side", "anoxic")
-    plant.connect("settler.underflow", plant.add("wastage", Splitter(side_flow=250)), "anaerobic")
+    plant.connect("settler.underflow", plant.add("wastage", Splitter(side_flow=380)), "anaerobic")
     plant.connect("wastage.side", plant.add("sludge", Sink()))
     for tank, air_flow in _AIR.items():
         air = Diffusers(air_flow, depth=5).aerate(plant, tank)

@@ -25,9 +25,9 @@ def test_a2o_rests_where_a_long_run_leads(model, degrees):
 
 
 def test_a_dose_for_a_permit_where_the_sewage_is_rich_in_phosphorus(model):
-    rich = {"feed.concentrations.S_PO4": 14}
+    rich = {"feed.concentrations.S_PO4": 10}
     assert model.steady_state(rich)["effluent.inlet.TP"] > 2
-    dosed = model.steady_state(rich, specify={"effluent.inlet.TP": 1.5}, free={"dosing.dose": (0, 60)})
+    dosed = model.steady_state(rich, specify={"effluent.inlet.TP": 1.5}, free={"dosing.product_flow": (0, 5)})
     assert model.steady_state(dosed.parameters)["effluent.inlet.TP"] == pytest.approx(1.5)
     assert dosed.mass_balance().relative.max() < 1e-8
 

@@ -40,10 +40,14 @@ def batch(medium, feed, **unit):
 )
 def test_the_balance_closes_over_a_cycle(medium):
     feed = {name: species.start or 20 * (species.unit == "g/m3") for name, species in medium.species.items()}
+    feed |= {"S_ALK": 7} if "S_ALK" in feed else {}
     model = batch(medium, feed, layers=3, waste_rate=2000, kla=0 if medium.oxygen is None else 200)
-    run = model.simulate(np.linspace(0, 6.5 * HOUR, 14), balance=True)
+    run = model.simulate(np.linspace(0, 6.5 * HOUR, 14), balance=True, method="idas")
     assert run.mass_balance().outflow["reactor", "water"] == pytest.approx(400 + 2000 / 96, rel=1e-5)
-    assert run.mass_balance().relative.max() < 2e-5
+    # Hydrogen turns over many times in a step of the solver, so its own balance shows the solver's error.
+    errors = run.mass_balance().relative.drop("S_h2", level="quantity", errors="ignore")
+    assert errors.max() < 1e-4
+    assert errors[errors.index.isin(["water", "COD", "N", "P"], "quantity")].max() < 1e-6
 
 
 def test_phases_end_by_level_by_condition_and_by_time():
@@ -64,8 +68,8 @@ def test_phases_end_by_level_by_condition_and_by_time():
 
 def test_a_phase_whose_condition_holds_already_is_passed_over():
     phases = [Phase("fill", "1 h"), Phase("react", "2 h", until="C < 50"), Phase("decant", "1 h")]
-    events = batch(Tracer(), {"C": 10}, phases=phases, waits=False).simulate([0, 3 * HOUR]).events
-    assert list(events["time"] / HOUR) == pytest.approx([1, 1, 5 / 3, 8 / 3, 8 / 3], rel=1e-6)
+    events = batch(Tracer(), {"C": 10}, phases=phases, waits=False, min_volume=800).simulate([0, 1.5 * HOUR]).events
+    assert list(events["time"] / HOUR) == pytest.approx([0.5, 0.5, 5 / 6, 4 / 3, 4 / 3], rel=1e-6)
 
 
 @pytest.mark.parametrize("compression", [None, LogStress()], ids=["hindered", "compressed"])

@@ -41,14 +41,15 @@ def test_clean_water_without_oxygen_takes_up_the_rated_share():
     assert start["tank.oxygen_transfer"].iloc[0] == pytest.approx(0.3 * 24000 * 1293 * 0.2314, rel=1e-3)
 
 
-@pytest.mark.parametrize("medium", [ASM1(10), ASM1(10).carrying_temperature()], ids=["set", "carried"])
-def test_transfer_and_power_on_a_cold_mountain(medium):
+# Where the water carries its temperature, a tank follows it by BSM2's formula for the solubility.
+@pytest.mark.parametrize(("medium", "tolerance"), [(ASM1(10), 3e-4), (ASM1(10).carrying_temperature(), 1e-2)])
+def test_transfer_and_power_on_a_cold_mountain(medium, tolerance):
     model = aerated(medium, altitude=1500)
     start = model.simulate([0, 1e-6], {"tank.c.S_O": 2})
     over = 0.33 * 5 * 9.79
     saturation = 0.95 * 11.288 * (84.556 + over) / 101.325
     share = 0.6 * 0.9 * 1.024**-10 * (saturation - 2) / (9.092 * (101.325 + over) / 101.325)
-    assert start["tank.oxygen_transfer"].iloc[0] == pytest.approx(share * 0.3 * 24000 * 299.1, rel=5e-3)
+    assert start["tank.oxygen_transfer"].iloc[0] == pytest.approx(share * 0.3 * 24000 * 299.1, rel=tolerance)
     kilograms_a_second = 1000 * 1.293 / 3600
     power = kilograms_a_second * 1.005 * 293.15 / 0.7 * (((84.556 + 48.95 + 7) / 84.556) ** 0.2857 - 1)
     assert start["tank_air.power"].iloc[0] == pytest.approx(power, rel=2e-3)
