@@ -4,13 +4,14 @@ import flowsheet as fs
 from components.control import PID
 from components.influent.sources import Influent, Sink
 from components.media.asm2d import ASM2d
+from components.plants.bsm1 import sludge_age
 from components.reactors.diffusers import Diffusers
 from components.reactors.metal_dosing import PRODUCTS, MetalDosing
 from components.reactors.splitter import Splitter
 from components.reactors.tank import Tank
 from components.settling.settler import Settler
 
-__all__ = ["CONCENTRATIONS", "FLOW", "build"]
+__all__ = ["CONCENTRATIONS", "FLOW", "build", "sludge_age"]
 
 FLOW = 18446.0
 CONCENTRATIONS = {

@@ -21,7 +21,17 @@ from components.reactors.splitter import Splitter
 from components.reactors.tank import Tank
 from components.settling.settler import Settler
 
-__all__ = ["CONCENTRATIONS", "FLOW", "benchmark", "build", "default_control", "evaluate", "read_influent", "run"]
+__all__ = [
+    "CONCENTRATIONS",
+    "FLOW",
+    "benchmark",
+    "build",
+    "default_control",
+    "evaluate",
+    "read_influent",
+    "run",
+    "sludge_age",
+]
 
 FLOW = 18446.0
 CONCENTRATIONS = {
@@ -68,6 +78,28 @@ def build(control: Control = None) -> fs.Flowsheet:
             f"control is None, 'pi', or a function that takes the plant and adds to it, not {control!r}."
         )
     return changed if isinstance(changed := strategy(plant), fs.Flowsheet) else plant
+
+
+def sludge_age(result: performance.Solution) -> float:
+    """Return the days for which solids stay in the plant, the settler included. It serves as a specification.
+
+    Parameters
+    ----------
+    result : Result or SteadyState
+        A solution of this plant, or the symbolic one of a study.
+
+    Returns
+    -------
+    float
+        The solids that are held, over those that leave with the wasted sludge and the effluent each day.
+
+    Examples
+    --------
+    >>> steady = build().compile().steady_state(specify={sludge_age: 12}, free="wastage.side_flow")
+    >>> round(sludge_age(steady), 3)
+    12.0
+    """
+    return performance.sludge_age(result, ["sludge", "effluent"])
 
 
 def _feature(plant: fs.Flowsheet) -> None:

@@ -187,7 +187,8 @@ class SteadyStateSolver:
             if self.counts["events"] + len(run.log.times) > MOST_EVENTS:
                 raise SimulationError(
                     f"The plant keeps switching ({describe_events(self.system, np.array(run.log.indices[-10:]))}), so "
-                    f"it comes to no rest: {MOST_EVENTS} events fired within {run.t:.3g} d. Use simulate."
+                    f"it comes to no rest: {MOST_EVENTS} events fired within {run.t:.3g} d. Use simulate, or "
+                    "periodic_state if it repeats by the clock."
                 )
 
         run.advance_to(times[-1], count_events)
