@@ -57,6 +57,6 @@ def test_the_balance_closes(name, medium):
     for port, field in UNITS[name].fields.items():
         if isinstance(field, fs.Outlet):
             plant.connect(f"unit.{port}", plant.add(port, Sink()))
-    balance = plant.compile().simulate(times, balance=True).mass_balance()
+    balance = plant.compile().simulate(times, rtol=3e-7, balance=True).mass_balance()
     assert balance.inflow["unit", "water"] == pytest.approx(835, rel=1e-5)
     assert balance.relative.max() < 1e-5

@@ -42,10 +42,9 @@ def test_the_balance_closes_over_a_cycle(medium):
     feed = {name: species.start or 20 * (species.unit == "g/m3") for name, species in medium.species.items()}
     feed |= {"S_ALK": 7} if "S_ALK" in feed else {}
     model = batch(medium, feed, layers=3, waste_rate=2000, kla=0 if medium.oxygen is None else 200)
-    run = model.simulate(np.linspace(0, 6.5 * HOUR, 14), balance=True, method="idas")
+    run = model.simulate(np.linspace(0, 6.5 * HOUR, 14), balance=True, rtol=1e-8, method="idas")
     assert run.mass_balance().outflow["reactor", "water"] == pytest.approx(400 + 2000 / 96, rel=1e-5)
-    # Hydrogen turns over many times in a step of the solver, so its own balance shows the solver's error.
-    errors = run.mass_balance().relative.drop("S_h2", level="quantity", errors="ignore")
+    errors = run.mass_balance().relative
     assert errors.max() < 1e-4
     assert errors[errors.index.isin(["water", "COD", "N", "P"], "quantity")].max() < 1e-6
 
