@@ -86,14 +86,47 @@ class Model:
         balance: bool = False,
         keep: str | Sequence[str] | None = None,
     ) -> Result:
-        """Run the plant, and report at `times`, in days, whose first is the start.
+        """Run the plant over time.
 
-        `start` is a steady state, an earlier result, a saved state or a dict by name; states that a dict leaves
-        out begin as declared. `parameters` replaces declared values by name. A long run shows its progress on a
-        terminal, unless `progress` says otherwise. A run that fails raises `SimulationError`, with its `result`.
-        Without a `method`, one is chosen to suit the plant and its inputs, and the result's `stats` name it.
-        `balance` integrates what `mass_balance`, `key_figures` and `report` need, which saves them a second run.
-        With `keep`, the result holds only these names, so that a long run needs no memory for the rest.
+        Parameters
+        ----------
+        times
+            The times to report, in days or as text. The first is the start.
+        start
+            A steady state, an earlier result, a saved state or a dict by name. States that a dict leaves out begin as
+            declared, and by default all do.
+        parameters
+            Values by name, in place of the declared ones.
+        rtol
+            The relative error allowed in a step. By default it is chosen with the method.
+        method
+            "idas", "erk", or one of the compiled methods. By default one is chosen to suit the plant and its inputs,
+            and the result's `stats` name it.
+        max_step
+            The longest step, in days or as text.
+        progress
+            Whether to show a progress bar. By default a long run shows one on a terminal.
+        balance
+            Whether to integrate what `mass_balance`, `key_figures` and `report` need, which saves them a second run.
+        keep
+            The only names that the result is to hold, so that a long run needs no memory for the rest.
+
+        Returns
+        -------
+        Result
+            Every value by name, at the reported times.
+
+        Raises
+        ------
+        SimulationError
+            If the run cannot go on, or passes a limit. Its `result` holds the run so far.
+
+        Examples
+        --------
+        >>> from components.plants import bsm1
+        >>> result = bsm1.build().compile().simulate([0, 0.5, 1], parameters={"tank5.kla": 120})
+        >>> len(result["tank5.S_O"])
+        3
         """
         system = self._system
         kept = None if keep is None else Keep(system, keep)
@@ -243,9 +276,29 @@ class Model:
         max_step: float | str | None = None,
         record: bool = True,
     ) -> Stepper:
-        """Begin a run that you advance with `step`. The arguments are those of `simulate`.
+        """Begin a run that you advance with `step`.
 
-        `time` is by default that of `start`, or else 0. Without `record`, it keeps only the present.
+        Parameters
+        ----------
+        start, parameters, rtol, method, max_step
+            As in `simulate`.
+        time
+            The day on which it begins. By default it is that of `start`, or else 0.
+        record
+            Whether to keep every step for `result`, or only the present.
+
+        Returns
+        -------
+        Stepper
+            The plant at its start.
+
+        Examples
+        --------
+        >>> from components.plants import bsm1
+        >>> stepper = bsm1.build().compile().stepper()
+        >>> stepper.step("6 h", {"tank5.kla": 120})
+        >>> stepper.time
+        0.25
         """
         start = read_state(start) if isinstance(start, str | os.PathLike) else start
         own = getattr(start._snapshot() if isinstance(start, Solution) else start, "time", 0.0)
@@ -259,14 +312,36 @@ class Model:
         return Stepper(self._system, now, method, record)
 
     def load(self, path: str | os.PathLike[str]) -> Result:
-        """Read a run that `Result.save` wrote, with this model or one just like it."""
+        """Read a run that `Result.save` wrote, with this model or one just like it.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Returns
+        -------
+        Result
+            The run, as if it had just been made.
+
+        Raises
+        ------
+        FlowsheetError
+            If the file is damaged, or belongs to another plant.
+        """
         trajectory, failure = archive.load(self._system, path)
         result = Result(self._system, trajectory)
         result._failure = failure
         return result
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the flowsheet with its nested units opened, and return the matplotlib figure."""
+        """Draw the flowsheet with its nested units opened, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
+        """
         return plot_diagram(lay_out(self._system.graph), ax)
 
     def _repr_html_(self) -> str:
@@ -275,9 +350,30 @@ class Model:
     def linearize(
         self, inputs: Any, outputs: Any, *, at: Solution | None = None, parameters: Mapping[Any, Any] | None = None
     ) -> Linear:
-        """The linear model from some inputs or parameters to some results, with named A, B, C and D.
+        """Find the linear model from some inputs to some results.
 
-        It holds about the steady state, or `at` a given one or the end of a run, under the inputs that these had.
+        Parameters
+        ----------
+        inputs
+            One name or a list: inputs or parameters.
+        outputs
+            One name or a list: any results.
+        at
+            A steady state, or a run whose end is taken, under the inputs that it had. By default it is the plant's
+            steady state.
+        parameters
+            Values by name, in place of the declared ones.
+
+        Returns
+        -------
+        Linear
+            The matrices A, B, C and D, with named rows and columns.
+
+        Examples
+        --------
+        >>> from components.plants import bsm1
+        >>> bsm1.build().compile().linearize("tank5.kla", "tank5.S_O").D.shape
+        (1, 1)
         """
         at = self.steady_state(parameters) if at is None else at
         if not isinstance(at, Solution):

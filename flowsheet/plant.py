@@ -171,6 +171,11 @@ class Flowsheet(Graph):
     def tabulate(self, *names: object) -> None:
         """Have `to_frame()` and the command's results.csv hold only these names of this flowsheet's units.
 
+        Parameters
+        ----------
+        *names
+            The names, which may stand for whole streams or profiles.
+
         Examples
         --------
         >>> Flowsheet().tabulate("effluent.inlet", "tank.S_O")

@@ -48,7 +48,13 @@ class Result(Presented):
         return pd.DataFrame(values, index, self._labels(selection))
 
     def inventory(self, quantity: str) -> pd.DataFrame:
-        """What each unit holds over time: of "water" in m3, or of a species, "TSS", "COD" or "N" in g."""
+        """Return what each unit holds, as times by units.
+
+        Parameters
+        ----------
+        quantity
+            "water", which is given in m3; or a species, "TSS", "COD" or "N", which are given in g.
+        """
         return inventory(self._system, self._trajectory, quantity)
 
     def integral(self, name: Any, *, between: Window = None) -> Any:
@@ -261,7 +267,13 @@ class Result(Presented):
         return mass_balance(self._system, audited(self), steady=False)
 
     def save(self, path: Destination) -> None:
-        """Write the whole run as a NumPy archive (.npz), which `Model.load` reads and `start=` takes."""
+        """Write the whole run as a NumPy archive (.npz), which `Model.load` reads and `start=` takes.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         archive.save(self, path)
 
     def __repr__(self) -> str:
@@ -284,11 +296,24 @@ class SteadyState(Presented):
         return pd.Series(values[0], self._labels(selection), name=selection.name)
 
     def inventory(self, quantity: str) -> pd.Series:
-        """As `Result.inventory`, by unit."""
+        """Return what each unit holds.
+
+        Parameters
+        ----------
+        quantity
+            "water", which is given in m3; or a species, "TSS", "COD" or "N", which are given in g.
+        """
         return inventory(self._system, self._trajectory, quantity).iloc[0].rename(quantity)
 
     def measure(self, function: Measure) -> Any:
-        """As `Result.measure`. The mean and the final value of anything are its value at rest."""
+        """Work out what `Result.measure` does for a run. The mean and the final value of anything are its value at
+        rest.
+
+        Parameters
+        ----------
+        function
+            It takes an `fs.Reader`, and returns one number or a dict of them.
+        """
         return measure(self._system, self._trajectory, function, None)
 
     def mass_balance(self) -> pd.DataFrame:

@@ -71,9 +71,19 @@ class Stepper(Solution):
         return SteadyState(self._system, self._trajectory)[name]
 
     def step(self, interval: float | str, parameters: Mapping[Any, Any] | None = None) -> None:
-        """Advance by `interval`, in days or as text such as "15 min". `parameters` hold from now until set again.
+        """Advance the plant. A step that fails changes nothing, so it can be tried again with other values.
 
-        A step that fails changes nothing, so it can be tried again with other values.
+        Parameters
+        ----------
+        interval
+            How far, in days or as text such as "15 min".
+        parameters
+            Values by name, which hold from now until they are set again.
+
+        Raises
+        ------
+        SimulationError
+            If the plant cannot go on, or passes a limit.
         """
         began, system, now, start = clock.perf_counter(), self._system, self._trajectory, self.time
         pace = self._next_pace(interval)
@@ -186,7 +196,13 @@ class Stepper(Solution):
                 warn(text)
 
     def correct(self, states: Mapping[Any, Any]) -> None:
-        """Set some states by name, as a twin does from measurements. The record of `result` begins anew here."""
+        """Set some states, as a twin does from measurements. The record of `result` begins anew here.
+
+        Parameters
+        ----------
+        states
+            The new values by name.
+        """
         if not isinstance(states, Mapping):
             raise FlowsheetError("correct takes a dict of states by name, such as {'tank.S_NH': 2.0}.")
         now, names = self._trajectory, {str(name) for name in states}

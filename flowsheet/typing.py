@@ -1,7 +1,7 @@
 """Aliases for the kinds of value that many signatures share."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeAlias
 
 import casadi as ca
@@ -32,6 +32,22 @@ class _PintQuantity(Protocol):
 
 QuantityLike: TypeAlias = float | str | _PintQuantity
 """A number in the declared unit, text such as "450 m3/h", or a pint quantity."""
+
+ArrayValue: TypeAlias = (
+    QuantityLike | Sequence["ArrayValue"] | Mapping[str, "ArrayValue"] | NDArray[np.generic] | pd.Series | pd.DataFrame
+)
+"""One quantity for all elements, or one for each, in a list or by the name of the species."""
+
+
+class _Signal(Protocol):
+    def samples(self, start: float, end: float) -> object: ...
+
+
+InputValue: TypeAlias = ArrayValue | _Signal | Mapping[str, "InputValue"] | None
+"""A quantity, or its course over time: a pandas Series, or a signal such as `fs.steps`."""
+
+StartValue: TypeAlias = ArrayValue | Callable[..., object]
+"""The start of a state: quantities, or a function of the component that gives them."""
 
 TimesLike: TypeAlias = Sequence[float | str] | FloatArray | pd.Index
 """Rising times, in days or as text such as "15 min"."""

@@ -61,7 +61,28 @@ def convert(magnitude: Any, given: str, wanted: str) -> Any:
 
 
 def magnitude(value: Any, unit: str | None, name: str = "value") -> float:
-    """One number in `unit`, from a plain number, text such as "450 m3/h", or a pint quantity."""
+    """Return one number in a given unit.
+
+    Parameters
+    ----------
+    value
+        A plain number, which is taken to be in that unit; text such as "450 m3/h"; or a pint quantity.
+    unit
+        The unit wanted, or None if only a plain number will do.
+    name
+        What messages call the value.
+
+    Raises
+    ------
+    FlowsheetError
+        If the value is no number, or its unit is of another kind.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> fs.magnitude("450 m3/h", "m3/d")
+    10800.0
+    """
     given = None
     number = value
     if isinstance(value, str):

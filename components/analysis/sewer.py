@@ -18,10 +18,20 @@ _TRICKLE = 1e-3
 
 
 def uniform_flow(pipe: SewerPipe, depths: Any) -> pd.DataFrame:
-    """A pipe in uniform flow, with a row for each depth, in metres and days.
+    """Tabulate a pipe in uniform flow.
 
-    The columns are `flow`, `velocity`, `area`, `width`, `hydraulic_radius` and `shear_velocity`, and then the
-    dispersion coefficient by each formula.
+    Parameters
+    ----------
+    pipe
+        The pipe, with a slope above 0.
+    depths
+        The depth of each row, in m.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `flow`, `velocity`, `area`, `width`, `hydraulic_radius` and `shear_velocity`, and then the dispersion
+        coefficient by each formula, all in metres and days.
     """
     if not isinstance(pipe, SewerPipe):
         raise fs.FlowsheetError("uniform_flow takes a SewerPipe, such as SewerPipe(diameter=0.5, slope=0.003).")
@@ -46,11 +56,22 @@ def uniform_flow(pipe: SewerPipe, depths: Any) -> pd.DataFrame:
 
 
 def spreading(result: fs.Result | fs.SteadyState, pipe: Any) -> pd.DataFrame:
-    """How much each species was spread in a pipe, and by what. `pipe` is its name.
+    """Say how much each species was spread in a pipe, and by what.
 
-    `dispersion` is the mean coefficient, in m2/d, and `number` the dispersion number D / (U L). Its `verdict` is
-    "small" below 0.025 and "large" above 0.2. `grid_dispersion` is the coefficient that would have smoothed the
-    reported profiles as much as the scheme did, and `decided_by` names the larger of the two: "formula" or "grid".
+    Parameters
+    ----------
+    result
+        A run or a steady state.
+    pipe
+        The name of the pipe.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each species. `dispersion` is the mean coefficient, in m2/d, and `number` the dispersion number D / (U
+        L). Its `verdict` is "small" below 0.025 and "large" above 0.2. `grid_dispersion` is the coefficient that would
+        have smoothed the reported profiles as much as the scheme did, and `decided_by` names the larger of the two:
+        "formula" or "grid".
     """
     if not isinstance(result, fs.Result | fs.SteadyState):
         raise fs.FlowsheetError(f"spreading needs a run or a steady state, not a {type(result).__name__}.")
@@ -88,10 +109,22 @@ def _grid_dispersion(c: np.ndarray, speed: np.ndarray, weights: np.ndarray, step
 
 
 def spills(result: fs.Result, unit: Any) -> pd.Series:
-    """What an overflow, a weir or a basin spilled over a run. `unit` is its name.
+    """Sum up what an overflow, a weir or a basin spilled over a run.
 
-    `volume` is in m3, and each species and composite in g. `events` counts every discharge, however short the pause
-    before it. `duration` is in days and `peak` in m3/d. For years, single spills and a gap, use `spill_statistics`.
+    For years, single spills and a gap between them, use `spill_statistics`.
+
+    Parameters
+    ----------
+    result
+        The run.
+    unit
+        The name of the unit.
+
+    Returns
+    -------
+    pandas.Series
+        The `volume` in m3, each species and composite in g, the `duration` in days and the `peak` in m3/d. `events`
+        counts every discharge, however short the pause before it.
     """
     if not isinstance(result, fs.Result):
         raise fs.FlowsheetError(f"spills needs a run. At steady state, read {unit}.spill.flow and {unit}.spill.load.")

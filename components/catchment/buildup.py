@@ -20,11 +20,23 @@ class Buildup(fs.Part):
     """
 
     def growth(self, deposit: fs.Expr) -> fs.Expr:
-        """Return the growth in g/m2/d of a `deposit`, in g/m2, in dry weather."""
+        """Return the growth of a deposit in dry weather, in g/m2/d.
+
+        Parameters
+        ----------
+        deposit
+            What lies on the surface already, in g/m2.
+        """
         return 0.0
 
     def after(self, days: fs.Expr) -> fs.Expr:
-        """Return the deposit, in g/m2, that gathers on a clean surface in so many dry `days`."""
+        """Return the deposit, in g/m2, that gathers on a clean surface.
+
+        Parameters
+        ----------
+        days
+            The length of the dry spell, in days.
+        """
         return 0.0
 
 

@@ -75,7 +75,13 @@ class Infiltration(fs.Part):
     rate = fs.Variable("mm/h", "Infiltration into the pervious area")
 
     def equations(self, surface: SoilSurface) -> Iterator[fs.Eq]:
-        """Yield an equation for `rate`, which must not exceed `surface.available`, and one for each state."""
+        """Yield an equation for `rate`, and one for each state.
+
+        Parameters
+        ----------
+        surface
+            The rain and the water on the soil. The rate must not exceed its `available`.
+        """
         raise fs.FlowsheetError(f"{type(self).__name__} needs a method equations(self, surface).")
 
 

@@ -73,7 +73,15 @@ class Pollutant(fs.Part):
             )
 
     def equations(self, runoff: Runoff, share: fs.Expr) -> Iterator[fs.Eq]:
-        """Yield the equations of the deposit and the concentration, on a `share` of the subcatchment's area."""
+        """Yield the equations of the deposit and of the concentration.
+
+        Parameters
+        ----------
+        runoff
+            The runoff of the subcatchment.
+        share
+            The land use's share of the subcatchment's area.
+        """
         wet = ramp(runoff.generated / LEAST_RUNOFF - 0.5)
         flowing = ca.fmax(runoff.generated, 0.5 * LEAST_RUNOFF)
         deposit = self.deposit if "deposit" in self.fields else 0.0
@@ -127,7 +135,13 @@ class LandUse(fs.Part):
         return self.share * sum(pollutant.concentration * pollutant.species for pollutant in self.pollutants)
 
     def equations(self, runoff: Runoff) -> Iterator[fs.Eq | fs.When]:
-        """Yield the equations of each pollutant, and the event of a sweep."""
+        """Yield the equations of each pollutant, and the event of a sweep.
+
+        Parameters
+        ----------
+        runoff
+            The runoff of the subcatchment.
+        """
         for pollutant in self.pollutants:
             yield from pollutant.equations(runoff, self.share)
         if (sweeping := self.sweeping) is None:

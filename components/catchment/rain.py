@@ -85,7 +85,13 @@ class Rainfall(fs.Signal):
         raise fs.FlowsheetError(f"{name} is in {unit}, but rain is in mm/h. Connect it to a RainGauge's output.")
 
     def depth(self, start: float = -math.inf, end: float = math.inf) -> float:
-        """Return the rain, in mm, that falls between two times in days. By default, all of it."""
+        """Return the rain, in mm, that falls between two times.
+
+        Parameters
+        ----------
+        start, end
+            The times, in days. By default all of the rain counts.
+        """
         return float(HOURS * self.values[:-1] @ np.diff(np.clip(self.times, start, end)))
 
     def __repr__(self) -> str:

@@ -55,7 +55,13 @@ class UnitHydrograph(fs.Part):
     rate = fs.Variable("mm/h", "Inflow per area")
 
     def equations(self, rain: fs.Expr) -> Iterator[fs.Eq]:
-        """Yield the equations of the response to `rain`, in mm/d."""
+        """Yield the equations of the response to rain.
+
+        Parameters
+        ----------
+        rain
+            The intensity, in mm/d.
+        """
         lost = draw(rain, ca.fmax(self.abstraction - self.abstracted, 0))
         regained = draw(self.recovery * ramp(1 - rain / TRACE), self.abstracted)
         base = self.time_to_peak * (1 + self.recession)

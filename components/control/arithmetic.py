@@ -24,7 +24,10 @@ class Gain(Block):
 class Formula(Block):
     """Any function of signals, such as `Formula(lambda air, floor=20: ca.fmax(air, floor))`.
 
-    Each argument of the function becomes an input of that name, to connect or to set. The function gets CasADi symbols.
+    Parameters
+    ----------
+    function
+        It gets CasADi symbols. Each of its arguments becomes an input of that name, to connect or to set.
     """
 
     output = fs.Variable(None, "The function's value")

@@ -38,6 +38,13 @@ class Noise(fs.Signal):
 
     A value depends on the seed and the time alone, so a run in parts meets the same noise as a whole one. A steady
     state meets none.
+
+    Parameters
+    ----------
+    seed
+        A whole number from 0 up, which picks the sequence.
+    interval
+        How long each value holds, in days or as text.
     """
 
     held = True

@@ -30,10 +30,19 @@ class Influent(fs.Component):
         flow_pattern: Sequence[float] | None = FLOW_PATTERN,
         strength_pattern: Sequence[float] | None = STRENGTH_PATTERN,
     ) -> Self:
-        """Sewage with a daily rhythm that never ends, and `storms` that add runoff to it.
+        """Return sewage with a daily rhythm that never ends. A steady state rests at its means.
 
-        `flow` is the dry-weather mean and `concentrations` are means weighted by flow. A steady state rests at
-        these. The patterns are factors on them that divide the day evenly from midnight, in any scale; None is flat.
+        Parameters
+        ----------
+        flow
+            The mean flow in dry weather, in m3/d.
+        concentrations
+            The means of the species, weighted by flow.
+        storms
+            One storm or several, whose runoff is added.
+        flow_pattern, strength_pattern
+            Factors on the flow and on the concentrations, in any scale, which divide the day evenly from midnight. None
+            is flat.
         """
         return cls(*generate(flow, concentrations, storms, flow_pattern, strength_pattern))
 

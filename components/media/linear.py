@@ -11,12 +11,20 @@ from components.arguments import names_of
 
 
 class LinearMedium(fs.Medium):
-    """Fractions that turn into each other at first order: dc/dt = A c.
+    """A medium whose fractions turn into each other at first order: dc/dt = A c.
 
     This is Eq. 11 of Łagód et al., "Advection-dispersion pollutant and dissolved oxygen transport as a part of sewage
-    biodegradation model". `matrix` is A, in 1/d: row i says what each fraction adds to fraction i. `species` names the
-    fractions; by default they take the labels of a DataFrame, or are C1, C2 and so on. Those in `particulate` settle,
-    and count as suspended solids. Each entry that is not zero is a parameter, named `a_<row>_<column>`.
+    biodegradation model".
+
+    Parameters
+    ----------
+    matrix
+        A, in 1/d. Row i says what each fraction adds to fraction i. Each entry that is not zero is a parameter, named
+        `a_<row>_<column>`.
+    species
+        The names of the fractions. By default they are the labels of a DataFrame, or C1, C2 and so on.
+    particulate
+        The fractions that settle, and count as suspended solids.
     """
 
     def __init__(self, matrix: Any, *, species: Sequence[str] | None = None, particulate: Sequence[str] = ()) -> None:

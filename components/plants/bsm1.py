@@ -13,6 +13,7 @@ import pandas as pd
 
 import flowsheet as fs
 from components.analysis import performance
+from components.analysis.readings import sampled
 from components.control import PID, Actuator, Noise, Sensor
 from components.influent.sources import Influent, Sink
 from components.io.bsm1_influent import DAYS, Source, read_influent
@@ -219,7 +220,7 @@ def evaluate(result: fs.Result | fs.SteadyState, *, between: performance.Window 
     """
     if isinstance(result, fs.Result):
         means = result.measure(_means, between=between)
-        result = performance.sampled(result, _SAMPLING, between)
+        result = sampled(result, _SAMPLING, between)
     elif isinstance(result, fs.SteadyState):
         means = result.measure(_means)
     else:

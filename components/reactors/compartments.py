@@ -15,15 +15,20 @@ _ROUNDING = 1e-9
 class Compartments(fs.Component):
     """A basin of ideally mixed volumes, joined by flows that are fixed shares of the inflow.
 
-    `volumes` become the parameters `V1`, `V2` and so on, with the concentrations `c1`, `c2`; a volume given as "V1"
-    stays equal to that one. `flows` is a dict by arc, or a networkx DiGraph whose edges have a `k`; 0 stands for the
-    inlet and the outlet. The share on the arc (1, 2) is the parameter `k12`, or a result where it is None and so
-    follows from the volume balance. Without `flows`, the volumes lie in series. `catenary`, `circular`, `mammillary`,
-    `parallel`, `bypass`, `series` and `convection_diffusion` build the usual layouts.
-
-    `kla` aerates each compartment that has no `kla1`, `kla2` of its own; a list gives each its own. `c` gives all of
-    them one start. Solids move with the water. After Keesman and Stigter, "On compartmental modelling of mixing
+    `catenary`, `circular`, `mammillary`, `parallel`, `bypass`, `series` and `convection_diffusion` build the usual
+    layouts. `kla` aerates each compartment that has no `kla1`, `kla2` of its own; a list gives each its own. `c` gives
+    all of them one start. Solids move with the water. After Keesman and Stigter, "On compartmental modelling of mixing
     phenomena".
+
+    Parameters
+    ----------
+    volumes
+        The volumes, in m3. They become the parameters `V1`, `V2` and so on, with the concentrations `c1`, `c2`. A
+        volume given as "V1" stays equal to that one.
+    flows
+        A dict by arc, or a networkx DiGraph whose edges have a `k`; 0 stands for the inlet and the outlet. The share on
+        the arc (1, 2) is the parameter `k12`, or a result where it is None and so follows from the volume balance. By
+        default the volumes lie in series.
     """
 
     kla = fs.Input(0.0, "1/d", "Oxygen transfer coefficient, in compartments without their own", min=0)
@@ -86,16 +91,35 @@ class Compartments(fs.Component):
 
     @staticmethod
     def catenary(volumes: Any, k: Any = 1.0, **values: Any) -> "Compartments":
-        """Volumes in series with backflow. `k` gives `k12`, `k23` and so on: k flows forward, and k - 1 back."""
+        """Return volumes in series with backflow.
+
+        Parameters
+        ----------
+        volumes
+            The volumes, in m3.
+        k
+            The shares `k12`, `k23` and so on: k times the inflow flows forward, and k - 1 times back.
+        **values
+            Other fields, such as `kla`.
+        """
         count = len(_volumes(volumes))
         forward = [(number, number + 1) for number in range(1, count)]
         return Compartments(volumes, _chain(count) | _back(forward) | _spread(k, forward), **values)
 
     @staticmethod
     def circular(volumes: Any, k: Any, *, outlet: int | None = None, **values: Any) -> "Compartments":
-        """A ring, as in an oxidation ditch, fed into the first volume and drained from `outlet`, by default the last.
+        """Return a ring, as in an oxidation ditch, that is fed into its first volume.
 
-        `k` is `k12`, the flow past the inlet. Beyond the outlet, k - 1 goes on round the ring.
+        Parameters
+        ----------
+        volumes
+            The volumes, in m3.
+        k
+            The flow past the inlet as a multiple of the inflow, `k12`. Beyond the outlet, k - 1 goes on round the ring.
+        outlet
+            The number of the volume that is drained. By default it is the last.
+        **values
+            Other fields, such as `kla`.
         """
         count = len(_volumes(volumes, least=2))
         ring = dict.fromkeys([(0, 1), *((n, n % count + 1) for n in range(1, count + 1))])
@@ -104,15 +128,34 @@ class Compartments(fs.Component):
 
     @staticmethod
     def mammillary(volumes: Any, k: Any, **values: Any) -> "Compartments":
-        """A first volume that the water passes, with dead zones. `k` gives their exchanges `k12`, `k13` and so on."""
+        """Return a first volume that the water passes, with dead zones around it.
+
+        Parameters
+        ----------
+        volumes
+            The volumes, in m3.
+        k
+            The exchanges with the dead zones as shares of the inflow: `k12`, `k13` and so on.
+        **values
+            Other fields, such as `kla`.
+        """
         outward = [(1, number) for number in range(2, len(_volumes(volumes)) + 1)]
         return Compartments(volumes, _chain(1) | _back(outward) | _spread(k, outward), **values)
 
     @staticmethod
     def parallel(volumes: Any, split: Any, k: Any = None, **values: Any) -> "Compartments":
-        """Volumes side by side. `split` gives the shares of the inflow, `k01` and so on, of all but the last.
+        """Return volumes side by side.
 
-        `k` gives the flows between neighbours, if there are any: `k12`, `k21`, `k23`, `k32` and so on.
+        Parameters
+        ----------
+        volumes
+            The volumes, in m3.
+        split
+            The shares of the inflow that go to all but the last: `k01` and so on.
+        k
+            The flows between neighbours, if there are any: `k12`, `k21`, `k23`, `k32` and so on.
+        **values
+            Other fields, such as `kla`.
         """
         numbers = range(1, len(_volumes(volumes, least=2)) + 1)
         flows = dict.fromkeys(arc for n in numbers for arc in ((0, n), (n, 0)))
@@ -123,19 +166,52 @@ class Compartments(fs.Component):
 
     @staticmethod
     def bypass(volumes: Any, k: Any, **values: Any) -> "Compartments":
-        """One volume, or several in series, with a short circuit: the share `k00` goes straight to the outlet."""
+        """Return one volume, or several in series, with a short circuit.
+
+        Parameters
+        ----------
+        volumes
+            The volumes, in m3.
+        k
+            The share of the inflow that goes straight to the outlet, `k00`.
+        **values
+            Other fields, such as `kla`.
+        """
         return Compartments(volumes, _chain(len(_volumes(volumes))) | _spread(k, [(0, 0)]), **values)
 
     @staticmethod
     def series(volume: Any, cells: int, *, backflow: Any = 0.0, **values: Any) -> "Compartments":
-        """Equal cells in series. The parameters are the whole `volume`, and `backflow` as a share of the inflow."""
+        """Return equal cells in series.
+
+        Parameters
+        ----------
+        volume
+            The whole volume, in m3.
+        cells
+            The number of cells.
+        backflow
+            The flow back from each cell to the one before, as a share of the inflow.
+        **values
+            Other fields, such as `kla`.
+        """
         return EqualCells(volume, cells, backflow=backflow, **values)
 
     @staticmethod
     def convection_diffusion(volume: Any, cells: int, *, length: Any, dispersion: Any, **values: Any) -> "Compartments":
-        """A channel with closed ends, in equal upwind cells. The parameters are `volume`, `length` and `dispersion`.
+        """Return a channel with closed ends, in equal upwind cells.
 
-        The dispersion, in m2/d, does not change with the flow. The cells add half their length times the velocity.
+        Parameters
+        ----------
+        volume
+            The whole volume, in m3.
+        cells
+            The number of cells. They add a dispersion of half their length times the velocity.
+        length
+            The length of the channel, in m.
+        dispersion
+            The dispersion coefficient, in m2/d. It does not change with the flow.
+        **values
+            Other fields, such as `kla`.
         """
         return DispersedCells(volume, cells, length=length, dispersion=dispersion, **values)
 
@@ -145,7 +221,13 @@ class Compartments(fs.Component):
         return self._sizes(self._numbers())
 
     def flows(self, inflow: float | str = 1.0) -> dict[Arc, float]:
-        """The flow on each arc, in m3/d, at some inflow. By default these are the shares of the inflow."""
+        """Return the flow on each arc, in m3/d.
+
+        Parameters
+        ----------
+        inflow
+            The inflow, in m3/d. By default the flows are shares of it.
+        """
         return self._flows(self._numbers(), fs.magnitude(inflow, "m3/d", "inflow"))
 
     def _numbers(self) -> dict[str, Any]:

@@ -37,7 +37,15 @@ class StressLaw(fs.Part):
         buoyant_weight(self.solids_density, self.water_density)
 
     def stress(self, solids: Any, critical: Any) -> Any:
-        """The stress in Pa at each of `solids`, in g/m3, none of which is below `critical`. It must rise with them."""
+        """Return the effective stress, in Pa. It must rise with the solids.
+
+        Parameters
+        ----------
+        solids
+            The solids, in g/m3, none of which is below `critical`.
+        critical
+            The concentration at which compression begins, in g/m3.
+        """
         raise fs.FlowsheetError(f"{type(self).__name__} needs a method stress(self, solids, critical), in Pa.")
 
     def __call__(self, solids: Any, critical: Any = None) -> Any:

@@ -22,7 +22,15 @@ class VelocityLaw(fs.Part):
     """The parameters that settling tests can tell, and so that fits estimate by default. None stands for all."""
 
     def velocity(self, solids: Any, feed: Any) -> Any:
-        """The velocity in m/d at each of `solids`, in g/m3. `feed` is the solids of the sludge as it arrives."""
+        """Return the hindered settling velocity, in m/d.
+
+        Parameters
+        ----------
+        solids
+            The solids, in g/m3.
+        feed
+            The solids of the sludge as it arrives, in g/m3.
+        """
         raise fs.FlowsheetError(f"{type(self).__name__} needs a method velocity(self, solids, feed), in m/d.")
 
     def __call__(self, solids: Any, feed: float | str = 0.0) -> Any:

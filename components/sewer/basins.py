@@ -16,11 +16,23 @@ class Geometry(fs.Part):
     """The shape of a `StorageUnit`. Subclass it for one of your own."""
 
     def area(self, depth: fs.Expr) -> fs.Expr:
-        """Return the plan area in m2 at a depth in m, which is not negative."""
+        """Return the plan area, in m2.
+
+        Parameters
+        ----------
+        depth
+            The depth of water, in m, which is not negative.
+        """
         raise NotImplementedError
 
     def volume(self, depth: fs.Expr) -> fs.Expr:
-        """Return the volume in m3 below a depth in m, which is not negative."""
+        """Return the volume of water, in m3.
+
+        Parameters
+        ----------
+        depth
+            The depth of water, in m, which is not negative.
+        """
         raise NotImplementedError
 
 

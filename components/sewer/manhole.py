@@ -16,6 +16,11 @@ class Manhole(Storage):
     Pipes and inflows all connect to `inlet`. `Manhole(outlets=2)` has the ports `outlet` and `outlet2`, and so on; a
     dead end has `outlets=0`. Each pipe that leaves draws what the level drives into it, and may flow backwards. Into
     any other unit the water falls freely. Above `height` it floods the street and is lost. There is no local head loss.
+
+    Parameters
+    ----------
+    outlets
+        The number of pipes that leave it.
     """
 
     area = fs.Parameter(1.13, "m2", "Plan area of the shaft", above=0)

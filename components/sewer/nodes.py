@@ -62,7 +62,13 @@ def _sum_of_links(unit: str, doc: str) -> fs.Input:
 
 
 class Node(fs.Component):
-    """What a `Junction` and a `StorageUnit` share: the balances of water and species, and flooding."""
+    """What a `Junction` and a `StorageUnit` share: the balances of water and species, and flooding.
+
+    Parameters
+    ----------
+    outlets
+        The number of links that leave it.
+    """
 
     treats = False
 

@@ -14,6 +14,11 @@ class Outfall(fs.Component):
     Without a level, or while the level is low, they fall freely. Water that flows back has the `concentrations`.
     `Outfall(outlets=1)` has an `outlet` too, for a link that begins here.
 
+    Parameters
+    ----------
+    outlets
+        The number of links that begin here.
+
     Examples
     --------
     >>> import pandas as pd

@@ -31,10 +31,23 @@ class Shape:
         raise NotImplementedError
 
     def at_depth(self, depth: Any) -> Wetted:
+        """Return the part of the section that lies under water.
+
+        Parameters
+        ----------
+        depth
+            The depth of water, in m.
+        """
         raise NotImplementedError
 
     def at_filling(self, filling: Any) -> Wetted:
-        """The wetted part, from its share of the full area."""
+        """Return the part of the section that lies under water.
+
+        Parameters
+        ----------
+        filling
+            The wetted share of the full area.
+        """
         raise NotImplementedError
 
 

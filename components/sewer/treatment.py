@@ -131,7 +131,13 @@ class Treatment(fs.Part):
                 fs.Parameter(min=0, max=highest, unit=None).accept(expression, f"The treatment of {species}")
 
     def equations(self, water: NodeWater) -> Iterator[fs.Eq]:
-        """Yield the equations of the residence time and of what is removed."""
+        """Yield the equations of the residence time and of what is removed.
+
+        Parameters
+        ----------
+        water
+            The water of the node that is treated.
+        """
         treated = TreatedWater(self, water)
         empty = _FILM / (water.volume + _FILM)
         # An empty node forgets its age within a step, even without an inflow.

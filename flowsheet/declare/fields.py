@@ -62,6 +62,8 @@ class Field:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+        unit = getattr(self, "unit", None)
+        self.__doc__ = self.doc if unit in (None, "-") else f"{self.doc} ({unit})"  # This is what `help` shows.
 
     def __get__(self, part: Any, owner: type | None = None) -> Any:
         return self if part is None else part._values[self.name]

@@ -19,7 +19,17 @@ _TRACE = 1e-12
 
 @dataclass
 class Process:
-    """One row of a process matrix: a rate per m3 and day, and what each unit of it makes of each species and gas."""
+    """One row of a process matrix.
+
+    Parameters
+    ----------
+    name
+        What it is called in results and messages.
+    rate
+        Its rate, per m3 and day.
+    stoichiometry
+        What each unit of it makes of each species and gas, by name.
+    """
 
     name: str
     rate: Any
@@ -27,7 +37,13 @@ class Process:
 
 
 class Local:
-    """What a rate may read, as `c.S_NH` or `c["S_NH"]`: the species, and the medium's conditions."""
+    """What a rate may read, as `c.S_NH` or `c["S_NH"]`: the species, and the medium's conditions.
+
+    Parameters
+    ----------
+    values
+        The symbols by name.
+    """
 
     def __init__(self, values: dict[str, Any]) -> None:
         self.__dict__.update(values)

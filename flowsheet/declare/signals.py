@@ -29,10 +29,22 @@ class Signal(ABC):
 
     @abstractmethod
     def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        """Rising times and their values, reaching past `start` and `end` on both sides where there are any."""
+        """Return rising times in days and their values, reaching past a span on both sides where there are any.
+
+        Parameters
+        ----------
+        start, end
+            The span, in days.
+        """
 
     def at(self, times: Any) -> np.ndarray:
-        """The values at `times`. At a jump, the new value counts."""
+        """Return the values at some times. At a jump, the new value counts.
+
+        Parameters
+        ----------
+        times
+            The times, in days.
+        """
         times = np.asarray(times, dtype=float)
         knots, values = self.samples(float(times.min()), float(times.max()))
         if self.held:
@@ -40,11 +52,25 @@ class Signal(ABC):
         return np.interp(times, knots, values)
 
     def resting(self, time: float) -> float:
-        """The value at which a steady state holds this signal."""
+        """Return the value at which a steady state holds this signal.
+
+        Parameters
+        ----------
+        time
+            The day on which the steady state is sought.
+        """
         return float(self.at(time))
 
     def in_unit(self, unit: str | None, name: str) -> "Signal":
-        """The signal for the input `name`, which is in `unit`. Override this to convert values that carry a unit."""
+        """Return the signal for an input. Override this to convert values that carry a unit.
+
+        Parameters
+        ----------
+        unit
+            The unit of the input.
+        name
+            Its name, for messages.
+        """
         return self
 
 
@@ -136,12 +162,51 @@ def _marked(data: Any, **marks: Any) -> Any:
 
 
 def steps(data: Any) -> Any:
-    """Hold each value of a Series, a DataFrame or a dict `{time: value}` until the next one."""
+    """Hold each value until the next one, instead of joining them by straight lines.
+
+    Parameters
+    ----------
+    data
+        A Series or a DataFrame by time, or a dict `{time: value}`. Times are in days or text such as "6 h".
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+        A copy that is marked so, to give to any input.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> air = fs.steps({0: 0, "6 h": 240})
+    """
     return _marked(data, held=True)
 
 
 def periodic(data: Any, period: float | str = 1.0) -> Any:
-    """Repeat a Series, a DataFrame or a dict `{time: value}` for ever, by default each day."""
+    """Repeat some values for ever.
+
+    Parameters
+    ----------
+    data
+        A Series or a DataFrame by time, or a dict `{time: value}`, that covers one period.
+    period
+        The period, in days or as text.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+        A copy that is marked so, to give to any input.
+
+    Raises
+    ------
+    FlowsheetError
+        If the period is not a positive time.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> air = fs.periodic(fs.steps({"0 h": 160, "1 h": 0}), "2 h")
+    """
     length = magnitude(period, "d", "period")
     if not 0 < length < math.inf:
         raise FlowsheetError(f"period must be a positive time, not {period!r}.")

@@ -34,9 +34,22 @@ def write_state(path: Destination, state: Snapshot) -> None:
 
 
 def read_state(path: Destination) -> Snapshot:
-    """Read a state file, or the last state of a result file, for use as `start=`.
+    """Read a saved state, for use as `start=`.
 
-    It has the `time` at which it was saved, in days, and the `states` by name.
+    Parameters
+    ----------
+    path
+        A state file, or a result file, whose last state is taken.
+
+    Returns
+    -------
+    Snapshot
+        The `time` at which it was saved, in days, and the `states` by name.
+
+    Raises
+    ------
+    FlowsheetError
+        If the file is missing, damaged or of a newer format.
     """
     content = _read(path, 2)
     fields = read_archive(path, arrays=False)[0] if content == b"PK" else _parsed(path, _read(path), _STATE)

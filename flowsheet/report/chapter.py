@@ -40,19 +40,47 @@ class Page:
         self._pieces: list[Html | list[Curves]] = []
 
     def key_figure(self, label: str, value: float, unit: str = "") -> None:
-        """Add a number to the key figures at the top of the report, and to the command's summary."""
+        """Add a number to the key figures at the top of the report, and to the command's summary.
+
+        Parameters
+        ----------
+        label
+            What it is called.
+        value
+            The number.
+        unit
+            Its unit.
+        """
         self._figures.append((f"{self.prefix[:-1]}: {label}" if self.prefix else label, float(value), unit))
 
     def heading(self, text: str) -> None:
-        """Begin a part of the chapter."""
+        """Begin a part of the chapter.
+
+        Parameters
+        ----------
+        text
+            The heading.
+        """
         self._pieces.append(page.heading(text))
 
     def text(self, text: str) -> None:
-        """Add a paragraph."""
+        """Add a paragraph.
+
+        Parameters
+        ----------
+        text
+            Plain text.
+        """
         self._pieces.append(page.paragraph(text))
 
     def table(self, table: pd.DataFrame) -> None:
-        """Add a table, with its index as the first columns. Past its first rows it opens on a click."""
+        """Add a table. Past its first rows it opens on a click.
+
+        Parameters
+        ----------
+        table
+            The table. Its index gives the first columns.
+        """
         headings = [str(name or "") for name in (*table.index.names, *table.columns)]
         keys = table.index if table.index.nlevels > 1 else zip(table.index)
         rows = [
@@ -65,7 +93,17 @@ class Page:
         self._pieces.append(page.folded(title, page.table(headings, rest)))
 
     def chart(self, title: str, curves: pd.DataFrame, unit: str) -> None:
-        """Add a chart of each column of `curves`, in `unit`, over the days of its index."""
+        """Add a chart over time.
+
+        Parameters
+        ----------
+        title
+            Its title.
+        curves
+            A column for each curve, by time in days.
+        unit
+            The unit of all the curves.
+        """
         if curves.empty:
             return
         columns = {str(label): values.to_numpy(dtype=float) for label, values in curves.items()}
@@ -76,7 +114,15 @@ class Page:
             self._pieces.append([chart])
 
     def figure(self, figure: "Figure", caption: str = "") -> None:
-        """Add a matplotlib figure, as a drawing that scales with the page."""
+        """Add a drawing that scales with the page.
+
+        Parameters
+        ----------
+        figure
+            A matplotlib figure.
+        caption
+            The text below it.
+        """
         self._pieces.append(page.drawing(figure, caption))
 
     def _html(self) -> list[Html]:

@@ -27,15 +27,31 @@ class Presented(Solution):
     """Plots, tables and files. Each is useful with no names given."""
 
     def plot(self, *names: Any, ax: "Axes | None" = None) -> "Figure":
-        """Plot some names or, without any, what the plant features.
+        """Plot some values, and return the matplotlib figure.
 
-        Names of one unit of measure share a chart, unless they are put in separate lists. A dict gives labels. A
-        profile is a map of position by time.
+        Parameters
+        ----------
+        *names
+            The names; by default, what the plant features. Those of one unit of measure share a chart, unless they are
+            put in separate lists. A dict gives labels. A profile is a map of position by time.
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
         """
         return plot_charts(views.named_charts(self, names), ax)
 
     def plot_profile(self, name: Any = None, *, times: Any = None, ax: "Axes | None" = None) -> "Figure":
-        """Plot a profile along its positions, at the reported times nearest to `times`, or at a few telling ones."""
+        """Plot a profile along its positions, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        name
+            The profile. It can be left out if the plant features one.
+        times
+            The times to draw, in days or as text, of which the nearest reported ones are taken. By default there are a
+            few telling ones.
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
+        """
         if times is not None:
             several = isinstance(times, Iterable) and not isinstance(times, str)
             times = [magnitude(time, "d", "A time") for time in (times if several else [times])]
@@ -65,7 +81,15 @@ class Presented(Solution):
         return operating_figures(self._system, audited(self))
 
     def report(self, path: Destination, *, title: str = "Simulation report") -> None:
-        """Write one HTML file with the flowsheet, key figures, charts, streams, balances and parameters."""
+        """Write one HTML file with the flowsheet, key figures, charts, streams, balances and parameters.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        title
+            The heading of the page.
+        """
         text, _, cautions = document.report(self, document.ReportContext(str(title)))
         with export.replacing(path) as file:
             file.write(text)
@@ -73,9 +97,13 @@ class Presented(Solution):
             warn(caution)
 
     def to_frame(self, names: Iterable[Any] | None = None) -> pd.DataFrame:
-        """A row for each time and a column for each scalar, with their units in `attrs["units"]`.
+        """Return a table with a row for each time and a column for each scalar. Their units are in `attrs["units"]`.
 
-        Without `names`, it has every stream, state, variable and varying input, or what the plant tabulates.
+        Parameters
+        ----------
+        names
+            The values to hold. By default they are every stream, state, variable and varying input, or what the plant
+            tabulates.
         """
         return table.to_frame(self, self._tabulated_names() if names is None else names)
 
@@ -89,11 +117,29 @@ class Presented(Solution):
         return others + [name for columns in chosen for name in columns.names if name in self]
 
     def to_csv(self, path: Destination, names: Iterable[Any] | None = None, *, units: bool = True) -> None:
-        """Write `to_frame` as CSV. With `units`, a heading reads `tank.outlet.flow [m3/d]`."""
+        """Write the table of `to_frame` as CSV.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        names
+            The values to hold, as in `to_frame`.
+        units
+            Whether a heading gives its unit, as `tank.outlet.flow [m3/d]` does.
+        """
         export.write_csv(path, self.to_frame(names), units)
 
     def to_excel(self, path: Destination, names: Iterable[Any] | None = None) -> None:
-        """Write `to_frame` as an xlsx workbook, with sheets that describe its columns and give the parameters."""
+        """Write `to_frame` as an xlsx workbook, with sheets that describe its columns and give the parameters.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        names
+            The values to hold, as in `to_frame`.
+        """
         frame = self.to_frame(names)
         parameters = [
             [name, used if isinstance(used, float) else document.value_text(used), unit, doc]
@@ -107,7 +153,13 @@ class Presented(Solution):
         export.write_workbook(path, frame, sheets)
 
     def save_state(self, path: Destination) -> None:
-        """Write the last state as JSON, for `start=` or the command's `--start`."""
+        """Write the last state as JSON, for `start=` or the command's `--start`.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         write_state(path, self._snapshot())
 
     def _repr_html_(self) -> str | None:

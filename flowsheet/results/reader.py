@@ -47,15 +47,33 @@ class Reader:
         return self._span is None
 
     def unit(self, name: object) -> str:
-        """Return the unit of a name, which is empty where it has none, or several."""
+        """Return the unit of a value, which is empty where it has none, or several.
+
+        Parameters
+        ----------
+        name
+            The name of the value.
+        """
         return self._system.catalog.select(name).domain.unit or ""
 
     def labels(self, name: object) -> list[str]:
-        """Return what the rows of a stream or of a vector of species are called."""
+        """Return what the rows of a value are called.
+
+        Parameters
+        ----------
+        name
+            A stream, or a vector of species.
+        """
         return list(self._system.catalog.select(name).labels or [])
 
     def inventory(self, quantity: str) -> pd.Series:
-        """Return a symbol for what each unit holds: of "water" in m3, or of a species, "TSS", "COD" or "N" in g."""
+        """Return a symbol for what each unit holds.
+
+        Parameters
+        ----------
+        quantity
+            "water", which is given in m3; or a species, "TSS", "COD" or "N", which are given in g.
+        """
         system = self._system
         held = {}
         known = {"water": None}
@@ -80,21 +98,45 @@ class Reader:
         return self._system.symbols.t
 
     def integral(self, value: Any) -> Any:
-        """The integral over the run, by time in days."""
+        """Return a symbol for the integral over the run, by time in days.
+
+        Parameters
+        ----------
+        value
+            A name, or an expression.
+        """
         if self._span is None:
             raise FlowsheetError("A steady state has no integral. Use r.mean, or give times=.")
         return self._total(self._integrals, value)
 
     def mean(self, value: Any) -> Any:
-        """The average over the time of the run."""
+        """Return a symbol for the average over the time of the run.
+
+        Parameters
+        ----------
+        value
+            A name, or an expression.
+        """
         return self._column(value) if self._span is None else self.integral(value) / self._span
 
     def final(self, value: Any) -> Any:
-        """The value at the end of the run."""
+        """Return a symbol for the value at the end of the run.
+
+        Parameters
+        ----------
+        value
+            A name, or an expression.
+        """
         return self._column(value) if self._span is None else self._total(self._finals, value)
 
     def change(self, value: Any) -> Any:
-        """Return the mean rate of change over the run, per day. It is zero at a steady state."""
+        """Return the mean rate of change over the run, per day. It is zero at a steady state.
+
+        Parameters
+        ----------
+        value
+            A name, or an expression.
+        """
         if self._span is not None:
             raise FlowsheetError(
                 "A study over a run cannot count what builds up. Use r.final(...), or the mean of what leaves, as in "

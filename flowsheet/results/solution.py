@@ -55,7 +55,13 @@ class Solution:
         return MappingProxyType(self._trajectory.inputs.changed)
 
     def unit(self, name: object) -> str:
-        """The unit of a name; empty where it has none, or several."""
+        """Return the unit of a value, which is empty where it has none, or several.
+
+        Parameters
+        ----------
+        name
+            The name of the value.
+        """
         return self._system.catalog.select(name).domain.unit or ""
 
     def __contains__(self, name: object) -> bool:

@@ -31,10 +31,19 @@ _METRE = 50_000.0
 
 @dataclass(frozen=True, eq=False)
 class BatchTest:
-    """One settling test, which starts at time 0 from `initial` solids in a column of `height`.
+    """One settling test, which starts at time 0.
 
-    `data` is a blanket curve or a table of profiles. `known` holds parameters of the laws that are not estimated for
-    this test, such as `{"solids_density": 1762, "critical": series}`.
+    Parameters
+    ----------
+    data
+        A blanket curve in m, or a table of profiles in g/m3, by time in days.
+    initial
+        The solids at the start, in g/m3.
+    height
+        The height of the water in the column, in m.
+    known
+        Parameters of the laws that are not estimated for this test, such as `{"solids_density": 1762, "critical":
+        series}`.
     """
 
     data: pd.Series | pd.DataFrame
@@ -47,9 +56,16 @@ class BatchTest:
 class BatchFit:
     """The laws that fit some settling tests, ready for `Settler(velocity=, compression=)`.
 
-    `values`, `standard_errors` and `correlation` are by parameter; one that was estimated for each test is named
-    `beta[0]` and so on, and stands in the laws as the geometric mean. For each test in turn, `columns` has its fitted
-    column, `measured` the data that were used, and `simulated` their counterpart.
+    Attributes
+    ----------
+    velocity, compression
+        The fitted laws. A parameter that was estimated for each test stands in them as the geometric mean.
+    values, standard_errors, correlation
+        The estimates by parameter. One that was estimated for each test is named `beta[0]` and so on.
+    columns
+        The fitted column of each test.
+    measured, simulated
+        For each test, the data that were used, and their counterpart.
     """
 
     velocity: VelocityLaw
@@ -62,7 +78,13 @@ class BatchFit:
     simulated: list[Any]
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the measured and the fitted blanket curves, and return the axes."""
+        """Draw the measured and the fitted blanket curves, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
+        """
         import matplotlib.pyplot as plt
 
         ax = ax or plt.subplots(layout="constrained")[1]
@@ -89,10 +111,25 @@ def fit_batch(
 ) -> BatchFit:
     """Estimate the laws of a sludge by least squares on several tests at once: Eq. 8 of De Clercq et al.
 
-    Take three tests or more, at quite different solids, each until the blanket has nearly stopped. `velocity` and
-    `compression` give the forms, `PowerLaw()` and `LogStress()` by default, and all that is not estimated. `fit`
-    names what is; by default the laws' own parameters and `critical`. Those in `separate` get a value for each test.
     An induction period is taken out of each blanket curve. First guesses come from the data.
+
+    Parameters
+    ----------
+    tests
+        Three tests or more, at quite different solids, each until the blanket has nearly stopped.
+    velocity, compression
+        The forms of the laws, `PowerLaw()` and `LogStress()` by default, with all that is not estimated.
+    fit
+        The parameters to estimate. By default they are the laws' own, and `critical`.
+    separate
+        Those of them that get a value for each test.
+    layers
+        The number of layers in each simulated column.
+
+    Returns
+    -------
+    BatchFit
+        The fitted laws, with their standard errors.
     """
     if not isinstance(tests, list | tuple) or not tests or not all(isinstance(test, BatchTest) for test in tests):
         raise fs.FlowsheetError("tests must be a list such as [BatchTest(curve, initial='3.2 g/L', height=1), ...].")

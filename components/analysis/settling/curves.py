@@ -30,19 +30,29 @@ class _Line:
 
 
 def initial_velocity(curve: pd.Series) -> float:
-    """The hindered settling velocity, in m/d: the slope of a blanket curve's steepest straight stretch.
+    """Return the hindered settling velocity, in m/d: the slope of a blanket curve's steepest straight stretch.
 
-    `curve` has heights in m, indexed by days. The stretch lies after the induction period, in which the sludge
-    recovers from being mixed, and before the bend at which thicker sludge reaches the blanket.
+    That stretch lies after the induction period, in which the sludge recovers from being mixed, and before the bend at
+    which thicker sludge reaches the blanket.
+
+    Parameters
+    ----------
+    curve
+        The height of the blanket in m, by time in days.
     """
     return _straight(curve_of(curve))[0].velocity
 
 
 def without_induction(curve: pd.Series) -> pd.Series:
-    """A blanket curve as if the sludge had begun to settle at once.
+    """Return a blanket curve as if the sludge had begun to settle at once.
 
     The readings before the straight stretch are dropped, and the rest move back by the time at which that stretch,
     extended, meets the first reading. A curve whose delay is within its noise comes back as it is.
+
+    Parameters
+    ----------
+    curve
+        The height of the blanket in m, by time in days.
     """
     curve = curve_of(curve)
     line, noise = _straight(curve)

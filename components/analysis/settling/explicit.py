@@ -36,7 +36,17 @@ _MOST_WORK = 1e11
 
 @dataclass(frozen=True, eq=False)
 class ColumnRun:
-    """A settling test: `solids` by time and depth, `blanket_height` by time, and the `steps` that it took."""
+    """A simulated settling test.
+
+    Attributes
+    ----------
+    solids
+        The solids in g/m3, by time and depth.
+    blanket_height
+        The height of the blanket in m, by time.
+    steps
+        The number of steps that the solver took.
+    """
 
     solids: pd.DataFrame
     blanket_height: pd.Series
@@ -44,10 +54,22 @@ class ColumnRun:
 
 
 def simulate_column(column: BatchColumn, times: Any, *, scheme: str = "explicit") -> ColumnRun:
-    """Run a column on its own, and report at `times`, whose first is the start.
+    """Run a batch column on its own.
 
-    The "explicit" scheme is quickest for a test of minutes or hours. It always uses Engquist and Osher's flux, with
-    steps of 0.98 of its stability limit. "idas" is what a flowsheet uses, and is quickest on the way to equilibrium.
+    Parameters
+    ----------
+    column
+        The column.
+    times
+        The times to report, in days or as text. The first is the start.
+    scheme
+        "explicit" is quickest for a test of minutes or hours. It always uses Engquist and Osher's flux, with steps of
+        0.98 of its stability limit. "idas" runs it in a flowsheet, and is quickest on the way to equilibrium.
+
+    Returns
+    -------
+    ColumnRun
+        The profiles and the blanket curve.
     """
     if not isinstance(column, BatchColumn):
         raise fs.FlowsheetError(f"simulate_column takes a BatchColumn, not {column!r}.")

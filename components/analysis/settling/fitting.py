@@ -17,9 +17,18 @@ _POOR = 0.25
 
 
 def fit_velocity(solids: Any, velocities: Any, *, law: VelocityLaw | None = None, fit: Any = None) -> VelocityLaw:
-    """The law that best gives the fluxes of some initial `velocities`, in m/d, at their `solids`, in g/m3.
+    """Return the law that best gives the fluxes of some measured settling velocities.
 
-    `law` gives the form, `PowerLaw()` by default, and the first guess. `fit` names the parameters to estimate.
+    Parameters
+    ----------
+    solids
+        The solids of each test, in g/m3.
+    velocities
+        Its initial settling velocity, in m/d.
+    law
+        The form, `PowerLaw()` by default, with the first guess.
+    fit
+        The names of the parameters to estimate. By default they are the law's own.
     """
     x, v = _pairs(numbers(solids, "g/m3", "solids"), numbers(velocities, "m/d", "velocities"))
     found = nearest_velocity(x, v, of_kind(law, PowerLaw(), VelocityLaw), fit)
@@ -42,10 +51,21 @@ def nearest_velocity(x: np.ndarray, v: np.ndarray, law: VelocityLaw, fit: Any) -
 def fit_stress(
     solids: Any, stress: Any, *, critical: Any = None, law: StressLaw | None = None, fit: Any = None
 ) -> StressLaw:
-    """The law that best gives some stresses, in Pa, at their `solids`, in g/m3.
+    """Return the law that best gives some measured stresses.
 
-    `critical` is the compression concentration at each point, if known; the law then keeps the highest. Otherwise one
-    constant is estimated too. `law` gives the form, `LogStress()` by default, the densities and the first guess.
+    Parameters
+    ----------
+    solids
+        The solids at each point, in g/m3.
+    stress
+        The stress there, in Pa.
+    critical
+        The compression concentration at each point, in g/m3, of which the law keeps the highest. If it is not known,
+        one constant is estimated too.
+    law
+        The form, `LogStress()` by default, with the densities and the first guess.
+    fit
+        The names of the parameters to estimate. By default they are the law's own.
     """
     law = of_kind(law, LogStress(), StressLaw)
     x, sigma = numbers(solids, "g/m3", "solids"), numbers(stress, "Pa", "stress")

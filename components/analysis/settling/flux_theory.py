@@ -26,9 +26,23 @@ class LimitingFlux(NamedTuple):
 def flux_curve(
     velocity: VelocityLaw, *, underflow_velocity: Any = 0.0, solids: Any = None, feed: Any = 0.0
 ) -> pd.DataFrame:
-    """The `velocity` in m/d, and the `settling`, `bulk` and `total` flux in g/(m2 d), by solids: 0 to 15 g/L.
+    """Tabulate the fluxes of a sludge by its solids.
 
-    `underflow_velocity` is the underflow over the area, in m/d. `feed` matters to a law that reads the feed's solids.
+    Parameters
+    ----------
+    velocity
+        The law of hindered settling.
+    underflow_velocity
+        The underflow over the area, in m/d.
+    solids
+        The solids of each row, in g/m3. By default they run from 0 to 15 g/L.
+    feed
+        The solids of the feed, in g/m3, for a law that reads them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `velocity` in m/d, and the `settling`, `bulk` and `total` flux in g/(m2 d).
     """
     if not isinstance(velocity, VelocityLaw):
         raise fs.FlowsheetError(f"velocity must be a law such as Vesilind(474, 0.000576), not {velocity!r}.")
@@ -46,7 +60,23 @@ def flux_curve(
 
 
 def limiting_flux(velocity: VelocityLaw, underflow_velocity: Any, *, feed: Any = 0.0) -> LimitingFlux:
-    """The trough of the total flux. An underflow so fast that there is none gives an infinite flux, and NaN solids."""
+    """Find the trough of the total flux.
+
+    Parameters
+    ----------
+    velocity
+        The law of hindered settling.
+    underflow_velocity
+        The underflow over the area, in m/d.
+    feed
+        The solids of the feed, in g/m3, for a law that reads them.
+
+    Returns
+    -------
+    LimitingFlux
+        The `flux` in g/(m2 d), and the `solids` in g/m3. An underflow so fast that there is no trough gives an infinite
+        flux, and NaN solids.
+    """
     from scipy.optimize import minimize_scalar
 
     down = positive(underflow_velocity, "m/d", "underflow_velocity")
@@ -62,12 +92,27 @@ def limiting_flux(velocity: VelocityLaw, underflow_velocity: Any, *, feed: Any =
 
 @dataclass(frozen=True)
 class StatePoint:
-    """A settler's load beside its capacity. Solids are in g/m3, velocities in m/d, and fluxes in g/(m2 d).
+    """A settler's load beside its capacity.
 
-    `verdict` is "underloaded", "overloaded in thickening", "overloaded in clarification" or "overloaded in thickening
-    and clarification". `thickening` is the applied over the limiting flux, and `clarification` the overflow velocity
-    over the feed's settling velocity: each fails above 1. `effluent_solids` and `underflow_solids` are what the
-    settler comes to if the feed stays as it is, without the solids that never settle.
+    Attributes
+    ----------
+    verdict
+        "underloaded", "overloaded in thickening", "overloaded in clarification" or "overloaded in thickening and
+        clarification".
+    thickening
+        The applied flux over the limiting one. Thickening fails above 1.
+    clarification
+        The overflow velocity over the feed's settling velocity. Clarification fails above 1.
+    applied_flux, limiting_flux
+        The solids that arrive, and the most that can pass to the floor, in g/(m2 d).
+    effluent_solids, underflow_solids
+        What the settler comes to if the feed stays as it is, in g/m3, without the solids that never settle.
+    feed_solids
+        The solids of the feed, in g/m3.
+    overflow_velocity, underflow_velocity
+        The two flows over the area, in m/d.
+    velocity
+        The settler's velocity law.
     """
 
     verdict: str
@@ -83,7 +128,13 @@ class StatePoint:
     velocity: VelocityLaw
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the state-point diagram, and return the axes."""
+        """Draw the state-point diagram, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default there is a new figure.
+        """
         import matplotlib.pyplot as plt
 
         ax = ax or plt.subplots(layout="constrained")[1]
@@ -103,10 +154,23 @@ class StatePoint:
 
 
 def state_point(settler: Settler, flow: Any, solids: Any) -> StatePoint:
-    """Judge a settler that is fed `flow`, the return sludge included, with `solids`.
+    """Judge a settler by flux theory.
 
-    Only its area, its underflow rate and its velocity law count. Compression and dispersion lower the capacity, so
-    this is an upper bound for a settler that has them.
+    Compression and dispersion lower the capacity, so this is an upper bound for a settler that has them.
+
+    Parameters
+    ----------
+    settler
+        The settler. Only its area, its underflow rate and its velocity law count.
+    flow
+        All that it is fed, with the return sludge, in m3/d.
+    solids
+        The solids of that feed, in g/m3.
+
+    Returns
+    -------
+    StatePoint
+        The verdict, with the fluxes behind it.
     """
     if not isinstance(settler, Settler):
         raise fs.FlowsheetError(f"state_point takes a Settler, such as plant.component('settler'), not {settler!r}.")

@@ -24,10 +24,28 @@ def check_grid(
 ) -> pd.DataFrame:
     """Solve a plant as it is and with twice the layers in each settler and batch column, and compare the two.
 
-    The table has a row for each of `outputs`: by default the blankets, and the settlers' stored, effluent and
-    underflow solids. `coarse` and `fine` are its values at steady state or, with `times`, at the `time` when they
-    differ most. `change` is that difference, and `relative` its share of the output's largest value. The fluxes are
-    of first order, so the coarse grid's error is about twice the change. `start` is "steady", or a dict by name.
+    The fluxes are of first order, so the coarse grid's error is about twice the change.
+
+    Parameters
+    ----------
+    plant
+        The flowsheet, not yet compiled.
+    outputs
+        The names to compare. By default they are the blankets, and the settlers' stored, effluent and underflow solids.
+    times
+        The times of a run, in days. Without them, steady states are compared.
+    start
+        Where a run begins: "steady", or a dict by name.
+    parameters
+        Values by name, in place of the declared ones.
+    rtol
+        The relative tolerance of a run.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each output. `coarse` and `fine` are its values at steady state, or at the `time` when they differ
+        most. `change` is that difference, and `relative` its share of the output's largest value.
     """
     if not isinstance(plant, fs.Flowsheet):
         raise fs.FlowsheetError("check_grid compiles the plant twice, so give it the Flowsheet, not the model.")

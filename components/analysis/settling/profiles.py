@@ -19,7 +19,17 @@ _PERCENTS = np.arange(1, 100) / 100
 
 
 def blanket_height(profiles: pd.DataFrame, *, threshold: Any = None, height: Any = None) -> pd.Series:
-    """The height above the floor at which the solids first reach `threshold`: by default, half their first mean."""
+    """Return the height above the floor, in m, at which the solids first reach a threshold, for each time.
+
+    Parameters
+    ----------
+    profiles
+        The solids in g/m3, with a row for each time in days and a column for each depth in m.
+    threshold
+        The solids at the top of the blanket, in g/m3. By default it is half their first mean.
+    height
+        The height of the water, in m. By default it follows from the depths.
+    """
     data = profiles_of(profiles, height)
     level = _mean(data) / 2 if threshold is None else positive(threshold, "g/m3", "threshold")
     return pd.Series(blanket_of(data, level), data.times, name="blanket_height")
@@ -47,7 +57,17 @@ def front_of(data: Profiles, threshold: float) -> np.ndarray:
 
 
 def isomass_lines(profiles: pd.DataFrame, *, shares: Any = _PERCENTS, height: Any = None) -> pd.DataFrame:
-    """The heights above which given shares of the solids lie, times by shares: by default 1% to 99%."""
+    """Return the heights, in m, above which given shares of the solids lie, as times by shares.
+
+    Parameters
+    ----------
+    profiles
+        The solids in g/m3, with a row for each time in days and a column for each depth in m.
+    shares
+        The shares, between 0 and 1. By default they run from 1% to 99%.
+    height
+        The height of the water, in m. By default it follows from the depths.
+    """
     data, shares = profiles_of(profiles, height), numbers(shares, "-", "shares")
     if not ((shares > 0) & (shares < 1)).all():
         raise fs.FlowsheetError("shares must lie between 0 and 1: 0.25 stands for a quarter of the solids.")
@@ -57,7 +77,22 @@ def isomass_lines(profiles: pd.DataFrame, *, shares: Any = _PERCENTS, height: An
 def equilibrium_stress(
     profile: pd.Series, solids_density: Any, *, water_density: Any = WATER_DENSITY, height: Any = None
 ) -> pd.DataFrame:
-    """The `solids` and the `stress`, in Pa, at each depth of sludge at rest: the weight above it (their Eq. 6)."""
+    """Find the stress in sludge at rest, which is the weight above it: Eq. 6 of De Clercq et al.
+
+    Parameters
+    ----------
+    profile
+        The solids in g/m3, by depth in m.
+    solids_density, water_density
+        The densities of the dry solids and of the water, in kg/m3.
+    height
+        The height of the water, in m. By default it follows from the depths.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `solids` in g/m3 and the `stress` in Pa at each depth.
+    """
     if not isinstance(profile, pd.Series):
         raise fs.FlowsheetError("Give one profile, a Series by depth, such as profiles.iloc[-1].")
     data = profiles_of(pd.DataFrame([profile.to_numpy()], columns=profile.index), height)
@@ -73,11 +108,27 @@ def inverse_stress(
     water_density: Any = WATER_DENSITY,
     height: Any = None,
 ) -> pd.DataFrame:
-    """The stress in sludge that still moves, by inverse modelling (their Eq. 10).
+    """Find the stress in sludge that still moves, by inverse modelling: Eq. 10 of De Clercq et al.
 
-    Each isomass line sinks more slowly than the law `velocity` says, by the share of its weight that the sludge below
-    carries. The table has `height`, `solids`, `velocity` and `stress` for each time and line. Velocities are central
-    differences, so the first and the last time are left out, and profiles should be a minute apart or less.
+    Each isomass line sinks more slowly than the velocity law says, by the share of its weight that the sludge below
+    carries. Velocities are central differences, so the first and the last time are left out.
+
+    Parameters
+    ----------
+    profiles
+        The solids in g/m3, with a row for each time in days and a column for each depth in m. The rows should be a
+        minute apart or less.
+    velocity
+        The law of hindered settling.
+    solids_density, water_density
+        The densities of the dry solids and of the water, in kg/m3.
+    height
+        The height of the water, in m. By default it follows from the depths.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `height`, `solids`, `velocity` and `stress` for each time and line.
     """
     data = profiles_of(profiles, height)
     if len(data.times) < 3:
@@ -98,11 +149,20 @@ def inverse_stress(
 
 
 def critical_concentration(profiles: pd.DataFrame, *, gradient: Any = 200_000.0, height: Any = None) -> pd.Series:
-    """The compression concentration at each time: the solids under the blanket's top, where they stop rising steeply.
+    """Return the compression concentration, in g/m3, for each time: the solids under the blanket's top, where they stop
+    rising steeply.
 
-    Steep is `gradient`, in g/m4: by default 200 g/L per metre. A jump shows as that steep only if the depths are
-    about a centimetre apart or less. The result is NaN where there is no such place, and fits `critical=` once
-    those are dropped.
+    The result is NaN where there is no such place, and fits `critical=` once those are dropped.
+
+    Parameters
+    ----------
+    profiles
+        The solids in g/m3, with a row for each time in days and a column for each depth in m.
+    gradient
+        What counts as steep, in g/m4: by default 200 g/L per metre. A jump shows as that steep only if the depths are
+        about a centimetre apart or less.
+    height
+        The height of the water, in m. By default it follows from the depths.
     """
     data, steep = profiles_of(profiles, height), positive(gradient, "g/m4", "gradient")
     mean, spacing = _mean(data), np.diff(data.depths)
