@@ -57,13 +57,14 @@ class Plan:
         self.sums = self._place_sums(summed & self._dependent)
         for stage in program.stages:
             # The kinds of a large plant always run on vectors, so that their code does not depend on their numbers.
-            lanes = 1 if len(stage.outputs) == 1 and len(program.stages) <= 2 else LANES
+            lanes = 1 if len(program.stages) <= 2 and _reads_in_place(stage, zero) else LANES
             changes = self._dependent[stage.outputs]
             if fixed := restrict(stage, ~changes & (stage.outputs != NOWHERE)):
                 self.setup.append(self._place(fixed, lanes, hoist=False))
             if changing := restrict(stage, changes):
                 self.stages.append(self._place(changing, lanes, hoist=True))
         self.results = self._position[program.results]
+        self.adjacent_results = int(np.cumprod(np.diff(self.results, prepend=self.results[:1] - 1) == 1).sum())
         self.changes = self._dependent[program.results]
         """For each result, whether it changes during a run."""
         del self._position, self._dependent
@@ -137,6 +138,14 @@ class Plan:
         return _PlacedStage(fields, blocks, routine, scratch)
 
 
+def _reads_in_place(stage: Stage, arguments: int) -> bool:
+    """Return whether a stage has one copy, whose inputs are the first arguments in their order."""
+    copies, count = stage.inputs.shape
+    if copies != 1 or count > arguments:
+        return False
+    return bool(((stage.inputs == np.arange(count)) | (stage.inputs == NOWHERE)).all())
+
+
 def _by_block(indices: IndexArray, lanes: int) -> IndexArray:
     """Turn copies by values into blocks by values by lanes."""
     return indices.reshape(-1, lanes, indices.shape[1]).transpose(0, 2, 1)
@@ -175,6 +184,7 @@ class Executable:
             first_sum=sums[0],
             sum_count=sums[1],
             result_count=len(self.plan.results),
+            adjacent_results=self.plan.adjacent_results,
             results=self.plan.results,
             work=self.work,
             scratch=self._scratch,

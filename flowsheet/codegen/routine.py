@@ -62,6 +62,9 @@ class Routine:
 def make_routines(content: Content, constant: bytes, lanes: int) -> tuple[Routine, Routine]:
     """Return the routine for what reads only the `constant` inputs of a function, and the routine for the rest."""
     before, after = record(content.function, [bool(flag) for flag in constant])
+    if lanes == 1:
+        before = before.reading_in_place()
+        after = after.reading_in_place()
     return Routine(before, lanes), Routine(after, lanes)
 
 

@@ -165,8 +165,9 @@ class Struct:
 
 
 def struct_array(name: str, items: list[Struct]) -> "ctypes.Array[ctypes.Structure]":
-    """Move structs into one C array, and return it. They stay usable, and must be kept as long as it is."""
+    """Move structs into one C array, and return it. They stay usable, and the array keeps them alive."""
     array = (_layout(name)[0] * len(items))(*(item.data for item in items))
     for index, item in enumerate(items):
         item.__dict__["data"] = array[index]
+    array.__dict__["held"] = [item._held for item in items]
     return array

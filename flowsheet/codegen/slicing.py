@@ -51,6 +51,19 @@ def find_dependent(program: Program, sources: BoolArray) -> BoolArray:
     return dependent
 
 
+def find_needed(program: Program, results: IndexArray, known: BoolArray | None = None) -> BoolArray:
+    """Return which elements some results need. What is `known` is not worked out, and so needs nothing itself."""
+    needed = np.zeros(program.size + 1, dtype=bool)
+    needed[results] = True
+    for stage in reversed(program.stages):
+        needed[NOWHERE] = False
+        wanted = needed[stage.outputs] if known is None else needed[stage.outputs] & ~known[stage.outputs]
+        if wanted.any():
+            needed[stage.inputs[wanted.astype(np.float32) @ dependencies(stage.function) > 0]] = True
+    needed[NOWHERE] = False
+    return needed
+
+
 def restrict(stage: Stage, wanted: BoolArray) -> Stage | None:
     """Return a stage without the copies and the outputs of which nothing is `wanted`, or None if nothing is left."""
     copies = wanted.any(axis=1)

@@ -43,6 +43,11 @@ class Tape:
     reads: list[int]
     literals: list[float]
 
+    def reading_in_place(self) -> "Tape":
+        """Return the same tape with its inputs numbered as in the function's argument, so that none is gathered."""
+        nodes = [(name, self.reads[a], self.reads[a]) if name == "input" else (name, a, b) for name, a, b in self.nodes]
+        return Tape(nodes, self.outputs, [], self.literals)
+
 
 def record(function: ca.Function, constant: Sequence[bool]) -> tuple[Tape, Tape]:
     """Return two tapes for a function of one column, some of whose elements are `constant` during a run.

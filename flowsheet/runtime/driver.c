@@ -52,8 +52,16 @@ static void enter_pieces(fs_run *run) {
 
 static void report(fs_run *run, const double *y) {
     const long long row = run->reported++;
-    fs_copy(run->x_rows + row * run->states, y, run->states);
-    fs_copy(run->z_rows + row * run->algebraics, y + run->states + run->integrals, run->algebraics);
+    const double *z = y + run->states + run->integrals;
+    double *x_row = run->x_rows + row * run->x_width;
+    double *z_row = run->z_rows + row * run->z_width;
+    if (run->columns) {
+        for (int k = 0; k < run->states; k++) x_row[run->columns[k]] = y[k];
+        for (int k = 0; k < run->algebraics; k++) z_row[run->columns[run->states + k]] = z[k];
+    } else {
+        fs_copy(x_row, y, run->states);
+        fs_copy(z_row, z, run->algebraics);
+    }
 }
 
 /* Work out the present instant: the algebraic unknowns, the events and the limits. */

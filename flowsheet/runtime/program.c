@@ -24,5 +24,6 @@ FS_EXPORT void fs_execute(const fs_program *program, double *results) {
         }
     }
     if (!results) return;
-    for (int k = 0; k < program->result_count; k++) results[k] = work[program->results[k]];
+    if (program->adjacent_results) fs_copy(results, work + program->results[0], program->adjacent_results);
+    for (int k = program->adjacent_results; k < program->result_count; k++) results[k] = work[program->results[k]];
 }

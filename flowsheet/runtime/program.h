@@ -3,7 +3,7 @@
 #include "base.h"
 
 enum fs_stage_kind {
-    FS_SCALAR,  /* A tape, one copy at a time. */
+    FS_SCALAR,  /* A tape for one copy, which reads the start of the work vector in place. */
     FS_VECTOR,  /* A tape, four copies at a time. */
     FS_SUM,     /* Each copy adds its one input to its target. */
     FS_PRODUCT, /* Each copy adds the product of its two inputs to its target. */
@@ -31,6 +31,7 @@ typedef struct fs_program {
     int first_sum;          /* The stretch of the work vector that stages add to. */
     int sum_count;
     int result_count;
+    int adjacent_results;   /* How many of the first results lie side by side. */
     const fs_stage *stages;
     const int *results;
     double *work;           /* It begins with t, x, z and p. */

@@ -8,6 +8,7 @@ Ordinary Differential Equations II", sections IV.7 and VI.4. It is L-stable, and
 #define GAMMA 0.25
 /* The share of a step over which the equations are differenced in time. */
 #define NUDGE 1e-5
+#define FAILURES_BEFORE_SETTLING 3
 
 static const double nodes[STAGES] = {0, 0.386, 0.21, 0.63, 1, 1};
 static const double drifts[STAGES] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
@@ -39,6 +40,7 @@ typedef struct fs_rosenbrock {
     double *results;
     double *increments;         /* A vector for each stage, one for the change of f with time, and one of scratch. */
     long long started;          /* The count of steps at which the Jacobian was taken. */
+    int failures;               /* The rejections since the last accepted step. */
 } fs_rosenbrock;
 
 /* Set `result` to `base`, if there is one, plus a combination of the first `count` increments. */
@@ -75,7 +77,14 @@ FS_EXPORT int fs_rosenbrock_step(fs_run *run, double h) {
     const int differential = run->states + run->integrals;
     const double *drift = own->increments + STAGES * run->stride;
     double *coupled = own->increments + (STAGES + 1) * run->stride;
-    if (run->change == FS_JUMP || own->started != run->steps) linearise(run, h);
+    own->failures = run->last_rejected ? own->failures + 1 : 0;
+    /* At a kink, z may lie off its equations by an error that no shorter step reduces. */
+    const int suspect = run->algebraics && own->failures == FAILURES_BEFORE_SETTLING;
+    if (suspect) {
+        fs_copy(run->point, run->y, run->stride);
+        if (fs_solve_algebraic(run, run->t, run->point)) fs_copy(run->y, run->point, run->stride);
+    }
+    if (suspect || run->change == FS_JUMP || own->started != run->steps) linearise(run, h);
     fs_lu_load(own->lu, own->results + run->size, -1.0, 1 / (GAMMA * h), differential);
     if (!fs_lu_factor(own->lu)) return fs_control_step(run, h, FS_INFINITY, 4);
     double *increment = own->increments;

@@ -81,6 +81,7 @@ void fs_dense_values(fs_run *run, double t, double *y) {
         for (int term = run->dense_terms - 1; term >= 0; term--) sum = s * (sum + ((real *)run->dense)[term * count + k]);
         ((real *)y)[k] = ((real *)run->y)[k] + sum;
     }
+    if (run->solves_dense) fs_solve_algebraic(run, t, y);
 }
 
 void fs_dense_slopes(fs_run *run, double t, double *slopes) {
@@ -95,6 +96,11 @@ void fs_dense_slopes(fs_run *run, double t, double *slopes) {
 void fs_evaluate_within(fs_run *run, const fs_program *program, int count, const int *reads, double t, double *results) {
     if (t == run->t || t == run->t_new) {
         fs_evaluate(run, program, t, t == run->t ? run->y : run->y_new, results);
+        return;
+    }
+    if (run->solves_dense && count && reads[count - 1] >= run->states) {
+        fs_dense_values(run, t, run->point + 2 * run->stride);
+        fs_evaluate(run, program, t, run->point + 2 * run->stride, results);
         return;
     }
     const double s = prepare_dense(run, t);

@@ -75,6 +75,7 @@ struct fs_run {
     double t_new;
     double *dense;         /* y at t + s (t_new - t) is y + s dense[0] + s^2 dense[1] + ..., of up to four vectors. */
     int dense_terms;       /* Zero until `interpolate` has been called. */
+    int solves_dense;      /* Whether the z of that is only a guess, from which the equations are solved. */
     double last_error;     /* The memory of fs_control_step. */
     int last_rejected;
 
@@ -83,7 +84,7 @@ struct fs_run {
     double latest;
     double target;         /* A time at which a step must end, if it lies ahead. */
     int unsettled;         /* Whether the present instant has yet to be worked out. */
-    double *point;         /* Two vectors of scratch. */
+    double *point;         /* Two vectors of scratch, and a third for fs_evaluate_within. */
     struct fs_algebraic *algebraic;
     struct fs_events *events;
     struct fs_limits *limits;
@@ -94,6 +95,9 @@ struct fs_run {
     const double *times;
     double *x_rows;        /* The values at the reported times. */
     double *z_rows;
+    int x_width;           /* The lengths of those rows. */
+    int z_width;
+    const int *columns;    /* For a part of a plant, where each element of x and then of z lies in its row. Or null. */
     const double *negativity; /* For each concentration, the inverse of its nominal size. Zero for other elements. */
     double least;          /* The lowest concentration so far by that measure, with its time and its y. */
     double least_time;

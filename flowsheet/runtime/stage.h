@@ -26,17 +26,15 @@ FS_INLINE void run_stage(const fs_stage *stage, double *work, double *scratch) {
     const int *sources = stage->sources;
     const int *targets = stage->targets;
     const real *hoisted = (const real *)(work + stage->first_hoisted);
-    real *inputs = (real *)scratch;
-    real *outputs = targets ? inputs + count : (real *)(work + stage->first_output);
-    real *registers = inputs + count + stage->outputs;
+    real *inputs = (real *)(FS_LANES == 1 ? work : scratch);
+    real *outputs = targets ? (real *)scratch + count : (real *)(work + stage->first_output);
+    real *registers = (real *)scratch + count + stage->outputs;
     for (int block = 0; block < stage->blocks; block++) {
+#if FS_LANES > 1
         for (int k = 0; k < count; k++, sources += FS_LANES) {
-#if FS_LANES == 1
-            inputs[k] = work[sources[0]];
-#else
             inputs[k] = (real){work[sources[0]], work[sources[1]], work[sources[2]], work[sources[3]]};
-#endif
         }
+#endif
         if (stage->kernel) ((fs_kernel)stage->kernel)(inputs, hoisted, outputs, registers, calls);
         else interpret(stage, inputs, hoisted, outputs, registers);
         hoisted += stage->hoisted;

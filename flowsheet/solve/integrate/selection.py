@@ -6,23 +6,27 @@ from flowsheet.assemble.system import System
 from flowsheet.codegen.runtime import UnavailableError, load_runtime
 from flowsheet.errors import FlowsheetError, hint, listing, warn
 from flowsheet.scenario.inputs import Inputs
-from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate import driver
-from flowsheet.solve.integrate.native.driver import Request, StalledError, integrate_natively
-from flowsheet.solve.integrate.native.explicit import RK3, RK5, Explicit
-from flowsheet.solve.integrate.native.network import COARSE_RTOL, FINE_RTOL, Network
-from flowsheet.solve.integrate.native.rosenbrock import Rosenbrock
+from flowsheet.solve.integrate.native.chooser import NETWORK, ROSENBROCK
+from flowsheet.solve.integrate.native.driver import StalledError, integrate_natively
+from flowsheet.solve.integrate.native.explicit import RK3, RK5, STABILISED
+from flowsheet.solve.integrate.native.network import COARSE_RTOL, FINE_RTOL
+from flowsheet.solve.integrate.native.partition import find_partition
+from flowsheet.solve.integrate.native.parts import Part, build_parts
+from flowsheet.solve.integrate.native.request import Request
 from flowsheet.solve.integrate.native.run import Method
-from flowsheet.solve.integrate.native.stiffness import Chooser
+from flowsheet.solve.integrate.switches import Switches
 from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
 from flowsheet.typing import FloatArray
 
 DEFAULT_RTOL = 1e-6
-NATIVE_METHODS: dict[str, Method] = {method.name: method for method in (RK3, RK5, Rosenbrock(), Network())}
+NATIVE_METHODS: dict[str, Method] = {method.name: method for method in (RK3, RK5, STABILISED, ROSENBROCK, NETWORK)}
 METHODS = (*driver.METHODS, "native", *NATIVE_METHODS)
 """The names that `integrate` takes. "native" picks among the compiled methods."""
 _LEAST_NATIVE_EFFORT = 20_000
 """Below this product of unknowns and samples of the inputs, IDAS has finished before a compiled run is prepared."""
+_MANY_UNKNOWNS = 300
+"""From this many on, a compiled run wins however few the samples."""
 _SLOW_SECONDS = 10.0
 """A run that took this long for want of a compiler says so."""
 
@@ -48,28 +52,24 @@ def integrate(
     check_method(system, method)
     tolerance = DEFAULT_RTOL if rtol is None else rtol
     coarse_rtol = None
-    chosen = method
-    if method in (None, "native", Network.name) and system.coarse.any():
-        chosen = Network.name
+    if method in (None, "native", NETWORK.name) and system.coarse.any():
         coarse_rtol = COARSE_RTOL if rtol is None else rtol
         tolerance = min(coarse_rtol, FINE_RTOL)
+    request = Request(system, times, x, z, inputs, tolerance, max_step, integrals, progress, coarse_rtol)
     fallback = None
     unavailable = False
-    if method not in driver.METHODS:
-        course = PiecewiseInputs(system, inputs, times[0], times[-1])
-        if chosen is not None or _pays_to_compile(system, course):
-            try:
-                request = Request(system, times, x, z, course, tolerance, max_step, integrals, progress, coarse_rtol)
-                run = _run_natively(request, chosen)
-            except UnavailableError as error:
-                if method is not None:
-                    raise FlowsheetError(f"{method} cannot run, since {error}. Use method='idas'.") from None
-                fallback = str(error)
-                unavailable = True
-            else:
-                if method is not None or not isinstance(run.failure, StalledError):
-                    return run
-                fallback = str(run.failure)
+    if _pays_to_compile(request) if method is None else method not in driver.METHODS:
+        try:
+            run = _run_natively(request, method)
+        except UnavailableError as error:
+            if method is not None:
+                raise FlowsheetError(f"{method} cannot run, since {error}. Use method='idas'.") from None
+            fallback = str(error)
+            unavailable = True
+        else:
+            if method is not None or not isinstance(run.failure, StalledError):
+                return run
+            fallback = str(run.failure)
     run = driver.integrate(system, times, x, z, inputs, tolerance, max_step, integrals, progress, method or "idas")
     run.stats = {"method": run.method} | run.stats | ({"fallback": fallback} if fallback else {})
     if unavailable and float(run.stats["seconds"]) > _SLOW_SECONDS:
@@ -83,17 +83,35 @@ def check_method(system: System, method: object) -> None:
         return
     if not isinstance(method, str) or method not in METHODS:
         raise FlowsheetError(f"There is no method {method!r}. {hint(method, METHODS)}")
-    if len(system.algebraics) and (method == "erk" or isinstance(NATIVE_METHODS.get(method), Explicit)):
+    if len(system.algebraics) and method == "erk":
         raise FlowsheetError(f"{method} cannot solve for {listing(system.algebraic_names, 3)}. Use method='idas'.")
 
 
-def _pays_to_compile(system: System, course: PiecewiseInputs) -> bool:
+def _pays_to_compile(request: Request) -> bool:
+    system = request.system
     unknowns = len(system.states) + len(system.algebraics)
-    return system.by_kind or (unknowns + 20) * (len(course.breakpoints) + 20) >= _LEAST_NATIVE_EFFORT
+    if system.by_kind or system.coarse.any() or unknowns >= _MANY_UNKNOWNS:
+        return True
+    # IDAS starts afresh at each event and at each flip of a timer, and their number is not known beforehand.
+    if system.events or Switches.of(system).repeats:
+        return True
+    return (unknowns + 20) * (request.survey.samples + 20) >= _LEAST_NATIVE_EFFORT
 
 
 def _run_natively(request: Request, method: str | None) -> Trajectory:
+    """Run by a compiled method or by the choice among them, for which a plant may be cut into parts."""
     load_runtime()
-    if method in NATIVE_METHODS:
-        return integrate_natively(request, NATIVE_METHODS[method])
-    return integrate_natively(request, None, Chooser())
+    system = request.system
+    stalled = None
+    if method not in NATIVE_METHODS:
+        labels = find_partition(system, request.start, request.times, request.survey.samples)
+        if labels.any():
+            parts = build_parts(system, request.varying, request.integrals, labels)
+            run = integrate_natively(request, parts, None, explains=False)
+            if not isinstance(run.failure, StalledError):
+                return run
+            stalled = f"in parts, {run.failure}"
+    whole = [Part.whole(system, request.varying, request.integrals)]
+    run = integrate_natively(request, whole, NATIVE_METHODS.get(method or ""), explains=method is not None)
+    run.stats |= {"fallback": stalled} if stalled else {}
+    return run

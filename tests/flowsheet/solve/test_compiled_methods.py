@@ -8,7 +8,7 @@ import pytest
 import flowsheet as fs
 from components import ASM1, Influent, Sink, Tank
 
-EXPLICIT = ["rk3", "rk5"]
+EXPLICIT = ["rk3", "rk5", "stabilised"]
 METHODS = [*EXPLICIT, "rosenbrock"]
 every_method = pytest.mark.parametrize("method", METHODS)
 
@@ -167,16 +167,15 @@ class Basin(fs.Component):
         yield fs.When(self.flow < 1, {self.gate: 3.0})
 
 
+@every_method
 @pytest.mark.parametrize("copies", [1, 50])
-def test_algebraic_unknowns_follow_jumps_and_events_as_in_idas(copies):
+def test_algebraic_unknowns_follow_jumps_and_events_as_in_idas(method, copies):
     model = model_of(Basin, copies)
     parameters = {"u.inflow": fs.steps({0: 0.0, 2.5: 2.0, 3.25: 0.5})}
-    ours, theirs = (model.simulate(np.linspace(0, 5, 21), None, parameters, 1e-8, method=m) for m in ("native", "idas"))
+    ours, theirs = (model.simulate(np.linspace(0, 5, 21), None, parameters, 1e-8, method=m) for m in (method, "idas"))
     names = ["u.level", "u.flow", "u.gate"]
     assert ours[names].to_numpy() == pytest.approx(theirs[names].to_numpy(), abs=2e-6)
     assert ours.events["time"].to_numpy() == pytest.approx(theirs.events["time"].to_numpy(), abs=1e-6)
-    with pytest.raises(fs.FlowsheetError, match="rk3 cannot solve for"):
-        model.simulate([0, 1], method="rk3")
 
 
 def tanks(count, volume=500):

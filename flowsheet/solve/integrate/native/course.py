@@ -9,12 +9,20 @@ from flowsheet.assemble.program import Program, Stage, take
 from flowsheet.assemble.system import System
 from flowsheet.codegen.runtime import Struct
 from flowsheet.codegen.slicing import prune
+from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.native.problem import Problem
 from flowsheet.solve.integrate.native.switches import ProgramSwitches, find_program_switches
-from flowsheet.solve.integrate.schedule import Schedule, switching_times
+from flowsheet.solve.integrate.schedule import Schedule, sloped_slots, switching_times
 from flowsheet.solve.integrate.switches import SwitchSet
 from flowsheet.typing import BoolArray, FloatArray, IndexArray
+
+_VALUES_PER_STRETCH = 1_000_000
+"""The samples, multiplied by the signals, of one stretch. Tabulating them takes some tens of megabytes."""
+_VALUES_PER_KNOT = 4
+"""What a sample takes in memory beside its signals."""
+_LEAST_STRETCH = 200
+"""The fewest samples in a stretch, since each costs some time for each signal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +52,36 @@ class Pieces:
         )
 
 
-def cut_into_pieces(course: PiecewiseInputs, switching: FloatArray) -> Pieces:
+class Survey:
+    """The `peaks` of the signals of a run, the number of their `samples`, and the `edges` of its stretches.
+
+    The inputs are tabulated for one stretch at a time, so that years of them take no more memory than months.
+    """
+
+    def __init__(self, inputs: Inputs, start: float, end: float) -> None:
+        peaks = []
+        knots = np.array([start, end])
+        last = knots
+        for signal in inputs.signals.values():
+            times, values = signal.samples(start, end)
+            inside = (times > start) & (times < end)
+            peaks.append(np.abs(np.append(values[inside], signal.at(knots[[0, -1]]))).max())
+            if not np.array_equal(times, last):
+                knots = np.union1d(knots, times[inside])
+                last = times
+        self.peaks = np.array(peaks)
+        self.samples = len(knots)
+        stride = max(_VALUES_PER_STRETCH // (len(peaks) + _VALUES_PER_KNOT), _LEAST_STRETCH)
+        self.edges = np.append(knots[:-1:stride], end)
+
+
+def tabulate_inputs(system: System, problem: Problem, inputs: Inputs, start: float, end: float) -> Struct:
+    """Return an `fs_inputs` for one stretch of a run."""
+    course = PiecewiseInputs(system, inputs, start, end)
+    return _cut_into_pieces(course, _find_switching_times(system, problem, course)).struct(problem)
+
+
+def _cut_into_pieces(course: PiecewiseInputs, switching: FloatArray) -> Pieces:
     """Return the straight pieces of some inputs, cut at the `switching` times too. The last begins at the end."""
     knots = np.union1d(course.breakpoints, switching)
     if len(knots) == len(course.breakpoints):
@@ -59,14 +96,13 @@ def cut_into_pieces(course: PiecewiseInputs, switching: FloatArray) -> Pieces:
     return Pieces(course.slots, knots, jumps, coefficients)
 
 
-def find_switching_times(system: System, course: PiecewiseInputs) -> FloatArray:
+def _find_switching_times(system: System, problem: Problem, course: PiecewiseInputs) -> FloatArray:
     """Return the times of a run at which a switch on the time or the inputs flips, without a network's flat form."""
     # Events are looked for at the end as at a jump, so that `time > 5` fires in a run that ends at 5.
     end = course.breakpoints[-1:] if system.events else np.empty(0)
     if not system.by_kind:
         return np.union1d(switching_times(system, course), end)
-    sloped = np.array([slot for slot, signal in course.inputs.signals.items() if not signal.held], dtype=int)
-    problem = Problem.of(system, course.slots)
+    sloped = sloped_slots(course)
     schedule = problem.cached(("schedule", sloped.tobytes()), lambda: _schedule(problem, sloped))
     return end if schedule is None else np.union1d(schedule.flips(course), end)
 

@@ -1,208 +1,205 @@
-"""A compiled run of a plant from its first time to its last, with its failures put into words."""
+"""A compiled run of a plant from its first time to its last, part by part, with its failures put into words."""
 
 import time as clock
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from flowsheet.assemble.system import System
 from flowsheet.errors import SimulationError
-from flowsheet.scenario.inputs import Inputs
-from flowsheet.scenario.piecewise import PiecewiseInputs
-from flowsheet.solve.initialize.algebraic import never_zero, solve_algebraic
-from flowsheet.solve.initialize.start import nominal
+from flowsheet.solve.initialize.algebraic import solve_algebraic
 from flowsheet.solve.integrate.diagnose import explain
-from flowsheet.solve.integrate.driver import STEPS_BY_THE_CLOCK
 from flowsheet.solve.integrate.events import EventLog, Events, instant
-from flowsheet.solve.integrate.native.course import Pieces, cut_into_pieces, find_switching_times
-from flowsheet.solve.integrate.native.problem import Problem
-from flowsheet.solve.integrate.native.run import Method, NativeRun, Start
-from flowsheet.solve.integrate.switches import concentration_indices
-from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
+from flowsheet.solve.integrate.native.part_run import PartRun
+from flowsheet.solve.integrate.native.parts import Part
+from flowsheet.solve.integrate.native.request import Request
+from flowsheet.solve.integrate.native.run import Method, Rows
+from flowsheet.solve.integrate.trajectory import Samples, Trajectory
 from flowsheet.solve.limits import Limits
-from flowsheet.typing import FloatArray
-
-MOST_STEPS_WITHOUT_HEADWAY = 200_000
-"""A run has stalled if this many steps pass neither a sample of the inputs nor `_HEADWAY` of its length."""
-_HEADWAY = 1e-3
 
 
 class StalledError(SimulationError):
     """A method cannot go on, although the plant may be sound."""
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    """What a run is asked for. The fields are the arguments of `integrate`, with the inputs as their `course`."""
+def integrate_natively(request: Request, parts: list[Part], method: Method | None, explains: bool) -> Trajectory:
+    """Run the parts of a plant by one method, or each by those that it chooses.
 
-    system: System
-    times: FloatArray
-    x: FloatArray
-    z: FloatArray
-    course: PiecewiseInputs
-    rtol: float
-    max_step: float | None
-    integrals: Integrals | None
-    progress: Callable[[float], None] | None
-    coarse_rtol: float | None = None
-    """The tolerance to which the network method resolves coarse states, if it is not `rtol`."""
-
-    @property
-    def inputs(self) -> Inputs:
-        """The vector p over time."""
-        return self.course.inputs
-
-    def pose(self) -> tuple[Problem, Start, Pieces]:
-        """Return the problem, the start and the inputs of the whole plant."""
-        system = self.system
-        problem = Problem.of(system, self.course.slots, self.integrals)
-        max_step = self.max_step or 0.0
-        if not max_step and problem.reads_time:
-            max_step = float(self.times[-1] - self.times[0]) / STEPS_BY_THE_CLOCK
-        start = Start(
-            self.x,
-            self.z,
-            self.course.at(self.times[:1])[0],
-            nominal(system, self.inputs, self.x, self.z, np.abs(self.course.values).max(axis=0)),
-            np.sign(self.z) * never_zero(system),
-            system.guesses[:, 1:],
-            concentration_indices(system),
-            self.rtol,
-            max_step,
-            system.coarse,
-            self.coarse_rtol or self.rtol,
-        )
-        return problem, start, cut_into_pieces(self.course, find_switching_times(system, self.course))
-
-
-class Headway:
-    """Notices a run that takes step after step and gets nowhere, as one does on a switch that flips back and forth."""
-
-    def __init__(self, run: NativeRun) -> None:
-        self._run = run
-        self._mark = (run.struct.t, 0, 0)
-
-    def has_stalled(self) -> bool:
-        """Return whether too many steps have passed since the last headway."""
-        struct = self._run.struct
-        time, piece, steps = self._mark
-        if struct.t - time > _HEADWAY * np.ptp(self._run.times[[0, -1]]) or struct.inputs.piece > piece:
-            self._mark = (struct.t, struct.inputs.piece, struct.steps)
-            return False
-        return bool(struct.steps - steps > MOST_STEPS_WITHOUT_HEADWAY)
-
-
-Review = Callable[[NativeRun, bool], bool]
-"""Looks at a run between two chunks, and at whether it has stalled. It returns whether it gave it another method."""
-
-
-def integrate_natively(request: Request, method: Method | None, review: Review | None = None) -> Trajectory:
-    """Run a whole plant by a method, or by those that `review` gives it. A failure comes with the trajectory."""
+    A failure comes with the trajectory. The cause of a stall takes time to find, and is sought only if one `explains`.
+    """
     began = clock.perf_counter()
-    problem, start, pieces = request.pose()
-    run = NativeRun(problem, request.times, start, pieces)
-    if method is not None:
-        run.use(method)
-    elif review is not None:
-        review(run, False)
-    log = EventLog(request.system, float(request.times[0]), float(request.times[-1]))
+    chain = _Chain(request, parts, method, explains=explains and len(parts) == 1)
     failure = None
     try:
-        _drive(request, run, log, review)
+        chain.advance(0, float(request.times[-1]))
     except SimulationError as error:
         failure = error
-    run.close()
-    rows = slice(min(run.struct.reported, count_reported(request.times, failure)))
-    names = list(dict.fromkeys(run.methods))
-    return Trajectory(
-        request.times[rows],
-        run.struct.x_rows[rows],
-        run.struct.z_rows[rows],
-        request.inputs,
-        request.rtol,
-        request.max_step,
-        run.split(run.struct.y)[1][problem.guides :].copy(),
-        {"method": ", ".join(names), **run.counts(), "seconds": clock.perf_counter() - began},
-        failure,
-        names[0] if len(names) == 1 else "native",
-        np.array(log.times),
-        np.array(log.indices, dtype=int),
-        Samples.merge(run.findings.sightings) if run.findings.sightings else None,
-        np.vstack([np.empty((0, 3)), *run.findings.spells]),
-        coarse_rtol=request.coarse_rtol,
-    )
+    trajectory = chain.conclude(failure)
+    trajectory.stats["seconds"] = clock.perf_counter() - began
+    return trajectory
 
 
-def count_reported(times: FloatArray, failure: SimulationError | None) -> int:
-    """Return how many of the reported times lie no later than a failure."""
-    return len(times) if failure is None else int(np.searchsorted(times, failure.time, side="right"))
+class _Chain:
+    """The runs of some parts. Each goes ahead by some steps, and the next then follows on its streams.
 
+    A chain that is not `watchful` only repeats some steps of another.
+    """
 
-def _drive(request: Request, run: NativeRun, log: EventLog, review: Review | None) -> None:
-    headway = Headway(run)
-    while True:
-        status = run.advance(float(request.times[-1]))
-        log_events(log, run.findings.event_times, run.findings.event_indices)
-        x, _, z = run.split(run.struct.y)
-        if request.progress is not None:
-            request.progress(run.struct.t)
-        if status == "FS_FINISHED":
+    def __init__(
+        self, request: Request, parts: list[Part], method: Method | None, watchful: bool = True, explains: bool = False
+    ) -> None:
+        self._explains = explains
+        self._request = request
+        self._method = method
+        self._watchful = watchful
+        count = len(request.times)
+        self.rows = Rows(np.empty((count, len(request.x))), np.empty((count, len(request.z))))
+        self._runs: list[PartRun] = []
+        for part in parts:
+            self._runs.append(PartRun(request, part, self.rows, method, self._runs[-1].outflow if self._runs else None))
+        self._log = EventLog(request.system, float(request.times[0]), float(request.times[-1]))
+        self._sightings: list[Samples] = []
+        self._meeting = (float(request.times[0]), request.x.copy(), request.z.copy())
+        """The last time that all parts have reached together, with x and z."""
+
+    def advance(self, number: int, end: float) -> None:
+        """Bring one part, and all after it, to a time."""
+        own = self._runs[number]
+        own.take_streams()
+        finished = False
+        while not finished:
+            try:
+                finished = self._take_chunk(number, end)
+            except SimulationError as error:
+                # The rows before a failure are wanted, and a later part may fail earlier.
+                if not isinstance(error, StalledError):
+                    self._follow(number)
+                raise
+            if finished or own.outflow is None or own.outflow.is_full:
+                self._follow(number)
+            if number == 0 and self._request.progress is not None:
+                self._request.progress(own.time)
+
+    def _follow(self, number: int) -> None:
+        """Let the later parts catch up with one."""
+        time = self._runs[number].time
+        if number + 1 == len(self._runs):
             return
+        self.advance(number + 1, time)
+        if number == 0:
+            _, x, z = self._meeting
+            self._meeting = (time, x, z)
+            for each in self._runs:
+                each.write_state(x, z)
+
+    def _take_chunk(self, number: int, end: float) -> bool:
+        """Let a part take some steps, and return whether it has reached `end`."""
+        own = self._runs[number]
+        status = own.advance(end)
+        findings = own.run.findings
+        for time, index in zip(findings.event_times, findings.event_indices, strict=True):
+            self._log.add(time, [np.array([index])])
+        findings.event_times.clear()
+        findings.event_indices.clear()
+        if findings.sightings and self._watchful:
+            self._sightings.append(self._complete(number, Samples.merge(findings.sightings)))
+        findings.sightings.clear()
         if status == "FS_LIMIT":
-            raise describe_limit(request, run.struct.t, model_time(run), x, z)
-        if status == "FS_UNSETTLED":
-            _settle(request, run, log)
-            continue
-        stalled = status == "FS_STALLED" or headway.has_stalled()
-        if review is not None and review(run, stalled):
-            headway = Headway(run)
-        elif stalled:
-            raise _describe_stall(request, run, word=review is None)
+            raise self._describe_limit(number)
+        if status == "FS_UNSETTLED" and len(self._runs) == 1 and self._watchful:
+            self._settle(own)
+        elif status in ("FS_STALLED", "FS_UNSETTLED"):
+            raise self._describe_stall(own)
+        return status == "FS_FINISHED"
 
+    def _complete(self, number: int, own: Samples, exact: bool = True) -> Samples:
+        """Return rows of the whole plant for some rows of one part.
 
-def log_events(log: EventLog, times: list[float], indices: list[int]) -> None:
-    """Move events from two lists into a log, which raises if they chatter."""
-    for time, index in zip(times, indices, strict=True):
-        log.add(time, [np.array([index])])
-    times.clear()
-    indices.clear()
+        The other parts stand as at the last meeting. Those that this one reads are run again from there, if `exact`.
+        """
+        time, x, z = self._meeting
+        whole = Samples(own.times, np.tile(x, (len(own.times), 1)), np.tile(z, (len(own.times), 1)))
+        part = self._runs[number].part
+        if exact and part.problem.streams and self._watchful and own.times[-1] > time:
+            times = np.union1d(time, np.maximum(own.times, time))
+            earlier = [each.part for each in self._runs[:number]]
+            again = _Chain(replace(self._request, times=times, x=x, z=z, progress=None), earlier, self._method, False)
+            again.rows.x[:] = x
+            again.rows.z[:] = z
+            again.advance(0, float(times[-1]))
+            rows = np.searchsorted(times, own.times)
+            whole = Samples(own.times, again.rows.x[rows], again.rows.z[rows])
+        whole.x[:, part.states] = own.x
+        whole.z[:, part.algebraics] = own.z
+        return whole
 
+    def _describe_limit(self, number: int) -> SimulationError:
+        request = self._request
+        own = self._runs[number]
+        x, _, z = own.run.split(own.run.struct.y[None])
+        point = self._complete(number, Samples(np.array([own.model_time]), x, z))
+        found = Limits.of(request.system).first(point.times, point.x, point.z, request.inputs, request.rtol)
+        when = f"at t = {own.time:.6g} d"
+        if found is None or not self._watchful:
+            return StalledError(f"A limit is touched {when}, and round-off decides whether it is passed.", own.time)
+        return SimulationError(found.text(when), own.time)
 
-def model_time(run: NativeRun) -> float:
-    """Return the time at which the model is read at the present point, which lies on one side of any jump."""
-    return float(max(min(run.struct.t, run.struct.latest), run.struct.earliest))
+    def _settle(self, own: PartRun) -> None:
+        """Work out an instant that the runtime could not, by the more patient search that also words a failure."""
+        system = self._request.system
+        inputs = self._request.inputs
+        struct = own.run.struct
+        x, _, z = own.run.split(struct.y)
+        later = own.time + instant(own.time)
+        z[:] = solve_algebraic(system, later, x, z, inputs.at(np.array([later]))[0])
+        if events := struct.events:
+            firing = Events.of(system).fire(own.time, x, z, inputs, events.held[: events.count] != 0)
+            self._log.add(own.time, firing.rounds)
+            x[:] = firing.x
+            z[:] = firing.z
+        struct.unsettled = -1
 
+    def _describe_stall(self, own: PartRun) -> StalledError:
+        if not self._explains:
+            return StalledError(f"{own.run.methods[-1]} stalled at t = {own.time:.6g} d", own.time)
+        x, _, z = own.run.split(own.run.struct.y)
+        p = self._request.inputs.at(np.array([own.model_time]))[0]
+        return StalledError(explain(self._request.system, own.time, x, z, p, own.run.start.nominal), own.time)
 
-def describe_limit(request: Request, time: float, read_at: float, x: FloatArray, z: FloatArray) -> SimulationError:
-    """Return the error for a limit that is passed at a point."""
-    found = Limits.of(request.system).first(np.array([read_at]), x[None], z[None], request.course, request.rtol)
-    if found is None:
-        return StalledError(
-            f"A limit is touched at t = {time:.6g} d, and round-off decides whether it is passed.", time
+    def conclude(self, failure: SimulationError | None) -> Trajectory:
+        """Return what the parts have found until the end, or until a failure."""
+        request = self._request
+        end = np.inf if failure is None else failure.time
+        counts: Counter[str] = Counter()
+        integrals = np.zeros(sum(len(each.part.integrands) for each in self._runs))
+        for number, each in enumerate(self._runs):
+            run = each.run
+            run.close()
+            counts.update(run.counts())
+            integrals[each.part.integrands] = run.split(run.struct.y)[1][run.problem.guides :]
+            self._sightings += [self._complete(number, rows, exact=False) for rows in run.findings.sightings]
+        reported = min(each.run.struct.reported for each in self._runs)
+        rows = slice(min(reported, int(np.searchsorted(request.times, end, side="right"))))
+        names = list(dict.fromkeys(name for each in self._runs for name in each.run.methods))
+        stats: dict[str, float | str] = {"method": ", ".join(names), **counts}
+        if len(self._runs) > 1:
+            stats["parts"] = len(self._runs)
+        event_times = np.array(self._log.times)
+        order = np.argsort(event_times, kind="stable")[: np.count_nonzero(event_times <= end)]
+        return Trajectory(
+            request.times[rows],
+            self.rows.x[rows],
+            self.rows.z[rows],
+            request.inputs,
+            request.rtol,
+            request.max_step,
+            integrals,
+            stats,
+            failure,
+            "native" if self._method is None else self._method.name,
+            event_times[order],
+            np.array(self._log.indices, dtype=int)[order],
+            Samples.merge(self._sightings) if self._sightings else None,
+            np.vstack([np.empty((0, 3)), *(spells for each in self._runs for spells in each.run.findings.spells)]),
+            coarse_rtol=request.coarse_rtol,
         )
-    return SimulationError(found.text(f"at t = {time:.6g} d"), time)
-
-
-def _settle(request: Request, run: NativeRun, log: EventLog) -> None:
-    """Work out an instant that the runtime could not, by the more patient search that also words a failure."""
-    time = run.struct.t
-    x, _, z = run.split(run.struct.y)
-    later = time + instant(time)
-    z[:] = solve_algebraic(request.system, later, x, z, request.course.at(np.array([later]))[0])
-    if events := run.struct.events:
-        firing = Events.of(request.system).fire(time, x, z, request.course, events.held[: events.count] != 0)
-        log.add(time, firing.rounds)
-        x[:] = firing.x
-        z[:] = firing.z
-    run.struct.unsettled = -1
-
-
-def _describe_stall(request: Request, run: NativeRun, word: bool) -> StalledError:
-    """Return the error for a run that has stalled. Finding the cause takes time, so it is done only to `word` it."""
-    time = run.struct.t
-    if not word:
-        return StalledError(f"{run.methods[-1]} stalled at t = {time:.6g} d", time)
-    x, _, z = run.split(run.struct.y)
-    p = request.course.at(np.array([model_time(run)]))[0]
-    return StalledError(explain(request.system, time, x, z, p, run.start.nominal), time)

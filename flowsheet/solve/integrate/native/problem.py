@@ -20,6 +20,8 @@ from flowsheet.solve.integrate.trajectory import Integrals
 from flowsheet.typing import BoolArray, IndexArray
 
 T = TypeVar("T")
+ProgramOf = Callable[[IndexArray], Program]
+"""Gives the program for some indices of the table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,8 @@ class Problem:
     limits: LimitPrograms | None
     streams: int = 0
     """How many elements at the end of p come from other parts of the plant."""
+    exports: int = 0
+    """How many of the first integrands are streams that go to other parts."""
     _cache: dict[Hashable, object] = field(default_factory=dict)
 
     @staticmethod
@@ -96,8 +100,12 @@ class Problem:
         return self.cached(("plan", key), lambda: Plan(program(), self.moving))
 
     def mark(self, time: bool = False, unknowns: bool = False, inputs: bool = False) -> BoolArray:
-        """Return a mask of the arguments: the time, x and z, or the elements of p that change."""
+        """Return a mask of the arguments: the time, x and z, or the elements of p that change.
+
+        The streams from other parts are marked with either of the last two.
+        """
         mask = self.moving & inputs
+        mask[len(mask) - self.streams :] = inputs or unknowns
         mask[0] = time
         mask[1 : 1 + self.states + self.algebraics] = unknowns
         return mask
@@ -105,7 +113,7 @@ class Problem:
     @cached_property
     def reads_time(self) -> bool:
         """Whether the rates or the residuals read the time itself."""
-        rows = np.r_[: self.states, self.states + self.integrals : self.size]
+        rows = np.r_[: self.states + self.exports, self.states + self.integrals : self.size]
         return bool(find_dependent(self.rates, self.mark(time=True))[self.rates.results[rows]].any())
 
     @cached_property
@@ -123,58 +131,79 @@ class Problem:
     @cached_property
     def equation_switches(self) -> ProgramSwitches:
         """The switches within the rates and the residuals."""
-        rows = np.r_[: self.states, self.states + self.integrals : self.size]
+        rows = np.r_[: self.states + self.exports, self.states + self.integrals : self.size]
         return find_program_switches(replace(self.rates, results=self.rates.results[rows]))
 
     def select_watched(self, switches: ProgramSwitches) -> ProgramSwitches:
         """Return those switches that can make something jump as the solution moves, with the roundings last."""
         continuous = self.moving.copy()
         continuous[1 : 1 + self.states] = ~self.discrete
-        own = np.arange(len(self.moving)) >= len(self.moving) - self.streams
-        switches = switches[switches.reading(self.mark(unknowns=True) | own) & switches.reading(continuous)]
+        switches = switches[switches.reading(self.mark(unknowns=True)) & switches.reading(continuous)]
         switches = switches[~switches.kinks]
         return switches[np.argsort(switches.rounds, kind="stable")]
 
 
 def _pose(system: System, varying: IndexArray) -> Problem:
     states = len(system.states)
-    unknowns = states + len(system.algebraics)
-    moving = np.arange(1 + unknowns + len(system.parameter_indices)) <= unknowns
-    moving[1 + unknowns + varying] = True
+    algebraics = len(system.algebraics)
+
+    def program_of(indices: IndexArray) -> Program:
+        return system.program(Readout(indices))
+
+    moving = mark_moving(states + algebraics, len(system.parameter_indices), varying)
     rates = system.program(Readout.join([system.rates, system.residuals]))
-    return Problem(states, unknowns - states, 0, 0, moving, system.discrete, rates, _events(system), _limits(system))
+    events = select_events(system, np.arange(len(system.events)), program_of)
+    limits = select_limits(system, np.arange(len(system.bounds)), program_of)
+    return Problem(states, algebraics, 0, 0, moving, system.discrete, rates, events, limits)
 
 
-def _extend(system: System, plain: Problem, integrals: Integrals) -> Problem:
+def mark_moving(unknowns: int, parameters: int, varying: IndexArray) -> BoolArray:
+    """Return a mask of the arguments that change during a run: t, x, z and the elements `varying` of p."""
+    moving = np.arange(1 + unknowns + parameters) <= unknowns
+    moving[1 + unknowns + varying] = True
+    return moving
+
+
+def read_integrals(integrals: Integrals | None) -> tuple[Readout, Readout]:
+    """Return the integrands that count in the error, and the others."""
+    if integrals is None:
+        return Readout.join([]), Readout.join([])
     guides = integrals.error_control_states
     integrands = integrals.integrands
     if isinstance(guides, ca.SX) or isinstance(integrands, ca.SX):
         raise UnavailableError("the integrals are given as expressions")
+    return guides, integrands
+
+
+def _extend(system: System, plain: Problem, integrals: Integrals) -> Problem:
+    guides, integrands = read_integrals(integrals)
     rates = system.program(Readout.join([system.rates, guides, integrands, system.residuals]))
     return replace(plain, integrals=len(guides) + len(integrands), guides=len(guides), rates=rates, _cache={})
 
 
-def _events(system: System) -> EventPrograms | None:
-    events = system.events
+def select_events(system: System, numbers: IndexArray, program_of: ProgramOf) -> EventPrograms | None:
+    """Return some of a system's events, with their targets as elements of the system's x."""
+    events = [system.events[number] for number in numbers]
     if not events:
         return None
     return EventPrograms(
-        np.arange(len(events)),
-        system.program(Readout(np.array([event.holds for event in events]))),
-        system.program(Readout(np.concatenate([event.values for event in events]))),
+        numbers,
+        program_of(np.array([event.holds for event in events])),
+        program_of(np.concatenate([event.values for event in events])),
         np.cumsum([0, *(len(event.values) for event in events)]),
         system.vector_indices("x", np.concatenate([event.targets for event in events])),
     )
 
 
-def _limits(system: System) -> LimitPrograms | None:
-    order = sorted(range(len(system.bounds)), key=lambda index: system.bounds[index].warn)
+def select_limits(system: System, numbers: IndexArray, program_of: ProgramOf) -> LimitPrograms | None:
+    """Return some of a system's limits."""
+    order = sorted(numbers.tolist(), key=lambda index: system.bounds[index].warn)
     bounds = [system.bounds[index] for index in order]
     sizes = [len(bound.values) for bound in bounds]
     if not sum(sizes):
         return None
     return LimitPrograms(
-        system.program(Readout(np.concatenate([*(b.values for b in bounds), *(b.limits for b in bounds)]))),
+        program_of(np.concatenate([*(b.values for b in bounds), *(b.limits for b in bounds)])),
         np.repeat(order, sizes),
         np.repeat([bound.sign for bound in bounds], sizes),
         np.repeat([bound.warn for bound in bounds], sizes),

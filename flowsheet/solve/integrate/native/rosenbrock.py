@@ -15,6 +15,11 @@ class Rosenbrock:
     name = "rosenbrock"
     checks_windows = True
 
+    def count_algebra(self, run: NativeRun) -> int:
+        """Return about how many instructions the factorisation and the solutions of one step take."""
+        pattern = run.order_factors()
+        return 2 * pattern.operations + 6 * pattern.entries
+
     def attach(self, run: NativeRun) -> None:
         """Let a run take its steps by this method."""
         runtime = load_runtime()

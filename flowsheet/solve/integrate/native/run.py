@@ -1,7 +1,8 @@
 """A run of one problem in the C runtime, which Python takes up between chunks of steps."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,6 @@ from flowsheet.codegen.executable import LANES, Executable, Plan, aligned_zeros
 from flowsheet.codegen.routine import Routine, update_kernels
 from flowsheet.codegen.runtime import Struct, enumeration, load_runtime
 from flowsheet.codegen.sparse_lu import LuPattern
-from flowsheet.solve.integrate.native.course import Pieces
 from flowsheet.solve.integrate.native.problem import Problem
 from flowsheet.solve.integrate.native.watches import watch_events, watch_limits, watch_windows
 from flowsheet.solve.integrate.trajectory import Samples
@@ -61,6 +61,28 @@ class Start:
     """For each state, whether it is declared as coarse."""
     coarse_rtol: float
 
+    def select(self, states: IndexArray, algebraics: IndexArray) -> "Start":
+        """Return the start of some elements of x and z."""
+        return replace(
+            self,
+            x=self.x[states],
+            z=self.z[algebraics],
+            nominal=self.nominal[np.append(states, len(self.x) + algebraics)],
+            signs=self.signs[algebraics],
+            bounds=self.bounds[algebraics],
+            concentrations=np.flatnonzero(np.isin(states, self.concentrations)),
+            coarse=self.coarse[states],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Room for x and z at the reported times. A part of a plant fills only some `columns`: those of x, then of z."""
+
+    x: FloatArray
+    z: FloatArray
+    columns: IndexArray | None = None
+
 
 @dataclass(eq=False)
 class Findings:
@@ -73,9 +95,9 @@ class Findings:
 
 
 class NativeRun:
-    """A run from `times[0]` that fills `x_rows` and `z_rows`. `struct` is its `fs_run`."""
+    """A run from `times[0]` that fills some rows. `struct` is its `fs_run`, which the caller gives its `inputs`."""
 
-    def __init__(self, problem: Problem, times: FloatArray, start: Start, pieces: Pieces) -> None:
+    def __init__(self, problem: Problem, times: FloatArray, start: Start, rows: Rows) -> None:
         self.problem = problem
         self.start = start
         self.times = times
@@ -89,7 +111,7 @@ class NativeRun:
         self._passes_counted: Counter[Routine] = Counter()
         self._chunk = _FIRST_CHUNK
         self.rates = self.load(problem.plan("rates", lambda: problem.rates), "evaluations")
-        self.struct = self._describe(pieces)
+        self.struct = self._describe(rows)
         self.limits = problem.limits and watch_limits(problem, problem.limits, self.load, start.rtol, self.stride)
         self.struct.limits = self.limits and self.limits.struct
         self.struct.events = problem.events and watch_events(problem, problem.events, self.load)
@@ -106,20 +128,29 @@ class NativeRun:
         self._loaded.append((executable, per, getattr(self.struct, per) if hasattr(self, "struct") else 0))
         return executable
 
-    def load_jacobian(self) -> tuple[Executable, Struct]:
-        """Return the program of the rates with their Jacobian, and room for the factors of an implicit step."""
+    @cached_property
+    def _jacobian(self) -> Executable:
+        return self.load(self.problem.plan("jacobian", lambda: self.problem.jacobian.program), "jacobians")
+
+    def order_factors(self) -> LuPattern:
+        """Return the pattern of the factors of an implicit step."""
         problem = self.problem
         jacobian = problem.jacobian
-        executable = self.load(problem.plan("jacobian", lambda: jacobian.program), "jacobians")
         differential = problem.states + problem.integrals
 
         def order() -> LuPattern:
-            return LuPattern(problem.size, jacobian.rows, jacobian.columns, differential, executable()[problem.size :])
+            entries = self._jacobian()[problem.size :]
+            return LuPattern(problem.size, jacobian.rows, jacobian.columns, differential, entries)
 
-        return executable, problem.cached("factors", order).allocate()
+        return problem.cached("factors", order)
+
+    def load_jacobian(self) -> tuple[Executable, Struct]:
+        """Return the program of the rates with their Jacobian, and room for the factors of an implicit step."""
+        return self._jacobian, self.order_factors().allocate()
 
     def use(self, method: Method) -> None:
         """Take the next steps by a method."""
+        self.struct.solves_dense = False
         method.attach(self)
         self.methods.append(method.name)
         self.struct.change = enumeration("fs_change")["FS_JUMP"]
@@ -148,6 +179,15 @@ class NativeRun:
         """Return the `COUNTS` so far."""
         return {name: getattr(self.struct, name) for name in COUNTS}
 
+    def count_work(self) -> float:
+        """Return about how many instructions its programs have run so far."""
+        loaded = ((each.plan.work, getattr(self.struct, per) - before) for each, per, before in self._loaded)
+        return float(sum(work * count for work, count in loaded))
+
+    def count_settling(self) -> int:
+        """Return about how many instructions it takes to solve the algebraic equations from a good guess."""
+        return 2 * sum(each.plan.work for each, per, _ in self._loaded if per == "settlings")
+
     def close(self) -> None:
         """Add to the findings the spells that are still open, and the point with the lowest concentration."""
         struct = self.struct
@@ -157,7 +197,7 @@ class NativeRun:
             x, _, z = self.split(struct.least_y[None])
             self.findings.sightings.append(Samples(np.array([struct.least_time]), x, z))
 
-    def _describe(self, pieces: Pieces) -> Struct:
+    def _describe(self, rows: Rows) -> Struct:
         problem = self.problem
         start = self.start
         y = self.vectors()
@@ -186,7 +226,6 @@ class NativeRun:
             lower=start.bounds[:, 0],
             upper=start.bounds[:, 1],
             rates=self.rates.struct,
-            inputs=pieces.struct(problem),
             t=self.times[0],
             h=_FIRST_STEP,
             target=-np.inf,
@@ -195,11 +234,14 @@ class NativeRun:
             y_new=self.vectors(),
             weights=self.vectors(),
             dense=self.vectors(4),
-            point=self.vectors(2),
+            point=self.vectors(3),
             time_count=len(self.times),
             times=self.times,
-            x_rows=np.empty((len(self.times), problem.states)),
-            z_rows=np.empty((len(self.times), problem.algebraics)),
+            x_rows=rows.x,
+            z_rows=rows.z,
+            x_width=rows.x.shape[1],
+            z_width=rows.z.shape[1],
+            columns=rows.columns,
             negativity=negativity,
             least_y=self.vectors(),
         )

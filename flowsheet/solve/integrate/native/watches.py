@@ -27,6 +27,8 @@ _ROUND_OFF = 1e-10
 """What stands in for the tolerance where a limit reads only parameters and inputs."""
 _CLEARLY = 1.01
 """The runtime lets a limit be passed a little further, so that round-off cannot hide it from who words the message."""
+_CLEARLY_WITH_STREAMS = 3.0
+"""The same for a part of a plant, since the streams that it takes are right only to the tolerance."""
 _MOST_SIGHTINGS = 8
 """How many limits are located within one step. The others are seen at its end."""
 
@@ -113,12 +115,12 @@ def watch_limits(problem: Problem, limits: LimitPrograms, load: Load, rtol: floa
 
     def find_moving() -> FloatArray:
         sources = problem.mark(time=True, unknowns=True)
-        sources[len(sources) - problem.streams :] = True
         return find_dependent(limits.program, sources)[limits.program.results].reshape(2, -1).any(axis=0)
 
     watch = _watch(problem, problem.plan("limits", lambda: limits.program), load, 0, _ALLOWANCE)
     watch.signs = limits.signs
-    watch.slacks = _CLEARLY * SLACK * np.where(problem.cached("moving limits", find_moving), rtol, _ROUND_OFF)
+    clearly = _CLEARLY_WITH_STREAMS if problem.streams else _CLEARLY
+    watch.slacks = clearly * SLACK * np.where(problem.cached("moving limits", find_moving), rtol, _ROUND_OFF)
     starts = np.flatnonzero((np.diff(limits.bounds, prepend=-1) != 0) & limits.warns)
     capacity = 64 + 4 * len(starts)
     struct = Struct(

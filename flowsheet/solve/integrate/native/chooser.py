@@ -1,0 +1,140 @@
+"""The choice of a compiled method, which is made again and again along a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsheet.solve.integrate.native.explicit import RK3, RK5, STABILISED, Explicit
+from flowsheet.solve.integrate.native.network import Network
+from flowsheet.solve.integrate.native.rosenbrock import Rosenbrock
+from flowsheet.solve.integrate.native.run import Method, NativeRun
+from flowsheet.solve.integrate.native.stiffness import estimate_rates
+from flowsheet.typing import FloatArray
+
+ROSENBROCK = Rosenbrock()
+NETWORK = Network()
+
+_LEAST_STEPS = 60
+_MOST_STEPS = 4000
+"""The steps over which the cost of a method is judged. They double while it stays the best."""
+_GAIN = 0.8
+"""Another method is tried if it promises to cost less than this share."""
+_MEMORY = 50
+"""What a method was found to cost is trusted until the run has done this many times the work of finding it."""
+_IMPLICIT_COST = 25.0
+"""About how many evaluations cost as much as one implicit step."""
+_IMPLICIT_SETUP = 200_000.0
+"""About how many evaluations, on one vector of copies, take as long as differentiating their equations."""
+_LOOSE = 1e-5
+"""Above this tolerance, a higher order than 3 does not pay."""
+_CALL = 100
+"""The instructions that each evaluation takes beside those of its program."""
+
+
+@dataclass(frozen=True)
+class _Mark:
+    """The counts of a run at some time."""
+
+    time: float
+    steps: int
+    attempts: int
+    work: float
+
+
+class Chooser:
+    """Gives a run its first method, and another one where that promises to be quicker or the first has stalled.
+
+    It goes by counts of instructions and never by the clock, so that a run can be repeated.
+    """
+
+    def __init__(self, run: NativeRun) -> None:
+        self._run = run
+        self._patience = _LEAST_STEPS
+        self._measured: dict[Method, tuple[float, float]] = {}
+        """For each method that has run: its work for a day, and the run's work at which that is forgotten."""
+        self._stays_implicit = False
+        self._use(NETWORK if run.start.coarse.any() else ROSENBROCK if run.problem.algebraics else STABILISED)
+
+    def review(self, stalled: bool) -> bool:
+        """Look at the run between two chunks of steps, and return whether it was given another method."""
+        struct = self._run.struct
+        if self._method is NETWORK or (stalled and self._method is ROSENBROCK):
+            return False
+        if stalled:
+            self._stays_implicit = True
+            struct.h = max(struct.h, 1e-10 * (1 + abs(struct.t)))
+            self._use(ROSENBROCK)
+            return True
+        if self._stays_implicit or struct.steps - self._mark.steps < self._patience or struct.t == self._mark.time:
+            return False
+        chosen = self._judge()
+        if chosen is self._method:
+            self._patience = min(2 * self._patience, _MOST_STEPS)
+            self._mark = self._count()
+            return False
+        self._patience = _LEAST_STEPS
+        self._use(chosen)
+        return True
+
+    def _use(self, method: Method) -> None:
+        self._method = method
+        self._run.use(method)
+        self._mark = self._count()
+
+    def _count(self) -> _Mark:
+        struct = self._run.struct
+        work = self._run.count_work() + (_CALL + self._run.problem.size) * struct.evaluations
+        return _Mark(struct.t, struct.steps, struct.steps + struct.rejected, work)
+
+    def _judge(self) -> Method:
+        """Return the method that promises the least work for a day."""
+        now = self._count()
+        days = now.time - self._mark.time
+        work = now.work - self._mark.work
+        if self._method is ROSENBROCK:
+            work += (now.attempts - self._mark.attempts) * ROSENBROCK.count_algebra(self._run)
+        self._measured[self._method] = (work / days, now.work + _MEMORY * work)
+        costs = self._predict((now.steps - self._mark.steps) / days)
+        for method, (cost, forgotten) in self._measured.items():
+            if method in costs and now.work < forgotten:
+                costs[method] = cost
+        costs[self._method] = _GAIN * work / days
+        return min(costs, key=costs.__getitem__)
+
+    def _predict(self, pace: float) -> dict[Method, float]:
+        """Return the work for a day that other methods should take, given the present steps in a day."""
+        run = self._run
+        struct = run.struct
+        rate = self._estimate_rate()
+        remaining = run.times[-1] - struct.t
+        knots = struct.inputs.knots[struct.inputs.piece : -1]
+        samples = len(knots) / (knots[-1] - knots[0]) if len(knots) > 1 else 0.0
+        forced = max(samples, 1 / struct.max_step)
+        if isinstance(self._method, Explicit) and rate > self._method.reach * pace / 3:
+            # Stability sets the step, so what accuracy asks for can only be guessed.
+            pace = min(pace, max(0.3 * struct.rtol**-0.25 * (samples + 20 / remaining), forced))
+        evaluations: dict[Method, float] = {
+            RK3: 3 * max(pace, rate / RK3.reach),
+            STABILISED: STABILISED.count_evaluations(pace, rate),
+            ROSENBROCK: _IMPLICIT_COST * pace,
+        }
+        if ROSENBROCK not in self._measured:
+            plan = run.rates.plan
+            code = sum(len(routine.code) for routine in plan.count_passes(1))
+            evaluations[ROSENBROCK] += _IMPLICIT_SETUP * code / max(plan.work, 1) / remaining
+        if struct.rtol < _LOOSE:
+            evaluations[RK5] = 6 * max(pace if self._method is RK5 else pace / 4, forced, rate / RK5.reach)
+        each = run.rates.plan.work + _CALL + run.problem.size + run.count_settling()
+        return {method: count * each for method, count in evaluations.items()}
+
+    def _estimate_rate(self) -> float:
+        run = self._run
+        states = run.problem.states
+        point = run.rates.work[: 1 + states].copy()
+
+        def evaluate(x: FloatArray) -> FloatArray:
+            point[1:] = x
+            return run.rates(point)[:states]
+
+        groups = np.zeros(states, dtype=int)
+        return float(estimate_rates(evaluate, run.struct.y[:states], run.start.nominal[:states], groups).max(initial=0))
