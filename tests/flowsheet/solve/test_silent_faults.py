@@ -37,7 +37,7 @@ def test_each_of_many_doses_counts(method, rtol):
     assert model.simulate([0, 14], rtol=rtol, method=method)["tank.C"].iloc[-1] - 30 == pytest.approx(rise, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["idas", "erk", pytest.param("native", marks=pytest.mark.xfail)])
+@pytest.mark.parametrize("method", ["idas", "erk", "native", "rk3"])
 def test_a_pulse_as_long_as_the_retention_time(method):
     """The error estimate of a Runge-Kutta pair has zeros, and round numbers can put a step on one."""
     model = line(Tracer(), feed=Influent(1, {"C": fs.steps({0: 0, 20: 1, 21: 0})}), tank=Tank(1)).compile()
