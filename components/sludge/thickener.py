@@ -81,6 +81,5 @@ class Dewatering(Thickener):
 
 def scale_particulates(medium: fs.Medium, c: ca.SX, factor: fs.Expr) -> ca.SX:
     """Return a concentration vector whose particulates are multiplied by a factor."""
-    return ca.vertcat(
-        *(item * factor if settles else item for item, settles in zip(c.elements(), medium.particulate, strict=True))
-    )
+    factors = medium.vector({name: factor if item.particulate else 1.0 for name, item in medium.species.items()})
+    return c * ca.SX(factors)

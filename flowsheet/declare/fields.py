@@ -446,7 +446,7 @@ class Variable(Quantity):
         unit: str | None = None,
         doc: str = "",
         *,
-        guess: float = 1.0,
+        guess: float | Sequence[float] = 1.0,
         min: float | None = None,
         max: float | None = None,
         above: float | None = None,

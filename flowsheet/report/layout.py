@@ -19,6 +19,8 @@ _HEIGHT, _GAP, _LANE, _MARGIN = 44.0, 24.0, 17.0, 14.0
 _LONGEST_NAME = 28
 _MOST_UNITS = 40
 """With more units than this, each nested flowsheet is drawn as one box."""
+_MOST_READINGS = 8
+"""A unit that acts on nothing, and reads more signals than this, is drawn without them: they would hide the plant."""
 
 
 @dataclass(eq=False)
@@ -96,7 +98,11 @@ def _contents(graph: "nx.MultiDiGraph[str]") -> tuple[dict[str, tuple[str, str]]
         for start, end, edge in graph.edges(data=True)
         if not edge.get("passed") and (box[start] != box[end] or box[start] == start)
     ]
-    return units, list(dict.fromkeys(links))
+    readings = Counter(link.end for link in links if link.signal)
+    acting = {link.start for link in links} | {link.end for link in links if not link.signal}
+    observers = {unit for unit, count in readings.items() if count > _MOST_READINGS and unit not in acting}
+    units |= {unit: (f"reads {readings[unit]} signals", units[unit][1]) for unit in observers}
+    return units, [link for link in dict.fromkeys(links) if link.end not in observers]
 
 
 def _route(

@@ -6,7 +6,7 @@ import random
 import networkx as nx
 import pytest
 
-from components.plants import bsm1
+from components.plants import bsm1, bsm2
 from flowsheet.report.layout import lay_out
 
 
@@ -77,3 +77,9 @@ def test_a_long_chain_is_folded_to_the_page_or_drawn_as_its_flowsheet(prefix, co
     diagram = lay_out(graph)
     assert len(diagram.boxes) == count
     assert diagram.width < 1250
+
+
+def test_a_unit_that_only_reads_many_signals_is_drawn_without_them():
+    diagram = lay_out(bsm2.build().compile()._system.graph)
+    assert [box.kind for box in diagram.boxes if box.name == "energy"] == ["reads 19 signals"]
+    assert sum(arrow.role == "signal" for arrow in diagram.arrows) == 2
