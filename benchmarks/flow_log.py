@@ -1,0 +1,52 @@
+"""A year of one-minute flow, with stops of the pumps, spikes and holes, from its file through BSM1.
+
+    python benchmarks/flow_log.py [DAYS]
+
+The log is made up from a seed. The script prints the warnings, the cost, and how well the balances close.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import flowsheet as fs
+from components.plants import bsm1
+
+
+def flow_log(days: int) -> pd.Series:
+    """Return a daily rhythm with noise in m3/h. Each week has about two stops, two spikes and one hole."""
+    rng = np.random.default_rng(0)
+    minutes = np.arange(days * 1440 + 1)
+    flow = 770 * (1 + 0.35 * np.sin(2 * np.pi * minutes / 1440)) * rng.normal(1, 0.03, len(minutes))
+    weeks = max(days // 7, 1)
+    for start in rng.integers(len(minutes), size=2 * weeks):
+        flow[start : start + rng.integers(3, 180)] = 0
+    for start in rng.integers(len(minutes), size=2 * weeks):
+        flow[start : start + rng.integers(1, 4)] = rng.uniform(3000, 8000)
+    for start in rng.integers(1, len(minutes) - 720, size=weeks):
+        flow[start : start + rng.integers(10, 720)] = np.nan
+    times = pd.date_range("2023-01-01", periods=len(minutes), freq="min", name="Time")
+    return pd.Series(flow.round(1), times, name="Influent Flow (m3/h)").dropna()
+
+
+def main(days: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        flow_log(days).to_csv(path := Path(folder, "log.csv"))
+        log = fs.read_series(path)
+    model = bsm1.build().compile()
+    steady = model.steady_state()
+    start = time.process_time()
+    result = model.simulate(np.arange(24 * days + 1) / 24, steady, {"feed": log}, balance=True)
+    print(
+        f"{len(log):,} rows to day {result.times[-1]:g} in {time.process_time() - start:.1f} s of CPU: {result.stats}"
+    )
+    print(f"Deepest fall of the settler's level, by the hour: {result['settler.drawdown'].max():.4f} m")
+    print(f"Largest relative error of a mass balance: {result.mass_balance()['relative'].abs().max():.1e}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 365)
