@@ -37,15 +37,19 @@ def main(days: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         flow_log(days).to_csv(path := Path(folder, "log.csv"))
         log = fs.read_series(path)
-    model = bsm1.build().compile()
-    steady = model.steady_state()
-    start = time.process_time()
-    result = model.simulate(np.arange(24 * days + 1) / 24, steady, {"feed": log}, balance=True)
-    print(
-        f"{len(log):,} rows to day {result.times[-1]:g} in {time.process_time() - start:.1f} s of CPU: {result.stats}"
-    )
-    print(f"Deepest fall of the settler's level, by the hour: {result['settler.drawdown'].max():.4f} m")
-    print(f"Largest relative error of a mass balance: {result.mass_balance()['relative'].abs().max():.1e}")
+    # The benchmark's own settler is lumped, which conserves the solids as a whole but not each particulate.
+    for lumped in (True, False):
+        plant = bsm1.build()
+        plant.set({"settler.lumped": lumped})
+        model = plant.compile()
+        steady = model.steady_state()
+        start = time.process_time()
+        result = model.simulate(np.arange(24 * days + 1) / 24, steady, {"feed": log}, balance=True)
+        seconds = time.process_time() - start
+        errors = result.mass_balance()["relative"].abs()
+        totals = ", ".join(f"{name} {errors['plant', name]:.0e}" for name in ("water", "COD", "N", "TSS"))
+        print(f"lumped={lumped}: {len(log):,} rows to day {result.times[-1]:g} in {seconds:.1f} s of CPU")
+        print(f"  relative errors of the plant's balance: {totals}; worst of any unit and species {errors.max():.0e}")
 
 
 if __name__ == "__main__":

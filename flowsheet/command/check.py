@@ -10,7 +10,7 @@ import pandas as pd
 from flowsheet.command.plants import choose, ready_made
 from flowsheet.command.schedule import reader_arguments
 from flowsheet.command.show import aligned
-from flowsheet.errors import FlowsheetError, collected_warnings, listing
+from flowsheet.errors import FlowsheetError, collected_warnings, listing, warn
 from flowsheet.io import export
 from flowsheet.io.tables.gaps import longest_gap
 from flowsheet.io.tables.options import ReadOptions
@@ -19,7 +19,7 @@ from flowsheet.io.tables.reading import Reading, Track, read
 from flowsheet.report.charts import COLOURS
 from flowsheet.report.digits import figure
 from flowsheet.results.features import boundary
-from flowsheet.scenario.columns import Assignment, assign
+from flowsheet.scenario.columns import Assignment, assign, doubt_flow_unit
 from flowsheet.scenario.overrides import resolve
 
 _USUAL_PLANT = "bsm1"
@@ -67,6 +67,9 @@ def _try_on_plant(frame: pd.DataFrame, options: Namespace, faults: list[str]) ->
     try:
         assignment = assign(system, unit, frame, {})
         resolve(system, {unit: frame})
+        for column in (column for column, name in assignment.names.items() if name == "flow"):
+            if f"{unit}.flow" in assignment.series and (doubt := doubt_flow_unit(system, unit, frame[column], column)):
+                warn(doubt)
     except FlowsheetError as error:
         faults.append(str(error))
     return plant.name, assignment

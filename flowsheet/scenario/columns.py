@@ -18,6 +18,9 @@ from flowsheet.scenario.means import with_step_ends, without_step_ends
 from flowsheet.typing import Overrides
 from flowsheet.units import convert
 
+_UNLIKELY_RATIO = 10
+"""Flows in m3/h, the unit nearest to m3/d that plants use, are 24 times too small."""
+
 
 @dataclass
 class Assignment:
@@ -42,6 +45,9 @@ def assign(system: System, unit: str, frame: pd.DataFrame, parameters: Overrides
     frame = _respelled(system, unit, _over_time(frame), inputs)
     written = frame.attrs["written"]
     means = frame.attrs.get("means", {})
+    if "flow" in inputs and "flow" in frame and not matches(split_heading(written["flow"]).name, ["flow"]):
+        if doubt := doubt_flow_unit(system, unit, frame["flow"], written["flow"]):
+            warn(doubt)
     frame, step_ends = with_step_ends(frame)
     if reader := system.table_readers.get(owner):
         composites = pd.DataFrame() if mixture is None else _composites(system, mixture, parameters)
@@ -60,6 +66,22 @@ def assign(system: System, unit: str, frame: pd.DataFrame, parameters: Overrides
     units = frame.attrs.get("units", {})
     unused = {written.get(column, str(column)): units.get(column) for column in frame.columns if column not in used}
     return Assignment(unit, series, {came: name for name, came in written.items()}, unused)
+
+
+def doubt_flow_unit(system: System, unit: str, flow: pd.Series, heading: str) -> str | None:
+    """Return a warning if a flow states no unit, and is so far from the declared one that m3/d is unlikely."""
+    if flow.name in flow.attrs.get("units", {}) or flow.dtype.kind not in "fiu":
+        return None
+    slot = int(system.vector_indices("p", system.catalog.select(f"{unit}.flow").indices).ravel()[0])
+    declared = system.defaults[slot] if slot >= 0 else 0.0
+    declared = declared.resting(0.0) if isinstance(declared, Signal) else declared
+    mean = flow.mean()
+    if declared <= 0 or 1 / _UNLIKELY_RATIO < mean / declared < _UNLIKELY_RATIO:
+        return None
+    return (
+        f"{heading!r} states no unit, so it counts as m3/d. Its mean is {mean:.4g}, where {unit} declares "
+        f"{declared:.6g} m3/d. State its true unit, as in columns={{{heading!r}: 'flow [m3/h]'}} (--columns)."
+    )
 
 
 def warn_of_unused(system: System, assignments: list[Assignment], given: Collection[str]) -> None:

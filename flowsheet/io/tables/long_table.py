@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowsheet.errors import FlowsheetError, listing
 from flowsheet.io.spelling import fold
 from flowsheet.io.tables.censored import Censored
 from flowsheet.io.tables.coded import Coded
@@ -17,10 +16,10 @@ from flowsheet.io.tables.unit_names import bare_unit
 from flowsheet.typing import FloatArray, IndexArray
 
 _TAG = re.compile(
-    r"(?:tag|(?:data)?point|param(?:eter)?|variable|signal|sensor|channel|analyte|determinand|characteristic|item"
-    r"|measurement|metric|messstelle)(?:name|id|label|code)?|name"
+    r"(?:tag|(?:data)?point|param(?:eter)?|var(?:iable)?|signal|sensor|channel|analyte|determinand|characteristic|item"
+    r"|measurement|metric|messstelle)(?:name|id|label|code|index)?|name"
 )
-_VALUE = re.compile(r"(?:measured|result(?:measure)?|num(?:eric)?)?val(?:ue)?|result|reading|(?:mess)?wert|val[eo]u?r")
+_VALUE = re.compile(r"(?:var|tag|measured|result(?:measure)?|num(?:eric)?)?val(?:ue)?|result|reading|(?:mess)?wert|val[eo]u?r")
 _UNIT = re.compile(r"(?:result|determinand|eng(?:ineering)?)?units?(?:label|code|ofmeasure)?|uom|eu|einheit")
 _QUALITY = re.compile(r"(?:data)?quality|status|flag")
 _QUALIFIER = re.compile(r"(?:result)?qualifier(?:notation)?|sign|operator|prefix|remark(?:code)?")
@@ -88,8 +87,19 @@ def split_by_tag(table: Table, long: LongColumns) -> Iterator[tuple[Column, Inde
         name, unit = split_heading(texts[codes[rows[0]]])
         if not name:
             raise table.fault(int(rows[0]), long.tag, "the tag is missing. Fill it in, or remove the row.")
-        stated = sorted({units.texts[code] for code in np.unique(units.codes[rows])} - {""}) if units else []
-        if len({text.lower() for text in stated}) > 1:
-            raise FlowsheetError(f"{table.place}: {name!r} comes in {listing(stated)}. Export it in one unit.")
-        unit = (bare_unit(stated[0]) if stated else None) or unit or long.value.unit
-        yield Column(long.value.position, "", name, unit, substitutes=long.value.substitutes), rows
+        by_unit = _split_by_unit(units, rows) if units else {"": rows}
+        for stated, own in by_unit.items():
+            label = name if len(by_unit) == 1 else f"{name} [{stated}]"
+            own_unit = bare_unit(stated) or unit or long.value.unit
+            yield Column(long.value.position, "", label, own_unit, substitutes=long.value.substitutes), own
+
+
+def _split_by_unit(units: Coded, rows: IndexArray) -> dict[str, IndexArray]:
+    """Return the rows of one tag by their unit, as where a report gives a concentration and a load."""
+    spellings: dict[str, list[int]] = {}
+    for code in np.unique(units.codes[rows]).tolist():
+        spellings.setdefault(units.texts[code].lower(), []).append(code)
+    stated = [codes for text, codes in spellings.items() if text]
+    if len(stated) <= 1:
+        return {units.texts[stated[0][0]] if stated else "": rows}
+    return {units.texts[codes[0]]: rows[np.isin(units.codes[rows], codes)] for codes in spellings.values()}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flowsheet.io.tables.dates import DAY, Moments, Ticks
+from flowsheet.io.tables.numbers import holds_numbers
 from flowsheet.io.tables.options import ReadOptions
 from flowsheet.io.tables.table import Table
 from flowsheet.io.tables.timeline import TimeColumns
@@ -158,6 +159,12 @@ def _sorted(
     verb = "repeats" if steps[at - 1] == 0 else "runs backwards"
     more = f" Also in row {table.list_rows(rows[wrong[1:]])}." if wrong.size > 1 else ""
     changed = f" {zone}" if zone and steps[at - 1] >= -_HOUR and times[at] % DAY <= 3 * _HOUR else ""
+    labels = [each for each in table.columns if each not in time.all and each.sample() and not holds_numbers(each)]
+    if labels and len(rows) == len(table.rows) and len(np.unique(times)) < 0.6 * len(times):
+        changed += (
+            " If the rows of one time hold different quantities, name the columns that say which, as in "
+            f"columns={{{labels[0]}: 'tag', ...: 'value', ...: 'unit'}} (--columns)."
+        )
     raise table.fault(
         int(rows[at]),
         time.main,

@@ -49,6 +49,11 @@ def test_a_flow_that_is_not_used_is_named_with_the_way_to_use_it(model, write, h
     assert fed(model, fs.read_series(path, columns=columns))["flow"][0] == 5
 
 
+def test_a_flow_without_a_unit_far_from_the_declared_one_is_questioned(model, write):
+    with pytest.warns(fs.FlowsheetWarning, match="'Average Inflow' states no unit.* 3.5, where feed declares 777"):
+        fed(model, fs.read_series(write("time,Average Inflow\n0,3\n1,4\n")))
+
+
 def test_solids_are_not_taken_for_substrate(model, write):
     with pytest.raises(fs.FlowsheetError, match="suspended solids or soluble substrate"):
         fed(model, fs.read_series(write("time,Influent SS\n0,200\n1,200\n")))
