@@ -45,9 +45,9 @@ def assign(system: System, unit: str, frame: pd.DataFrame, parameters: Overrides
     frame = _respelled(system, unit, _over_time(frame), inputs)
     written = frame.attrs["written"]
     means = frame.attrs.get("means", {})
-    if "flow" in inputs and "flow" in frame and not matches(split_heading(written["flow"]).name, ["flow"]):
-        if doubt := doubt_flow_unit(system, unit, frame["flow"], written["flow"]):
-            warn(doubt)
+    worded = "flow" in inputs and "flow" in frame and not matches(split_heading(written["flow"]).name, ["flow"])
+    if worded and (doubt := doubt_flow_unit(system, unit, frame["flow"], written["flow"])):
+        warn(doubt)
     frame, step_ends = with_step_ends(frame)
     if reader := system.table_readers.get(owner):
         composites = pd.DataFrame() if mixture is None else _composites(system, mixture, parameters)

@@ -67,7 +67,7 @@ def read_days(table: Table, parts: DateParts, values: dict[Column, FloatArray]) 
     """Return the midnight that begins each row's day."""
     ordinal = "day of the year" in parts
     used = [parts[part] for part in ("year", "month", "day", "day of the year") if part in parts]
-    numbers = [_numbers(table, column, values) for column in used]
+    numbers = [_numbers(table, column, values, carry=column is not used[-1]) for column in used]
     for column, each in zip(used, numbers, strict=True):
         _refuse(table, column, (each % 1 != 0) | (each < 0) | (each > 9999), "is no part of a date")
     ones = np.ones(len(table.rows))
@@ -97,12 +97,15 @@ def read_clock(table: Table, parts: DateParts, values: dict[Column, FloatArray])
     return np.round(seconds * 1e6).astype(np.int64)
 
 
-def _numbers(table: Table, column: Column, values: dict[Column, FloatArray]) -> FloatArray:
+def _numbers(table: Table, column: Column, values: dict[Column, FloatArray], carry: bool = False) -> FloatArray:
+    """Return one part for each row. With `carry`, an empty cell repeats the one above, as a merged cell does."""
     if column in values:
         numbers = values[column]
     else:
         texts, codes = column.coded()
         numbers = np.array([MONTHS.get(fold(text), -1) if text else np.nan for text in texts], dtype=float)[codes]
+    if carry:
+        numbers = pd.Series(numbers).ffill().to_numpy()
     if (empty := np.isnan(numbers)).any():
         raise table.fault(int(empty.argmax()), column, "the time is missing. Fill it in, or remove the row.")
     return numbers

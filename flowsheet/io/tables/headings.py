@@ -15,6 +15,8 @@ _SUFFIX = re.compile(
     re.IGNORECASE,
 )
 _JOINED = re.compile(r"(.+?)(?:[_ ]in[_ ]|[_ .,:-]*)(m\.?g\.?d\.?|gp[dm]|cfs|mld|(?:deg|°)?[_ ]?[CF])", re.IGNORECASE)
+_SERIAL_NUMBER = re.compile(r"(?<=\S) \((?:LGR )?S/N: [^()]*\)$")
+_DEPTH = re.compile(r"rain|precip|prcp|level|depth|height|stage|head|blanket", re.IGNORECASE)
 _GAP = re.compile(r"[ _]in[ _]|, ?| / | - |: ?|[ _/]", re.IGNORECASE)
 _DATE_NAMES = re.compile(
     r"(?:sampl(?:e|ing))?(?:date(?:[/&]|and)?(?:time)?|(?:time|date)stamp|datum(?:/?(?:uhr)?zeit)?|fecha)"
@@ -34,6 +36,7 @@ def split_heading(text: str) -> Heading:
     text = " ".join(unicodedata.normalize("NFC", text).split())
     if len(text) > LONGEST_HEADING:
         return Heading(text)
+    text = _SERIAL_NUMBER.sub("", text)
     return _with_zone(text) or _with_brackets(text) or _with_suffix(text) or Heading(text)
 
 
@@ -49,7 +52,8 @@ def _with_brackets(text: str) -> Heading | None:
     if (match := _BRACKETS.fullmatch(text)) and match[1]:
         inside = (match[2] or match[3] or match[4] or "").strip()
         unit, _, remark = re.sub(r"^in ", "", inside).partition(", ")
-        if looks_like_unit(unit):
+        # COD (in) is that of the inlet, but Rain (in) is in inches.
+        if looks_like_unit(unit) and (unit.lower() != "in" or _DEPTH.search(match[1])):
             return Heading(f"{match[1]} {remark}".strip(), bare_unit(unit))
         # An index such as solids[3] belongs to the name, and so does a remark such as COD (total).
         if match[2] is not None and not re.fullmatch(r"[-\d., ]+", inside):
@@ -72,7 +76,9 @@ def _with_suffix(text: str) -> Heading | None:
         name = text[: gap.start()]
         rest = text[gap.end() :]
         # One or two letters may be a subscript, as in X_S.
-        clear = (len(rest) > 2 or gap[0] == " in ") and rest[:1] not in "([" and looks_like_unit(rest)
+        clear = (
+            (len(rest) > 2 or gap[0] == " in " or rest[:1] == "°") and rest[:1] not in "([" and looks_like_unit(rest)
+        )
         if name and not is_zone(rest) and (clear or (is_time(name) and time_unit(rest))):
             return Heading(name, bare_unit(rest))
     return None

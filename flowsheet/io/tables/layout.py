@@ -2,12 +2,15 @@
 
 import re
 from collections import Counter
+from itertools import accumulate
 from typing import NamedTuple
 
+from flowsheet.io.spelling import core_name, lies_elsewhere
 from flowsheet.io.tables.cells import Row, Sheet, is_clock, is_date, is_number, is_value
 from flowsheet.io.tables.headings import Heading, is_time, split_heading
 from flowsheet.io.tables.unit_names import bare_unit, looks_like_unit
 
+_LABEL = re.compile(r"[^\W\d]{4}[\w :]*")
 _BLANK_SEPARATED_UNIT = re.compile(r"\S+ ?(?:\[[^\]]*\]|\([^)]*\))|\[[^\]]*\]|\S+")
 
 
@@ -20,6 +23,8 @@ class Layout(NamedTuple):
     """The rows that the headings come from, which exports joined end to end repeat."""
     skipped: tuple[int, ...] = ()
     """The numbers of rows between the header and the data that were not understood."""
+    elsewhere: tuple[tuple[str, str], ...] = ()
+    """The names that stand under a group such as Effluent, beside one of the influent, each with its group."""
 
 
 def find_layout(sheet: Sheet, head: list[Row]) -> Layout | None:
@@ -64,7 +69,21 @@ def find_layout(sheet: Sheet, head: list[Row]) -> Layout | None:
         units = [top - 1]
         above = []
     headings = _headings(above, names[top], [names[i] for i in units], numbered=sheet.separator is None)
-    return Layout(below, width, headings, rows[top:below], tuple(head[i][0] for i in more if i not in units))
+    # Above the first date, rows such as `Resolution, 0.1, 0.1` still describe the columns.
+    first_date = next((i for i in data if is_date(rows[i][0])), below)
+    if first_date > below and all(_LABEL.fullmatch(cells[0]) for cells in rows[below:first_date]):
+        more += range(below, first_date)
+        below = first_date
+    skipped = tuple(head[i][0] for i in more if i not in units)
+    return Layout(below, width, headings, rows[top:below], skipped, _under_other_groups(above, headings))
+
+
+def _under_other_groups(above: list[str], headings: list[Heading]) -> tuple[tuple[str, str], ...]:
+    if not any(group and not core_name(group) for group in above):
+        return ()
+    groups = accumulate([*above, *[""] * len(headings)], lambda last, group: group or last)
+    pairs = zip((heading.name for heading in headings), groups, strict=False)
+    return tuple((name, group) for name, group in pairs if name and lies_elsewhere(group) and not lies_elsewhere(name))
 
 
 def _joined(words: list[str]) -> list[str]:

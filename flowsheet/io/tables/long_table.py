@@ -19,7 +19,9 @@ _TAG = re.compile(
     r"(?:tag|(?:data)?point|param(?:eter)?|var(?:iable)?|signal|sensor|channel|analyte|determinand|characteristic|item"
     r"|measurement|metric|messstelle)(?:name|id|label|code|index)?|name"
 )
-_VALUE = re.compile(r"(?:var|tag|measured|result(?:measure)?|num(?:eric)?)?val(?:ue)?|result|reading|(?:mess)?wert|val[eo]u?r")
+_VALUE = re.compile(
+    r"(?:var|tag|measured|result(?:measure)?|num(?:eric)?)?val(?:ue)?|result|reading|(?:mess)?wert|val[eo]u?r"
+)
 _UNIT = re.compile(r"(?:result|determinand|eng(?:ineering)?)?units?(?:label|code|ofmeasure)?|uom|eu|einheit")
 _QUALITY = re.compile(r"(?:data)?quality|status|flag")
 _QUALIFIER = re.compile(r"(?:result)?qualifier(?:notation)?|sign|operator|prefix|remark(?:code)?")
@@ -46,7 +48,8 @@ def find_long(columns: list[Column], times_repeat: bool) -> LongColumns | None:
     """Return the roles of these columns if they are those of a long table: by their names, or by times that repeat."""
 
     def named(form: re.Pattern[str]) -> Column | None:
-        return next((column for column in columns if form.fullmatch(fold(column.name)) and column.sample()), None)
+        fitting = (column for column in columns if form.fullmatch(fold(column.name)) and column.sample())
+        return min(fitting, key=lambda column: column.name not in ("tag", "value", "unit"), default=None)
 
     tag = named(_TAG)
     value = named(_VALUE)

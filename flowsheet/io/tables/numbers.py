@@ -18,6 +18,7 @@ _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _AMBIGUOUS = re.compile(rf"^{_EITHER}$", re.MULTILINE | re.ASCII)
 _NUMERAL = re.compile(r"^[<>~≈≤≥]? ?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?: ?%| ?[a-zµ]+\d?/\w+)?$", re.MULTILINE)
 _FORMULA = re.compile(r"^=[A-Za-z\d($'+-]", re.MULTILINE)
+_REMARK = re.compile(r"^[^\W\d][^\s\d]+ (?:\S+ )?[^\W\d]{2}.*", re.MULTILINE)
 _MOST_WORDS = 6
 """The most texts that advice lists for missing=."""
 _SETTLE = "Say which mark is the decimal one with decimal='.' or decimal=',' (--decimal), or correct the cell."
@@ -40,6 +41,17 @@ def blank_gaps(column: Column, missing: Sequence[str]) -> None:
     if missing or "-\n" in column.content + "\n" or column.content.translate(_SIMPLE["."]).strip(","):
         words = [re.escape(word) + (r"(?:[.,]0*)?" if word[-1:].isdigit() else "") for word in (*GAP_WORDS, *missing)]
         column.content = re.sub(rf"(?im)^(?:{'|'.join(words)})$", "", column.content)
+
+
+def blank_remarks(table: Table, column: Column) -> None:
+    """Empty the cells that hold a remark of several words in place of a number, and note them."""
+    text = column.content
+    if isinstance(text, str) and " " in text and (first := _REMARK.search(text)):
+        rows = np.flatnonzero([_REMARK.match(cell) is not None for cell in text.split("\n")])
+        table.notes.append(
+            f"{table.place}: words such as {quoted(first[0])} in {column} count as gaps: row {table.list_rows(rows)}."
+        )
+        column.content = _REMARK.sub("", text)
 
 
 def blank_codes(values: FloatArray, missing: Sequence[str]) -> FloatArray:

@@ -159,7 +159,11 @@ def _sorted(
     verb = "repeats" if steps[at - 1] == 0 else "runs backwards"
     more = f" Also in row {table.list_rows(rows[wrong[1:]])}." if wrong.size > 1 else ""
     changed = f" {zone}" if zone and steps[at - 1] >= -_HOUR and times[at] % DAY <= 3 * _HOUR else ""
-    labels = [each for each in table.columns if each not in time.all and each.sample() and not holds_numbers(each)]
+    labels = [
+        each
+        for each in table.columns
+        if each not in time.all and len(set(each.sample())) > 1 and not holds_numbers(each)
+    ]
     if labels and len(rows) == len(table.rows) and len(np.unique(times)) < 0.6 * len(times):
         changed += (
             " If the rows of one time hold different quantities, name the columns that say which, as in "

@@ -140,7 +140,8 @@ def _tracks(record: Record, days: FloatArray, means: set[str], options: ReadOpti
         period = None
         headed = options.means is None and names_a_mean(column.written or column.name)
         if column.name in means or options.means is True or headed:
-            period = gaps.period_of_means(days[~np.isnan(values)])
+            measured = days[~np.isnan(values)]
+            period = gaps.period_of_means(days if headed and len(measured) == 1 else measured)
         if period is not None and period < _NEARLY_A_DAY and column.name not in means:
             period = None
         tracks.append(Track(column, record.time, shared, values[kept], period))

@@ -9,13 +9,21 @@ import numpy as np
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.io.spelling import is_flow
 from flowsheet.io.tables import censored, damage, long_table
+from flowsheet.io.tables.blocks import find_blocks, table_of
 from flowsheet.io.tables.bulk import Bulk, NotCleanError
 from flowsheet.io.tables.cells import UNCOMPUTED, quoted
 from flowsheet.io.tables.dates import Moments, Ticks, ambiguous_date
 from flowsheet.io.tables.gather import Page, check_short_rows, gather
 from flowsheet.io.tables.headings import split_heading
 from flowsheet.io.tables.long_table import LongColumns
-from flowsheet.io.tables.numbers import blank_codes, blank_gaps, holds_numbers, holds_only_formulas, read_numbers
+from flowsheet.io.tables.numbers import (
+    blank_codes,
+    blank_gaps,
+    blank_remarks,
+    holds_numbers,
+    holds_only_formulas,
+    read_numbers,
+)
 from flowsheet.io.tables.options import ReadOptions, as_list
 from flowsheet.io.tables.ordering import put_in_order
 from flowsheet.io.tables.renaming import Renaming, find
@@ -69,6 +77,23 @@ def read_records(page: Page | Table, request: Request, *, quick: bool = True) ->
     table = gather(page, bulk) if isinstance(page, Page) else page
     table.damage = request.damage
     wanted = request.renaming.apply(table)
+    for name, group in page.layout.elsewhere if isinstance(page, Page) else ():
+        if any(column.name == name for column in wanted):
+            table.notes.append(
+                f"{table.place}: {quoted(name)} stands under {quoted(group)}, but a run would take it for the "
+                f"influent's. To prevent that, give columns={{{name!r}: '{group} {name}'}} (--columns)."
+            )
+    blocks = find_blocks(wanted) if options.time_column is None else [wanted]
+    if len(blocks) == 1:
+        return _read_table(table, wanted, request, bulk)
+    if bulk is not None:
+        raise NotCleanError(table.place)
+    return [record for block in blocks for record in _read_table(table_of(table, block), block, request, None)]
+
+
+def _read_table(table: Table, wanted: list[Column], request: Request, bulk: Bulk | None) -> list[Record]:
+    """Return the records in the `wanted` columns of a table."""
+    options = request.options
     time = find_time(wanted, _chosen_times(table, options))
     others = [column for column in wanted if time is None or column not in time.all]
     for column in others:
@@ -140,6 +165,8 @@ def _read_values(
     table: Table, plain: list[Column], measured: list[Column], options: ReadOptions, bulk: Bulk | None
 ) -> dict[Column, FloatArray]:
     """Return the numbers in all rows. Only the `measured` columns may hold limits and codes for a gap."""
+    for column in measured:
+        blank_remarks(table, column)
     limits = {column: censored.strip_signs(table, column, options.below_limit) for column in measured}
     values, marks = read_numbers(table, plain + measured, options.decimal)
     for column, cells in limits.items():

@@ -30,6 +30,7 @@ def fed(model, table, times=(0, 1), **more):
     [
         "Influent Flow (MGD),Influent COD (mg/L),Influent Ammonia as N (ppm)",
         "PLANT INF FLOW MGD,RAW COD MG/L,NH3-N CONC",
+        "Flow (in) [MGD],COD (in),NH4 (in)",
         "TotalInfluentFlow_mgd,COD_lab,raw_sewage_NH4",
         "Avg Daily Flow Rate [mgd],COD 24-h composite,Measured S_NH",
     ],

@@ -46,6 +46,7 @@ def daily(values, heading="Ammonium (mg/L)", dates=None):
         ("NH4 (ppm)|NH4 PPM|NH4_ppm|NH4 [ppm as N]|NH4 (mg/l as N)|NH4 MG/L", 1, "g/m3"),
         ("BOD (lb/d)|BOD LBS/DAY|BOD_lbs_day", 453.59237, "g/d"),
         ("Temp (F)|Temp degF|TEMP_F|Temperature (deg. F)|Water temperature °F", -31 / 1.8, "degC"),
+        ("Rain (in)|Rainfall inches", 0.0254, "m"),
         ("H2S (ppm)", 1, "ppm"),
     ],
 )
@@ -239,3 +240,31 @@ def test_a_stuck_sensor_is_named_and_steady_records_are_not(write, read):
     rain = np.where(rng.random(960) < 0.05, sound, 0)
     for values in (sound, sound.round(), np.repeat(sound[:10], 96), rain, [7] * 960, np.minimum(np.arange(960), 50)):
         assert not read(write(daily(values, dates=times)))[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Site,MH1\nLabel,Flow\nUnits,cmd\nResolution,0.1\n\n3/13/2024,1\n3/14/2024,2\n3/15/2024,3",
+        '"#","Date Time, GMT-05:00","Flow, m3/d (LGR S/N: 1, SEN S/N: 1)"\n1,03/13/24,1\n2,03/14/24,2\n3,03/15/24,3',
+        "Year,Month,Day,Flow\n2024,Jan,31,1\n,Feb,1,2\n,,2,3",
+        "Date,Flow\n2024-03-01,1\n2024-03-02,meter 2 out of service\n2024-03-03,3",
+        "Time,COD,Time,Flow\n2024-03-02,9,2024-03-01,1\n,,2024-03-02,2\n,,2024-03-03,3",
+    ],
+)
+def test_exports_of_loggers_and_sheets_of_operators(write, read, text):
+    assert read(write(text))[0]["Flow"].to_dict() == {0: 1, 1: 2, 2: 3}
+
+
+def test_a_report_of_any_headings_becomes_a_long_table_as_advised(write, read):
+    rows = [f"2024-03-0{day},BOD,{day},{unit}" for day in (1, 2) for unit in ("mg/L", "g/d")]
+    path = write("\n".join(["Date,What,Found,In", *rows, "2024-03-01,Flow,5,m3/d"]))
+    with pytest.raises(fs.FlowsheetError, match=r"columns=\{'What': 'tag'"):
+        fs.read_series(path)
+    frame = read(path, columns={"What": "tag", "Found": "value", "In": "unit"})[0]
+    assert frame.to_dict("list") == {"BOD [mg/L]": [1, 2], "BOD [g/d]": [1, 2], "Flow": [5, 5]}
+
+
+def test_a_column_under_the_effluent_is_pointed_out(write, read):
+    path = write("Date,Influent,Effluent\n,Flow,COD\n2024-03-01,5,20\n")
+    assert list(read(path, **advised(read(path)[1], "columns"))[0]) == ["Flow", "Effluent COD"]
