@@ -75,7 +75,7 @@ def load(stream):
 
 
 @pytest.mark.parametrize(
-    ("heading", "means"), [("Q,COD", True), ("Daily flow,COD composite", None), ("Q,COD", "Q,COD")]
+    ("heading", "means"), [("Q,COD", True), ("Daily flow (m3/d),COD composite", None), ("Q,COD", "Q,COD")]
 )
 def test_daily_means_keep_each_days_load(model, write, heading, means):
     table = fs.read_series(
