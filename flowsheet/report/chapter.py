@@ -7,6 +7,7 @@ import pandas as pd
 
 from flowsheet.report import page
 from flowsheet.report.charts import TIME, Curves
+from flowsheet.report.display import Display, Values
 from flowsheet.report.page import Html
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ _MOST_ROWS = 2000
 
 class Page:
     """What the function given to `Flowsheet.chapter` writes on. All text is shown as it is, never as markup.
+
+    Numbers are given in the model's units and days. The page turns them into US units and dates if the report has those.
 
     Attributes
     ----------
@@ -34,8 +37,9 @@ class Page:
     ...     page.chart("Inflow", flow.to_frame("feed"), "m3/d")
     """
 
-    def __init__(self, prefix: str = "") -> None:
+    def __init__(self, prefix: str = "", display: Display | None = None) -> None:
         self.prefix = prefix
+        self._display = display or Display()
         self._figures: list[tuple[str, float, str]] = []
         self._pieces: list[Html | list[Curves]] = []
 
@@ -52,6 +56,28 @@ class Page:
             Its unit.
         """
         self._figures.append((f"{self.prefix[:-1]}: {label}" if self.prefix else label, float(value), unit))
+
+    def convert(self, values: Values, unit: str) -> tuple[Values, str]:
+        """Return a number or an array, and its unit, as the report shows them. A figure of your own needs this.
+
+        Parameters
+        ----------
+        values
+            The number or the array.
+        unit
+            Its unit in the model.
+        """
+        return self._display.convert(values, unit)
+
+    def moment(self, time: float) -> str:
+        """Return a time in days as the report writes it: as a date, if the run has dates.
+
+        Parameters
+        ----------
+        time
+            The time, in days.
+        """
+        return self._display.moment(time)
 
     def heading(self, text: str) -> None:
         """Begin a part of the chapter.
@@ -79,8 +105,14 @@ class Page:
         Parameters
         ----------
         table
-            The table. Its index gives the first columns.
+            The table. Its index gives the first columns. A heading may end in its unit, as "Volume [m3]" does.
         """
+        columns = {}
+        for title, cells in table.items():
+            values = cells.to_numpy()
+            shown = self._display.convert_titled(values, str(title)) if values.dtype.kind in "fiu" else (values, title)
+            columns[shown[1]] = shown[0]
+        table = pd.DataFrame(columns, table.index)
         headings = [str(name or "") for name in (*table.index.names, *table.columns)]
         keys = table.index if table.index.nlevels > 1 else zip(table.index)
         rows = [
@@ -126,4 +158,5 @@ class Page:
         self._pieces.append(page.drawing(figure, caption))
 
     def _html(self) -> list[Html]:
-        return [page.charts(piece) if isinstance(piece, list) else piece for piece in self._pieces]
+        shown = self._display.chart
+        return [page.charts(list(map(shown, piece))) if isinstance(piece, list) else piece for piece in self._pieces]

@@ -32,7 +32,8 @@ class Overlay:
 class Curves:
     """Some quantities of one unit along time or a position. `upright` puts that axis up the page.
 
-    `names` has the result's name for the label of each curve that is one.
+    `names` has the result's name for the label of each curve that is one, and `profile` that of the profile which the
+    curves cut.
     """
 
     title: str
@@ -44,17 +45,19 @@ class Curves:
     downward: bool = False
     names: dict[str, str] = field(default_factory=dict)
     overlays: tuple[Overlay, ...] = ()
+    profile: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """A profile over time: `values` are times by positions, and `sections` shows it at a few times."""
+    """A profile over time: `values` are times by positions, and `sections` shows it at the times `cuts`."""
 
     title: str
     axis: str
     times: np.ndarray
     values: np.ndarray
     sections: Curves
+    cuts: tuple[float, ...] = ()
 
     @property
     def scale(self) -> tuple[float, float, bool]:

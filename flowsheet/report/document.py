@@ -1,8 +1,8 @@
-"""What a report says, and what a notebook shows."""
+"""What a report says, in which order, and what a notebook shows."""
 
 import datetime
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib import metadata
 
 import casadi as ca
@@ -10,16 +10,19 @@ import pandas as pd
 
 from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError, collected_warnings, warn
-from flowsheet.report import page, tables
+from flowsheet.report import comparison, findings, page, tables
 from flowsheet.report.chapter import Page
+from flowsheet.report.display import Display
 from flowsheet.report.layout import count_boxes, lay_out
+from flowsheet.report.measured import Samples, list_deviations, within_run
 from flowsheet.report.page import Html
 from flowsheet.report.tables import parameter_rows as parameter_rows
 from flowsheet.report.tables import value_text as value_text
 from flowsheet.report.views import featured_charts
-from flowsheet.results.balance import audited, mass_balance, means
+from flowsheet.results.balance import audited, mass_balance, means, operating_figures
 from flowsheet.results.features import Chapter, Feature, KeyFigure, featured
 from flowsheet.results.figures import key_figures, mean_streams
+from flowsheet.results.permit import Permit, Verdict, judge, read_permit
 from flowsheet.results.solution import Solution
 from flowsheet.scenario.inputs import warn_beyond_data
 
@@ -29,22 +32,36 @@ _MOST_BOXES = 100
 
 @dataclass(frozen=True)
 class ReportContext:
-    """What the results cannot tell of themselves. `changes` has the declared and the used value of options."""
+    """What the results cannot tell of themselves, and how the reader wants them.
+
+    `changes` has the declared and the used value of options. `others` are the runs to compare with, beside which this
+    one is called `label`.
+    """
 
     title: str
     description: str = ""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     changes: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    display: Display = field(default_factory=Display)
+    permit: Permit = field(default_factory=dict)
+    measured: Sequence[Samples] = ()
+    others: comparison.Others | None = None
+    label: str = "Base"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class RunSummary:
-    """The figures that need the run's integrals. They are empty if those cannot be had."""
+    """What a report finds of one run. What needs the run's integrals is empty if those cannot be had."""
 
-    figures: list[tuple[str, float, str]]
-    streams: dict[str, dict[str, float]]
-    balance: pd.DataFrame
+    figures: list[tuple[str, float, str]] = field(default_factory=list)
+    streams: dict[str, dict[str, float]] = field(default_factory=dict)
+    balance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    operation: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["value", "unit", "basis"]))
+    verdicts: list[Verdict] = field(default_factory=list)
+    chapters: list[tuple[str, Page]] = field(default_factory=list)
+    compared: dict[str, "RunSummary"] = field(default_factory=dict)
+    """The summaries of the runs that it is compared with, by their labels."""
 
     @property
     def plant_balance(self) -> pd.DataFrame:
@@ -53,15 +70,21 @@ class RunSummary:
         totals = whole.index.isin(["water", "TSS", "COD", "N", "P"])
         return whole[totals] if totals.sum() > 2 else whole
 
+    @property
+    def operating(self) -> list[tuple[str, float, str]]:
+        """The operating figures without their basis."""
+        return [(title, value, unit) for title, value, unit, _ in self.operation.itertuples()]
+
 
 def digest(solution: Solution) -> RunSummary:
-    """Work out the key figures, the mean streams and the mass balance."""
+    """Work out the key figures, the operating figures, the mean streams and the mass balance."""
+    system = solution._system
     run = audited(solution)
-    averages = means(solution._system, run)
+    averages = means(system, run)
     figures = list(key_figures(solution, averages).itertuples(name=None))
     lasts = solution._steady or len(run.times) > 1
-    balance = mass_balance(solution._system, run, solution._steady) if lasts else pd.DataFrame()
-    return RunSummary(figures, mean_streams(solution._system, averages), balance)
+    balance = mass_balance(system, run, solution._steady) if lasts else pd.DataFrame()
+    return RunSummary(figures, mean_streams(system, averages), balance, operating_figures(system, run))
 
 
 def span(solution: Solution) -> str:
@@ -72,71 +95,124 @@ def span(solution: Solution) -> str:
     return f"A run from {times[0]:g} to {times[-1]:g} d, reported at {len(times):,} time{'s' * (len(times) > 1)}."
 
 
+def _has_chapter(system: System) -> bool:
+    """Return whether a plant writes its own chapter. It has then said what matters, and needs no default figures."""
+    return any(not chapter.prefix for chapter in featured(system, Chapter))
+
+
+def _summarise(solution: Solution, context: ReportContext) -> RunSummary:
+    system = solution._system
+    limits = read_permit(system, context.permit)
+    try:
+        found = digest(solution)
+    except FlowsheetError as error:
+        warn(f"Key figures and balances are left out, since the run could not be repeated. {error}")
+        found = RunSummary()
+    found.verdicts = judge(solution, limits, context.display.origin)
+    for chapter in featured(system, Chapter):
+        found.chapters.append((chapter.title, Page(chapter.prefix, context.display)))
+        try:
+            chapter.write(solution, found.chapters[-1][1])
+        except FlowsheetError as error:
+            warn(f"The chapter {chapter.title!r} ends early. {error}")
+    figures = [figure for _, own in found.chapters for figure in own._figures]
+    by_default = _has_chapter(system) and figures and not featured(system, KeyFigure)
+    found.figures = figures if by_default else found.figures + figures
+    return found
+
+
 def report(solution: Solution, context: ReportContext) -> tuple[str, RunSummary, list[str]]:
     """Return the page, the figures in it, and the warnings that making it gave."""
-    solution._require_times()
-    system = solution._system
-    run = solution._trajectory
-    # A plant that writes its own chapter has said what matters, so it gets no charts and figures by default.
-    has_chapter = any(not chapter.prefix for chapter in featured(system, Chapter))
-    found = RunSummary([], {}, pd.DataFrame())
-    with collected_warnings() as own:
-        warn_beyond_data(system, run.inputs, run.times[0], run.times[-1])
-        solution._give_warnings(solution._steady)
+    runs = comparison.label_runs(context.label, solution, context.others)
+    cautions = list(context.warnings)
+    for label, each in runs.items():
+        run = each._trajectory
+        with collected_warnings() as own:
+            warn_beyond_data(each._system, run.inputs, run.times[0], run.times[-1])
+            each._give_warnings(each._steady)
+        cautions += own if each is solution else [f"{label}: {text}" for text in own if text not in cautions]
     with collected_warnings() as fresh:
-        charts = [] if has_chapter and not featured(system, Feature) else featured_charts(solution)
-        try:
-            found = digest(solution)
-        except FlowsheetError as error:
-            fresh.append(f"Key figures and balances are left out, since the run could not be repeated. {error}")
-        chapters, figures = _write_chapters(solution)
-    by_default = has_chapter and figures and not featured(system, KeyFigure)
-    found = replace(found, figures=figures if by_default else found.figures + figures)
+        summaries = {label: _summarise(each, context) for label, each in runs.items()}
+        found = next(iter(summaries.values()))
+        found.compared = dict(list(summaries.items())[1:])
+        body = [*_write_findings(runs, summaries, context), *_write_details(solution, found, context)]
     generator = f"flowsheet {metadata.version('flowsheet')}"
-    cautions = dict.fromkeys([*context.warnings, *own, *fresh])
-    method = "Means and totals are integrated by the solver." * (bool(found.figures) and len(run.times) > 1)
-    balances = () if found.balance.empty else tables.list_balances(solution, found.balance, found.plant_balance)
+    origin = context.display.origin
+    dated = f"Day 0 is {context.display.moment(0)}." if origin is not None and not solution._steady else ""
     pieces = [
         page.paragraph(context.description, "lead"),
-        page.paragraph(" ".join([span(solution), *context.notes]), "lead"),
-        page.paragraph(solution._failure and f"The run failed: {solution._failure}", "failure"),
-        *(page.paragraph(text, "warning") for text in cautions),
-        page.section("Key figures", page.cards(found.figures), page.paragraph(method)),
-        *chapters,
-        page.section("Flowsheet", _draw_flowsheet(system, has_chapter)),
-        page.section("Results", page.charts(charts)),
-        page.section("Streams", *tables.list_streams(solution, found.streams)),
-        page.section("Mass balances", *balances),
-        page.section("Parameters", *tables.list_parameters(solution, context.changes)),
-        page.section("Solver", tables.list_statistics(solution)),
+        page.paragraph(" ".join(filter(None, [span(solution), *context.notes, dated])), "lead"),
+        *_write_outcomes(runs, summaries, context.display),
+        *(page.paragraph(text, "warning") for text in dict.fromkeys([*cautions, *fresh])),
+        *body,
         page.paragraph(f"Written on {datetime.date.today()} by {generator}, with CasADi {ca.__version__}."),
     ]
     return page.document(context.title, generator, pieces), found, fresh
 
 
-def _write_chapters(solution: Solution) -> tuple[list[Html], list[tuple[str, float, str]]]:
-    """Return the chapters that the plant's flowsheets write, and their key figures."""
-    sections = []
-    figures = []
-    for chapter in featured(solution._system, Chapter):
-        own = Page(chapter.prefix)
-        try:
-            chapter.write(solution, own)
-        except FlowsheetError as error:
-            warn(f"The chapter {chapter.title!r} ends early. {error}")
-        sections.append(page.section(chapter.title, *own._html()))
-        figures += own._figures
-    return sections, figures
+def _write_outcomes(runs: Mapping[str, Solution], found: Mapping[str, RunSummary], display: Display) -> Iterator[Html]:
+    """Yield whether each run failed, and whether it meets the permit."""
+    for label, run in runs.items():
+        prefix = f"{label}: " * (len(runs) > 1)
+        yield page.paragraph(run._failure and f"{prefix}The run failed: {run._failure}", "failure")
+        if verdicts := found[label].verdicts:
+            met = all(each.met for each in verdicts)
+            partly = " This holds only as far as the run came." * bool(run._failure and met)
+            kind = "failure" if not met else "warning" if partly else "success"
+            yield page.paragraph(prefix + findings.state_verdict(verdicts, display) + partly, kind)
 
 
-def _draw_flowsheet(system: System, has_chapter: bool) -> Html:
+def _write_findings(
+    runs: Mapping[str, Solution], summaries: Mapping[str, RunSummary], context: ReportContext
+) -> Iterator[Html]:
+    display = context.display
+    first, solution = next(iter(runs.items()))
+    found = summaries[first]
+    system = solution._system
+    measured = within_run(solution, list(context.measured))
+    charts = [] if _has_chapter(system) and not featured(system, Feature) else featured_charts(solution)
+    charts = findings.add_overlays(solution, charts, found.verdicts, measured, display)
+    if len(runs) == 1:
+        method = "Means and totals are integrated by the solver." * (bool(found.figures) and len(solution._times) > 1)
+        cards = page.cards((title, *display.convert(value, unit)) for title, value, unit in found.figures)
+        yield page.section("Permit", *findings.list_verdicts(found.verdicts, display))
+        yield page.section("Key figures", cards, page.paragraph(method))
+        yield page.section("Operating figures", findings.list_operation(found.operation, display))
+    else:
+        charts = comparison.compare_charts(runs, charts)
+        verdicts = {label: each.verdicts for label, each in summaries.items()}
+        figures = {label: each.figures for label, each in summaries.items()}
+        operation = {label: each.operating for label, each in summaries.items()}
+        yield page.section("What differs", *comparison.list_differences(runs))
+        yield page.section("Permit", findings.compare_verdicts(verdicts, display))
+        yield page.section("Key figures", findings.compare_figures(figures, display))
+        yield page.section("Operating figures", findings.compare_figures(operation, display))
+    yield page.section("Results", page.charts([display.chart(chart) for chart in charts]))
+    yield page.paragraph(f"All that follows is of {first} alone." * (len(runs) > 1), "lead")
+    yield page.section("Measurements", *list_deviations(solution, measured, display))
+
+
+def _write_details(solution: Solution, found: RunSummary, context: ReportContext) -> Iterator[Html]:
+    system = solution._system
+    display = context.display
+    for title, own in found.chapters:
+        yield page.section(title, *own._html())
     if count_boxes(system.graph) <= _MOST_BOXES:
-        return page.diagram(lay_out(system.graph))
-    return page.paragraph("" if has_chapter else f"The plant has {len(system.graph):,} units, too many to draw.")
+        yield page.section("Flowsheet", page.diagram(lay_out(system.graph)))
+    elif not _has_chapter(system):
+        yield page.section("Flowsheet", page.paragraph(f"The plant has {len(system.graph):,} units, too many to draw."))
+    yield page.section("Streams", *tables.list_streams(solution, found.streams, display))
+    if not found.balance.empty:
+        yield page.section(
+            "Mass balances", *tables.list_balances(solution, found.balance, found.plant_balance, display)
+        )
+    yield page.section("Parameters", *tables.list_parameters(solution, context.changes, display))
+    yield page.section("Solver", tables.list_statistics(solution))
 
 
 def notebook_view(solution: Solution) -> str | None:
     """Return the featured charts. They need no second run, so they appear at once."""
     if not len(solution._trajectory.times):
         return None
-    return page.fragment(page.paragraph(span(solution)), page.charts(featured_charts(solution)))
+    charts = [Display().chart(chart) for chart in featured_charts(solution)]
+    return page.fragment(page.paragraph(span(solution)), page.charts(charts))

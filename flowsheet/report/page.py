@@ -48,7 +48,7 @@ def fragment(*pieces: Html) -> str:
 
 
 def paragraph(text: str, kind: str = "note") -> Html:
-    """A line of text. Its `kind` is note, lead, warning or failure."""
+    """A line of text. Its `kind` is note, lead, success, warning or failure."""
     return Html(f'<p class="{kind}">{escape(text)}</p>' if text else "")
 
 

@@ -1,5 +1,6 @@
 """The ways in which a run or a steady state is shown and handed on."""
 
+import datetime
 from collections.abc import Iterable
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -11,10 +12,14 @@ from flowsheet.io import export
 from flowsheet.io.export import Destination
 from flowsheet.io.state import VERSION, write_state
 from flowsheet.report import document, views
+from flowsheet.report.comparison import Others
+from flowsheet.report.display import Display, UnitSystem, find_origin
+from flowsheet.report.measured import Measured, read_measured
 from flowsheet.report.plots import plot_charts
 from flowsheet.results import figures, table
 from flowsheet.results.balance import audited, means, operating_figures
 from flowsheet.results.features import Columns, featured
+from flowsheet.results.permit import Permit, judge, read_permit, tabulate_verdicts
 from flowsheet.results.solution import Solution
 from flowsheet.units import magnitude
 
@@ -80,17 +85,97 @@ class Presented(Solution):
         """
         return operating_figures(self._system, audited(self))
 
-    def report(self, path: Destination, *, title: str = "Simulation report") -> None:
-        """Write one HTML file with the flowsheet, key figures, charts, streams, balances and parameters.
+    def compliance(self, permit: Permit, *, origin: str | datetime.date | None = None) -> pd.DataFrame:
+        """Judge the limits of a permit. A run is repeated for it, so the reported times do not matter.
+
+        The means of a stream's concentrations are weighted by its flow, and nothing counts while it does not flow.
+
+        Parameters
+        ----------
+        permit
+            For each name a limit, or a list of limits. A number is a maximum. Text may add a unit and one of "min",
+            "mean", "daily mean", "weekly mean", "monthly mean", "annual mean", or a percentile such as "95%". A bare
+            name, such as "S_NH", is that of the sink called effluent, or of the only sink.
+        origin
+            The date of day 0, from which days and months follow the calendar. By default it is that of the run's data.
+            Without any, a month has 30 days.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By name and statistic: the `limit`, the worst value `found`, their `unit`, whether the limit is `met`, the
+            `time` of the worst value in days, and a `note`.
+
+        Raises
+        ------
+        FlowsheetError
+            If a name is unknown, or a limit cannot be read.
+
+        Examples
+        --------
+        >>> from components.plants import bsm1
+        >>> bsm1.build().compile().steady_state().compliance({"S_NH": "4 mg/L daily mean", "TN": 10}).met.tolist()
+        [True, False]
+        """
+        return tabulate_verdicts(judge(self, read_permit(self._system, permit), find_origin(self, origin)))
+
+    def report(
+        self,
+        path: Destination,
+        *,
+        title: str = "Simulation report",
+        permit: Permit | None = None,
+        measured: "Measured | None" = None,
+        compare: Others | None = None,
+        label: str = "Base",
+        units: UnitSystem = "SI",
+        origin: str | datetime.date | None = None,
+    ) -> None:
+        """Write one HTML file: first the verdict and the figures, then charts, streams, balances and parameters.
 
         Parameters
         ----------
         path
             The file to write.
         title
-            The heading of the page.
+            Its heading.
+        permit
+            Limits to judge and to draw, as `compliance` takes them.
+        measured
+            Measurements to draw over the model: a table over days or dates whose columns are named as results, the
+            path of such a table, or single values by name for a steady state.
+        compare
+            Other results to show beside this one: one, a list, or a dict by label.
+        label
+            What this run is called beside those.
+        units
+            "SI", or "US" for MGD, mg/L, pounds and feet.
+        origin
+            The date of day 0, for dates on the axes. By default it is that of the run's data, or the plant's own.
+
+        Raises
+        ------
+        FlowsheetError
+            If an argument cannot be read, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import io
+        >>> from components.plants import bsm1
+        >>> model = bsm1.build().compile()
+        >>> more_air = model.steady_state({"tank5.kla": 150})
+        >>> model.steady_state().report(io.StringIO(), permit={"S_NH": 1.5}, compare={"More air": more_air})
         """
-        text, _, cautions = document.report(self, document.ReportContext(str(title)))
+        display = Display(units, find_origin(self, origin))
+        context = document.ReportContext(
+            str(title),
+            display=display,
+            permit={} if permit is None else permit,
+            measured=() if measured is None else read_measured(self._system, measured, display.origin),
+            others=compare,
+            label=label,
+        )
+        text, _, cautions = document.report(self, context)
         with export.replacing(path) as file:
             file.write(text)
         for caution in cautions:

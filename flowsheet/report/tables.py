@@ -10,6 +10,7 @@ from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.report import page
 from flowsheet.report.charts import COLOURS, TIME, Curves, shared_unit
 from flowsheet.report.digits import figure
+from flowsheet.report.display import Display
 from flowsheet.report.page import Html
 from flowsheet.results.balance import TERMS
 from flowsheet.results.features import boundary, outlets
@@ -49,7 +50,7 @@ def _read_streams(solution: Solution, ports: list[str]) -> dict[str, dict[str, F
     }
 
 
-def _stream_tables(solution: Solution, streams: Streams) -> Iterator[Html]:
+def _stream_tables(solution: Solution, streams: Streams, display: Display) -> Iterator[Html]:
     """Yield tables of streams side by side: those of one medium together, and a few at a time."""
     by_medium: dict[tuple[str, ...], list[str]] = {}
     for port, values in streams.items():
@@ -61,7 +62,8 @@ def _stream_tables(solution: Solution, streams: Streams) -> Iterator[Html]:
             for member in members:
                 about = solution._system.catalog.select(f"{ports[0]}.{member}")
                 numbers = [float(np.ravel(streams[port][f"{port}.{member}"])[0]) for port in ports]
-                rows.append([member, about.doc, about.domain.unit or "", *_without_noise(numbers)])
+                shown, unit = display.convert(np.array(_without_noise(numbers)), about.domain.unit or "")
+                rows.append([member, about.doc, unit, *shown])
             yield page.table(["Quantity", "", "Unit", *ports], rows)
 
 
@@ -69,7 +71,7 @@ def _without_noise(numbers: list[float]) -> list[float]:
     return [0.0 if abs(number) < 1e-20 else number for number in numbers]
 
 
-def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]) -> Iterator[Html]:
+def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]], display: Display) -> Iterator[Html]:
     """Yield the mean of each stream that enters or leaves, and charts of the first few."""
     system = solution._system
     times = solution._times
@@ -83,13 +85,14 @@ def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]
         sinks = [port for port in ranked if port in leaving][:_CHARTED_SINKS]
         sources = [port for port in ranked if port not in leaving][:_CHARTED_SOURCES]
         averages = {port: averages[port] for port in sources + sinks}
-    yield from _stream_tables(solution, averages)
+    yield from _stream_tables(solution, averages, display)
     if solution._steady:
         every = _read_streams(solution, outlets(system)[:_MOST_OUTLETS])
-        yield page.folded("Every outlet", *_stream_tables(solution, every))
+        yield page.folded("Every outlet", *_stream_tables(solution, every, display))
     elif len(times) > 1 and solution._kept is None:
         for port, members in _read_streams(solution, sources[:_CHARTED_SOURCES] + sinks[:_CHARTED_SINKS]).items():
-            yield page.folded(f"What changes at {port}", page.charts(_stream_charts(solution, port, members)))
+            charts = [display.chart(chart) for chart in _stream_charts(solution, port, members)]
+            yield page.folded(f"What changes at {port}", page.charts(charts))
 
 
 def _stream_charts(solution: Solution, port: str, members: Mapping[str, FloatArray]) -> list[Curves]:
@@ -115,17 +118,20 @@ def _stream_charts(solution: Solution, port: str, members: Mapping[str, FloatArr
     return charts
 
 
-def _balance_table(table: pd.DataFrame, terms: list[str]) -> Html:
+def _balance_table(table: pd.DataFrame, terms: list[str], display: Display) -> Html:
     shown = table.head(_MOST_ROWS)[[*terms, "error", "relative", "measure"]]
-    rows = [
-        [*(key if isinstance(key, tuple) else [key]), measure, *numbers, float(f"{error:.2g}"), float(f"{share:.2g}")]
-        for key, *numbers, error, share, measure in shown.itertuples(name=None)
-    ]
+    rows = []
+    for key, *amounts, share, measure in shown.itertuples(name=None):
+        (*numbers, error), unit = display.convert(np.array(amounts), measure)
+        keys = key if isinstance(key, tuple) else [key]
+        rows.append([*keys, unit, *numbers, float(f"{error:.2g}"), float(f"{share:.2g}")])
     headings = [*map(str, table.index.names), "in", *terms, "error", "relative"]
     return page.table([text.capitalize() for text in headings], rows, np.flatnonzero(shown.relative > _OPEN_BALANCE))
 
 
-def list_balances(solution: Solution, balance: pd.DataFrame, main_rows: pd.DataFrame) -> Iterator[Html]:
+def list_balances(
+    solution: Solution, balance: pd.DataFrame, main_rows: pd.DataFrame, display: Display
+) -> Iterator[Html]:
     """Yield the `main_rows` of the whole plant's balance, its other rows, and those of each unit."""
     whole = balance.index[-1][0]
     # Flooding stays when it is zero, since that is news. Other losses show only where there are any.
@@ -135,9 +141,9 @@ def list_balances(solution: Solution, balance: pd.DataFrame, main_rows: pd.DataF
         f"{'Rates' if solution._steady else 'Totals'} for the whole plant. The error is inflow − outflow + transfer "
         f"+ reaction − gas{losses} − stored, and is also given relative to the largest of these."
     )
-    yield _balance_table(main_rows, terms)
+    yield _balance_table(main_rows, terms, display)
     others = balance.loc[[whole]].droplevel(0).drop(main_rows.index)
-    yield page.folded("Each species in the whole plant", _balance_table(others, terms))
+    yield page.folded("Each species in the whole plant", _balance_table(others, terms, display))
     units = balance.drop(whole, level=0)
     if units.empty:
         return
@@ -150,10 +156,12 @@ def list_balances(solution: Solution, balance: pd.DataFrame, main_rows: pd.DataF
         + " The equations of that unit do not conserve it." * bool(leaks)
     )
     if len(units) <= _MOST_ROWS:
-        yield page.folded("Every unit and species", _balance_table(units, terms))
+        yield page.folded("Every unit and species", _balance_table(units, terms, display))
     else:
         largest = units.iloc[np.argsort(-shares, kind="stable")[: _MOST_ROWS // 10]]
-        yield page.folded(f"The {len(largest)} largest errors of {len(units):,}", _balance_table(largest, terms))
+        yield page.folded(
+            f"The {len(largest)} largest errors of {len(units):,}", _balance_table(largest, terms, display)
+        )
 
 
 def value_text(value: float | Signal) -> str:
@@ -177,7 +185,7 @@ def parameter_rows(
     return rows
 
 
-def _find_changed(solution: Solution) -> list[int]:
+def find_changed(solution: Solution) -> list[int]:
     """Return the elements of p whose values are not the declared ones."""
     inputs = solution._trajectory.inputs
     time = float(solution._trajectory.times[0])
@@ -191,14 +199,15 @@ def _find_changed(solution: Solution) -> list[int]:
     return changed
 
 
-def list_parameters(solution: Solution, options: Mapping[str, tuple[str, str]]) -> Iterator[Html]:
+def list_parameters(solution: Solution, options: Mapping[str, tuple[str, str]], display: Display) -> Iterator[Html]:
     """Yield the values that were changed, with the `options` before and after, and then all values."""
     system = solution._system
     inputs = solution._trajectory.inputs
     changed = [[name, "", *values, ""] for name, values in options.items()]
-    for name, declared, used, unit, doc in parameter_rows(system, inputs, _find_changed(solution)[:_MOST_ROWS]):
+    for name, declared, used, unit, doc in parameter_rows(system, inputs, find_changed(solution)[:_MOST_ROWS]):
         changed.append([name, doc, value_text(declared), value_text(used), unit])
     yield page.paragraph("These differ from the plant's declared values." if changed else "All are as declared.")
+    yield page.paragraph("They are in the units in which the model takes them." * (display.units != "SI"))
     yield page.table(["Name", "", "Declared", "Used", "Unit"], changed)
     if len(system.defaults) > _MOST_ROWS:
         yield page.paragraph(f"The plant has {len(system.defaults):,} parameters. `flowsheet show` lists them.")
@@ -214,5 +223,7 @@ def list_statistics(solution: Solution) -> Html:
     run = solution._trajectory
     rows: list[tuple[str, float]] = [("States", len(system.states)), ("Algebraic unknowns", len(system.algebraics))]
     rows += [] if solution._steady else [("Relative tolerance", run.rtol)]
+    rows += [("Relative tolerance of the coarse states", run.coarse_rtol)] if run.coarse_rtol else []
     rows += [(label, round(run.stats[key], 3)) for key, label in _COUNTS.items() if key in run.stats]
-    return page.table(["Statistic", "Value"], rows)
+    method = f" of the method {run.stats['method']}" if "method" in run.stats else ""
+    return page.table([f"Statistic{method}", "Value"], rows)

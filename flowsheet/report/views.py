@@ -54,8 +54,9 @@ def charts(solution: Solution, feature: Feature) -> list[Chart]:
             continue
         title = f"{selection.doc} ({name})" if label == name and selection.doc else label
         title = f"{feature.title}: {label}" if feature.title and len(pairs) > 1 else feature.title or title
-        cuts = _sections(solution, selection, values, _telling_rows(values), title)
-        found.append(Map(title, TIME, times, values, cuts) if len(times) > 1 else cuts)
+        rows = _telling_rows(values)
+        cuts = _sections(solution, selection, values, rows, title)
+        found.append(Map(title, TIME, times, values, cuts, tuple(times[rows])) if len(times) > 1 else cuts)
     scalars: list[Chart] = []
     for shared, members in by_unit.items():
         labels, selections, columns = zip(*members, strict=True)
@@ -101,9 +102,8 @@ def _sections(solution: Solution, selection: Selection, values: np.ndarray, rows
     axis = labelled(entry.axis.capitalize(), "" if entry.positions is None else "m")
     points = solution._labels(selection).to_numpy(dtype=float)
     upright = entry.axis in _UPRIGHT
-    return Curves(
-        title, axis, points, (selection.domain.unit or "").removeprefix("-"), curves, upright, entry.axis == "depth"
-    )
+    unit = (selection.domain.unit or "").removeprefix("-")
+    return Curves(title, axis, points, unit, curves, upright, entry.axis == "depth", profile=selection.name)
 
 
 def profile_chart(solution: Solution, name: Any, times: list[float] | None) -> Curves:

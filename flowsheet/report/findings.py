@@ -1,0 +1,133 @@
+"""What a report says first: whether the permit is met, and the figures of one run or of several side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from flowsheet.errors import FlowsheetError, warn
+from flowsheet.report import page, views
+from flowsheet.report.charts import Chart, Map, Overlay
+from flowsheet.report.digits import figure
+from flowsheet.report.display import Display
+from flowsheet.report.measured import Samples
+from flowsheet.report.page import Html
+from flowsheet.results.features import Feature
+from flowsheet.results.naming import value_key
+from flowsheet.results.permit import PermitLimit, Verdict
+from flowsheet.results.solution import Solution
+
+Figures = Sequence[tuple[str, float, str]]
+"""Numbers, each between its title and its unit."""
+
+
+def _short(limit: PermitLimit) -> str:
+    return limit.name.replace(".inlet.", " ")
+
+
+def state_verdict(verdicts: Sequence[Verdict], display: Display) -> str:
+    """Return whether a permit is met, in a sentence or two."""
+    broken = [
+        f"{_short(each.limit)} ({each.limit.words}) is {display.quantity(each.found, each.limit.unit)}, against "
+        f"{display.quantity(each.limit.value, each.limit.unit)}"
+        for each in verdicts
+        if not each.met
+    ]
+    if broken:
+        return f"The permit is not met: {'; '.join(broken)}."
+    return f"The permit is met: {'its limit is' if len(verdicts) == 1 else f'all {len(verdicts)} limits are'} kept."
+
+
+def list_verdicts(verdicts: Sequence[Verdict], display: Display) -> Iterator[Html]:
+    """Yield the table of one run's limits."""
+    rows: list[list[str | float]] = []
+    for each in verdicts:
+        limit = each.limit
+        (allowed, found), unit = display.convert(np.array([limit.value, each.found]), limit.unit)
+        outcome = "met" if each.met else "not met"
+        rows.append([limit.name, limit.words, allowed, found, unit, outcome, display.moment(each.time), each.note])
+    columns = 8 if any(row[-1] or row[-2] for row in rows) else 6
+    headings = ["Quantity", "Statistic", "Limit", "Found", "Unit", "Verdict", "Worst at", ""][:columns]
+    yield page.table(headings, [row[:columns] for row in rows], [n for n, each in enumerate(verdicts) if not each.met])
+    if any(each.limit.flow and len(each.means) for each in verdicts):
+        yield page.paragraph(
+            "The means of a stream's concentrations are weighted by its flow, as in a composite sample."
+        )
+
+
+def compare_verdicts(runs: Mapping[str, Sequence[Verdict]], display: Display) -> Html:
+    """Return the table of the same limits in several runs."""
+    rows: list[list[str | float]] = []
+    broken = []
+    for number, alike in enumerate(zip(*runs.values(), strict=True)):
+        limit = alike[0].limit
+        cells = [display.quantity(each.found, limit.unit) + ", not met" * (not each.met) for each in alike]
+        rows.append([limit.name, limit.words, display.quantity(limit.value, limit.unit), *cells])
+        broken += [number] * (not all(each.met for each in alike))
+    return page.table(["Quantity", "Statistic", "Limit", *runs], rows, broken)
+
+
+def list_operation(operation: pd.DataFrame, display: Display) -> Html:
+    """Return the operating figures of one run, each with its basis."""
+    rows = [[title, *display.convert(value, unit), basis] for title, value, unit, basis in operation.itertuples()]
+    return page.table(["Figure", "Value", "Unit", "Basis"], rows)
+
+
+def compare_figures(runs: Mapping[str, Figures], display: Display) -> Html:
+    """Return a column of figures for each run, with each one's change from the first."""
+    columns = [{(title, unit): value for title, value, unit in figures} for figures in runs.values()]
+    rows: list[list[str | float]] = []
+    for title, unit in dict.fromkeys(key for column in columns for key in column):
+        values, shown = display.convert(np.array([column.get((title, unit), np.nan) for column in columns]), unit)
+        row: list[str | float] = [title, shown, values[0]]
+        for value in values[1:]:
+            change = 100 * (value - values[0]) / abs(values[0]) if abs(values[0]) > 1e-12 else np.nan
+            row += [value, f"{'+' * (change > 0)}{figure(change, 2)}%" if abs(change) >= 0.05 else ""]
+        rows.append(row)
+    first, *others = runs
+    return page.table(["Figure", "Unit", first, *(text for label in others for text in (label, "Change"))], rows)
+
+
+def add_overlays(
+    solution: Solution, charts: list[Chart], verdicts: Sequence[Verdict], measured: Sequence[Samples], display: Display
+) -> list[Chart]:
+    """Return charts with limits and measurements over their curves. A quantity that has no chart gets one first."""
+    system = solution._system
+    marks: dict[str, list[Overlay]] = {}
+    for each in verdicts:
+        limit = each.limit
+        label = f"limit, {limit.words}: {display.quantity(limit.value, limit.unit)}"
+        marks.setdefault(limit.name, []).append(Overlay("limit", "", label, np.empty(0), np.array([limit.value])))
+        if len(each.means):
+            marks[limit.name].append(Overlay("means", "", limit.words, each.edges, each.means))
+    for name, times, values in measured:
+        shown = values if len(solution._times) > 1 else values.mean(keepdims=True)
+        marks.setdefault(name, []).append(Overlay("measured", "", "measured", times, shown))
+    if not marks:
+        return charts
+    by_key: dict[tuple[int, ...], list[Overlay]] = {}
+    charted = {
+        value_key(system, name) for chart in charts if not isinstance(chart, Map) for name in chart.names.values()
+    }
+    added: list[Chart] = []
+    for name, overlays in marks.items():
+        key = value_key(system, name)
+        if key not in charted and key not in by_key:
+            try:
+                added += views.charts(solution, Feature("", ((name, name),)))
+            except FlowsheetError as error:
+                warn(f"The chart of {name} is left out. {error}")
+        by_key.setdefault(key, []).extend(overlays)
+
+    def marked(chart: Chart) -> Chart:
+        if isinstance(chart, Map):
+            return chart
+        overlays = (
+            replace(overlay, over=label, label=f"{label} {overlay.label}")
+            for label, name in chart.names.items()
+            for overlay in by_key.get(value_key(system, name), [])
+        )
+        return replace(chart, overlays=tuple(overlays))
+
+    return [marked(chart) for chart in added + charts]

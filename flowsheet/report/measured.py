@@ -1,0 +1,121 @@
+"""Measurements beside a run: read, put on its clock and in its units, and compared with it."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from flowsheet.assemble.system import System
+from flowsheet.errors import FlowsheetError, listing, warn
+from flowsheet.io.tables.headings import split_heading
+from flowsheet.io.tables.series import read_series
+from flowsheet.report import page
+from flowsheet.report.display import Display
+from flowsheet.report.page import Html
+from flowsheet.results.features import read_moment
+from flowsheet.results.naming import find_effluent, full_name
+from flowsheet.results.solution import Solution
+from flowsheet.typing import FloatArray, PathLike, QuantityLike
+from flowsheet.units import convert, magnitude
+
+Measured: TypeAlias = "pd.DataFrame | pd.Series[float] | Mapping[str, pd.Series[float] | QuantityLike] | PathLike"
+"""Columns over time that are named as results, the file that holds them, or single values by name."""
+
+_DAY = pd.Timedelta(days=1)
+
+
+class Samples(NamedTuple):
+    """The measurements of the scalar `name`, in its unit. Their `times` are NaN if they have none."""
+
+    name: str
+    times: FloatArray
+    values: FloatArray
+
+
+def read_measured(system: System, measured: Measured, origin: pd.Timestamp | None) -> list[Samples]:
+    """Return each column that the plant has a value for. `origin` is the date of the run's day 0."""
+    if isinstance(measured, str | os.PathLike):
+        measured = read_series(measured, gaps="keep")
+    if isinstance(measured, pd.Series) and not all(isinstance(key, str) for key in measured.index):
+        measured = measured.to_frame()
+    if not isinstance(measured, pd.DataFrame | pd.Series | Mapping):
+        raise FlowsheetError("measured is a table whose columns are named as results, its file, or values by name.")
+    if isinstance(measured, pd.DataFrame) and "time" in measured and isinstance(measured.index, pd.RangeIndex):
+        measured = measured.set_index("time")
+    effluent = find_effluent(system)
+    found = []
+    unknown = {}
+    for column, values in measured.items():
+        heading, unit = (str(column), None) if system.catalog.find(column) else split_heading(str(column))
+        try:
+            name = full_name(system, heading, effluent)
+        except FlowsheetError as error:
+            unknown[str(column)] = str(error)
+            continue
+        wanted = system.catalog.select(name).domain.unit
+        if isinstance(values, pd.Series):
+            unit = values.attrs.get("units", {}).get(column, unit)
+            found.append(_read_column(name, values, unit, wanted, origin))
+        else:
+            value = magnitude(f"{values} {unit}" if unit else values, wanted, f"The measured {name}")
+            found.append(Samples(name, np.array([np.nan]), np.array([value])))
+    if not found:
+        raise FlowsheetError(f"No measured column is a value of the plant. {next(iter(unknown.values()), '')}".strip())
+    if unknown:
+        warn(f"The measured columns {listing(unknown)} are no values of the plant, so they are not shown.")
+    return found
+
+
+def _read_column(
+    name: str, series: "pd.Series[float]", unit: str | None, wanted: str | None, origin: pd.Timestamp | None
+) -> Samples:
+    index = series.index
+    try:
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+        values = convert(values, unit, wanted) if unit and wanted else values
+        dated = isinstance(index, pd.DatetimeIndex)
+        if isinstance(index, pd.DatetimeIndex):
+            index = index.tz_localize(None) - (origin or pd.Timestamp(0))
+        times = np.asarray(index / _DAY if isinstance(index, pd.TimedeltaIndex) else index, dtype=float)
+    except (ValueError, TypeError, FlowsheetError) as error:
+        raise FlowsheetError(f"The measured {name} must be numbers, by days or by dates: {error}") from None
+    if origin is None and (dated or "origin" in series.attrs):
+        raise FlowsheetError("The measurements have dates, but the run has none. Give the date of day 0 as origin.")
+    if origin is not None and not dated and "origin" in series.attrs:
+        times = times + (read_moment(series.attrs["origin"], "The origin of the measurements") - origin) / _DAY
+    order = np.argsort(times)
+    order = order[np.isfinite(values[order])]
+    return Samples(name, times[order], values[order])
+
+
+def within_run(solution: Solution, measured: list[Samples]) -> list[Samples]:
+    """Return the measurements that a run covers. A steady state is compared with their mean."""
+    first, last = solution._times[[0, -1]]
+    kept = []
+    for name, times, values in measured:
+        inside = (times >= first - 1e-6) & (times <= last + 1e-6) | (first == last)
+        if inside.any():
+            kept.append(Samples(name, times[inside], values[inside]))
+        else:
+            warn(f"No measurement of {name} has a time within the run, from {first:g} to {last:g} d.")
+    return kept
+
+
+def list_deviations(solution: Solution, measured: list[Samples], display: Display) -> Iterator[Html]:
+    """Yield a table of how far the run lies from each measured quantity."""
+    if not measured:
+        return
+    rows: list[list[str | float]] = []
+    computed = solution._evaluate(each.name for each in measured)
+    for (name, times, values), (_, course) in zip(measured, computed, strict=True):
+        model = np.interp(np.nan_to_num(times), solution._times, course[:, 0])
+        model, unit = display.convert(model, solution.unit(name))
+        values = display.convert(values, solution.unit(name))[0]
+        errors = model - values
+        rows.append([name, unit, len(values), values.mean(), model.mean(), errors.mean(), np.sqrt(np.mean(errors**2))])
+    headings = ["Quantity", "Unit", "Samples", "Mean measured", "Mean of the model", "Bias", "RMS error"]
+    yield page.table(headings, rows)
+    if len(solution._times) > 1:
+        yield page.paragraph("The model is read at each sample's time, on straight lines between the reported times.")
