@@ -83,7 +83,7 @@ def compare_figures(runs: Mapping[str, Figures], display: Display) -> Html:
         row: list[str | float] = [title, shown, values[0]]
         for value in values[1:]:
             change = 100 * (value - values[0]) / abs(values[0]) if abs(values[0]) > 1e-12 else np.nan
-            row += [value, f"{'+' * (change > 0)}{figure(change, 2)}%" if abs(change) >= 0.05 else ""]
+            row += [value, f"{'+' if change > 0 else ''}{figure(change, 2)}%" if abs(change) >= 0.05 else ""]
         rows.append(row)
     first, *others = runs
     return page.table(["Figure", "Unit", first, *(text for label in others for text in (label, "Change"))], rows)

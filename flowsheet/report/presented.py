@@ -160,11 +160,12 @@ class Presented(Solution):
 
         Examples
         --------
-        >>> import io
+        >>> import tempfile
         >>> from components.plants import bsm1
         >>> model = bsm1.build().compile()
-        >>> more_air = model.steady_state({"tank5.kla": 150})
-        >>> model.steady_state().report(io.StringIO(), permit={"S_NH": 1.5}, compare={"More air": more_air})
+        >>> others = {"More air": model.steady_state({"tank5.kla": 150})}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.steady_state().report(f"{folder}/report.html", permit={"S_NH": 1.5}, compare=others)
         """
         display = Display(units, find_origin(self, origin))
         context = document.ReportContext(

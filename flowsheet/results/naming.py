@@ -18,6 +18,9 @@ def full_name(system: System, name: object, effluent: str | None) -> str:
         if not owner and effluent is not None:
             known = ", ".join(system.catalog.select(effluent).labels or ())
             raise FlowsheetError(f"{effluent} has no {text!r}. Choose from {known}, or give a full dotted name.")
+        if not owner and (sinks := boundary(system)[1]):
+            example = f"{sinks[0].removesuffix('.inlet')}.{text}"
+            raise FlowsheetError(f"The plant has several sinks, so say where {text} is meant, as in {example}.")
     if not system.catalog.select(text).scalar:
         raise FlowsheetError(f"{text} has several values. Name one: a species, the flow, or a cell as in [0].")
     return text
