@@ -21,7 +21,7 @@ _MOST_ROWS = 2000
 class Page:
     """What the function given to `Flowsheet.chapter` writes on. All text is shown as it is, never as markup.
 
-    Numbers are given in the model's units and days. The page turns them into US units and dates if the report has those.
+    Numbers are given in the model's units and days. The page turns them into US units and dates as needed.
 
     Attributes
     ----------

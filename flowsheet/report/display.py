@@ -99,7 +99,7 @@ class Display:
         return f"{(self.origin + time * _DAY).round('min'):%Y-%m-%d %H:%M}"
 
     def _axis(self, title: str, points: FloatArray, reach: FloatArray) -> tuple[FloatArray, str]:
-        """Return points on an axis, and its title. A run without dates whose `reach` is short is in hours or minutes."""
+        """Return points on an axis, and its title. Without dates, a short `reach` is in hours or minutes."""
         if title != TIME:
             return self.convert_titled(points, title)
         if self.origin is not None:

@@ -1,5 +1,7 @@
 """The chapter of a report on a sewer network: its map, its long section, its outfalls, floods and pumps."""
 
+import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +15,7 @@ _LEAST_FLOOD = 1e-3
 """The m3 below which a node does not count as flooded."""
 _FLOOD_ONSET = 1e-3
 """The share of its peak above which a flood counts as going on."""
+_SECONDS = 86400
 _MOST_CURVES = 6
 _MOST_POLLUTANTS = 4
 """The species for which the concentration at the main outfall is drawn. A medium with more shows its totals."""
@@ -42,7 +45,7 @@ class NetworkChapter:
         survey = self.survey
         # The section passes the worst flood or, if there is none, the surcharged junction that came nearest its rim.
         closeness = [
-            depth / place.rim if place.kind == "JUNCTIONS" and depth > place.crown > 0 else 0.0
+            depth / place.rim if place.is_surcharged(depth) else 0.0
             for place, depth in zip(survey.places, water.depths, strict=True)
         ]
         scores = water.floods if water.floods.any() else np.array(closeness)
@@ -59,84 +62,106 @@ class NetworkChapter:
             page.heading("Long section")
             names = [survey.places[number].name for number in (route[0], route[-1])]
             through = "" if focus in (None, route[0], route[-1]) else f", through {survey.places[focus or 0].name}"
-            page.figure(draw_long_section(survey, water, route, spans), f"From {names[0]} to {names[1]}{through}")
+            section = draw_long_section(survey, water, route, spans, page.convert(1.0, "m"))
+            page.figure(section, f"From {names[0]} to {names[1]}{through}")
 
 
 class _Run:
-    """What a run did in a network. Volumes come from its mass balance, and all else from one trace of the run."""
+    """What a run did in a network. Its peaks and totals are the solver's own, whatever times it reported."""
 
     def __init__(self, survey: Survey, ponds: frozenset[str], result: fs.Result | fs.SteadyState, prefix: str) -> None:
         self._result = result
         self._lasts = isinstance(result, fs.Result) and len(result.times) > 1
         self._volume = "m3" if self._lasts else "m3/d"
         self._places = [place._replace(unit=prefix + place.unit) for place in survey.places]
-        self._outfalls = [place for place in self._places if place.kind == "OUTFALLS"]
         self._pumps = [span._replace(unit=prefix + span.unit) for span in survey.spans if span.kind == "PUMPS"]
-        self._ponds = {prefix + unit for unit in ponds}
-        water = result.mass_balance().xs("water", level="quantity")
-        lost = water.get("flooding", pd.Series(dtype=float)).reindex([place.unit for place in self._places]).fillna(0)
-        self._water = water
+        self._outfalls = {place.name: f"{place.unit}.inlet" for place in self._places if place.kind == "OUTFALLS"}
+        self._water = result.mass_balance().xs("water", level="quantity")
+        units = [place.unit for place in self._places]
+        lost = self._water.get("flooding", pd.Series(dtype=float)).reindex(units).fillna(0)
         self._lost = lost.where(lost > _LEAST_FLOOD, 0.0)
-        names = [f"{place.unit}.depth" for place in self._places]
+        names = [f"{unit}.depth" for unit in units]
         names += [f"{unit}.flooding" for unit in lost.index[self._lost > 0]]
-        names += [f"{unit}.ponded" for unit in sorted(self._ponds)]
-        names += [f"{place.unit}.inlet.flow" for place in self._outfalls]
-        names += [f"{span.unit}.{name}" for span in self._pumps for name in ("flow", "speed", "starts", "energy_use")]
-        self._trace = self._read([name for name in names if name in result])
-        peaks = self._trace.max()
-        depths = peaks.reindex([f"{place.unit}.depth" for place in self._places]).fillna(0).clip(lower=0)
-        self._ponded = peaks.reindex([f"{place.unit}.ponded" for place in self._places]).fillna(0).to_numpy()
-        self._ponded = np.where(self._ponded > _LEAST_FLOOD, self._ponded, 0)
+        names += [f"{prefix}{unit}.ponded" for unit in sorted(ponds)]
+        names += [f"{port}.flow" for port in self._outfalls.values()]
+        names += [f"{span.unit}.flow" for span in self._pumps]
+        self._peaks, self._peak_times = self._find_peaks([name for name in names if name in result])
+        depths = self._peaks.reindex([f"{unit}.depth" for unit in units]).fillna(0).clip(lower=0)
+        ponded = self._peaks.reindex([f"{unit}.ponded" for unit in units]).fillna(0).to_numpy()
+        self._ponded = np.where(ponded > _LEAST_FLOOD, ponded, 0)
         self.high_water = HighWater(depths.to_numpy(), self._lost.to_numpy() + self._ponded)
+        self._floods = {
+            number: f"{units[number]}.{'flooding' if self._lost.iloc[number] else 'ponded'}"
+            for number in np.argsort(-self.high_water.floods)[: np.count_nonzero(self.high_water.floods)]
+        }
+        self._totals = self._add_up()
 
-    def _read(self, names: list[str]) -> pd.DataFrame:
-        if isinstance(self._result, fs.SteadyState):
-            return pd.DataFrame([self._result[names]], [0.0])
-        return self._result[names]
+    def _find_peaks(self, names: list[str]) -> tuple[pd.Series, pd.Series]:
+        if isinstance(self._result, fs.Result) and self._lasts:
+            extremes = self._result.extremes(names)
+            return extremes["max"], extremes["time_of_max"]
+        values = np.ravel(self._result[names])
+        return pd.Series(values, names), pd.Series(np.nan, names)
 
-    def _total(self, values: pd.Series) -> float:
-        """Return the integral of a column of the trace or, where no time passes, its value."""
+    def _add_up(self) -> Mapping[str, float]:
+        """Return the integral of each outfall's flow and each pump's energy, and the days of floods and of pumping.
+
+        Where no time passes, these are the rates.
+        """
+        rates = [f"{port}.flow" for port in self._outfalls.values()]
+        rates += [f"{span.unit}.energy_use" for span in self._pumps]
+        onsets = {f"{span.unit}.speed": 0.0 for span in self._pumps}
+        onsets |= {name: _FLOOD_ONSET * self._peaks[name] for name in self._floods.values()}
+        if not rates and not onsets:
+            return {}
         if not self._lasts:
-            return float(values.iloc[0])
-        rates = values.to_numpy(dtype=float)
-        return float(np.diff(values.index) @ (rates[1:] + rates[:-1]) / 2)
+            values = dict(zip([*rates, *onsets], np.ravel(self._result[[*rates, *onsets]]), strict=True))
+            return values | {name: float(values[name] > onset) for name, onset in onsets.items()}
 
-    def _outfall_flows(self) -> pd.DataFrame:
-        flows = {place.name: self._trace[f"{place.unit}.inlet.flow"].to_numpy() for place in self._outfalls}
-        return pd.DataFrame(flows, self._trace.index)
+        def totals(run: fs.Reader) -> dict[str, fs.Expr]:
+            found = {name: run.integral(name) for name in rates}
+            return found | {name: run.integral(run[name] > onset) for name, onset in onsets.items()}
+
+        return dict(self._result.measure(totals))
+
+    def _volumes(self) -> pd.Series:
+        volumes = {name: self._totals[f"{port}.flow"] for name, port in self._outfalls.items()}
+        return pd.Series(volumes, dtype=float).sort_values(ascending=False)
 
     def write_figures(self, page: fs.Page) -> None:
-        flows = self._outfall_flows()
-        if not flows.empty:
-            page.key_figure("To the outfalls", sum(self._total(flow) for _, flow in flows.items()), self._volume)
-        if not flows.empty and self._lasts:
-            page.key_figure("Peak at the outfalls", flows.sum(axis=1).max() / 86400, "m3/s")
+        volumes = self._volumes()
+        if len(volumes):
+            page.key_figure("To the outfalls", volumes.sum(), self._volume)
+        if len(volumes) and self._lasts:
+            main = volumes.index[0]
+            page.key_figure(f"Peak flow at {main}", self._peaks[f"{self._outfalls[main]}.flow"] / _SECONDS, "m3/s")
         page.key_figure("Lost by flooding", self._lost.sum(), self._volume)
-        page.key_figure("Flooded nodes", np.count_nonzero(self.high_water.floods))
+        page.key_figure("Flooded nodes", len(self._floods))
         depths = zip(self._places, self.high_water.depths, strict=True)
-        page.key_figure(
-            "Surcharged junctions", sum(p.kind == "JUNCTIONS" and depth > p.crown > 0 for p, depth in depths)
-        )
+        page.key_figure("Surcharged junctions", sum(place.is_surcharged(depth) for place, depth in depths))
         if self._pumps:
-            energy = sum(self._total(self._trace[f"{span.unit}.energy_use"]) for span in self._pumps)
+            energy = sum(self._totals[f"{span.unit}.energy_use"] for span in self._pumps)
             page.key_figure("Pumping energy", energy, "kWh" if self._lasts else "kWh/d")
 
     def write_outfalls(self, page: fs.Page) -> None:
-        flows = self._outfall_flows()
-        if flows.empty:
+        volumes = self._volumes()
+        if not len(volumes):
             return
         page.heading("Outfalls")
-        volumes = pd.Series({name: self._total(flow) for name, flow in flows.items()}).sort_values(ascending=False)
         table = volumes.to_frame(f"Volume [{self._volume}]").rename_axis("Outfall")
         if self._lasts:
-            page.chart("Outfall hydrographs", flows[volumes.index[:_MOST_CURVES]] / 86400, "m3/s")
-            self._chart_concentrations(page, str(volumes.index[0]))
-            table["Peak [m3/s]"] = flows.max() / 86400
-            table["Time of the peak [h]"] = flows.idxmax().astype(float) * 24
+            names = [f"{self._outfalls[outfall]}.flow" for outfall in volumes.index]
+            table["Peak [m3/s]"] = self._peaks[names].to_numpy() / _SECONDS
+            table["Time of the peak"] = [page.moment(time) for time in self._peak_times[names]]
+            # A run that keeps only some names may not have these.
+            with contextlib.suppress(KeyError):
+                flows = self._result[names[:_MOST_CURVES]].set_axis(volumes.index[:_MOST_CURVES], axis=1)
+                page.chart("Outfall hydrographs", flows / _SECONDS, "m3/s")
+                self._chart_concentrations(page, str(volumes.index[0]))
         page.table(table)
 
     def _chart_concentrations(self, page: fs.Page, outfall: str) -> None:
-        port = next(f"{place.unit}.inlet" for place in self._outfalls if place.name == outfall)
+        port = self._outfalls[outfall]
         stream = self._result[port].drop(columns="flow")
         names = list(stream.columns) if len(stream.columns) <= _MOST_POLLUTANTS else _TOTALS
         by_unit: dict[str, list[str]] = {}
@@ -150,17 +175,16 @@ class _Run:
     def write_floods(self, page: fs.Page) -> None:
         page.heading("Flooded nodes")
         rows = {}
-        for number in np.argsort(-self.high_water.floods)[: np.count_nonzero(self.high_water.floods)]:
+        for number, name in self._floods.items():
             place = self._places[number]
             lost = self._lost.iloc[number]
-            flood = self._trace[f"{place.unit}.{'flooding' if lost else 'ponded'}"]
-            row = {f"Lost [{self._volume}]": lost}
+            row: dict[str, float | str] = {f"Lost [{self._volume}]": lost}
             if self._ponded.any():
                 row["Most ponded [m3]"] = self._ponded[number]
             if self._lasts:
-                row["Peak loss [m3/s]"] = flood.max() / 86400 if lost else 0.0
-                row["Time of the peak [h]"] = float(flood.index[int(flood.argmax())]) * 24
-                row["Duration [h]"] = self._total(flood > _FLOOD_ONSET * flood.max()) * 24
+                row["Peak loss [m3/s]"] = self._peaks[name] / _SECONDS if lost else 0.0
+                row["Time of the peak"] = page.moment(self._peak_times[name])
+                row["Duration [h]"] = self._totals[name] * 24
             rows[place.name] = row | {"Highest level [m]": place.invert + self.high_water.depths[number]}
         if rows:
             page.table(pd.DataFrame.from_dict(rows, orient="index").rename_axis("Node"))
@@ -171,17 +195,18 @@ class _Run:
         if not self._pumps:
             return
         page.heading("Pumps")
+        counters = [f"{span.unit}.starts" for span in self._pumps]
+        starts = np.zeros(len(counters))
+        if isinstance(self._result, fs.Result):
+            starts = np.ptp(self._result.resample(np.unique(self._result.times[[0, -1]]))[counters].to_numpy(), axis=0)
         rows = {}
-        for span in self._pumps:
-            flow, speed, starts, energy = (
-                self._trace[f"{span.unit}.{name}"] for name in ("flow", "speed", "starts", "energy_use")
-            )
+        for span, count in zip(self._pumps, starts, strict=True):
             rows[span.name] = {
                 f"Volume [{self._volume}]": self._water.outflow.get(span.unit, np.nan),
-                "Largest flow [m3/s]": flow.max() / 86400,
-                f"Running [{'h' if self._lasts else 'h/d'}]": self._total(speed > 0) * 24,
-                "Starts": starts.iloc[-1] - starts.iloc[0],
-                f"Energy [{'kWh' if self._lasts else 'kWh/d'}]": self._total(energy),
+                "Largest flow [m3/s]": self._peaks[f"{span.unit}.flow"] / _SECONDS,
+                f"Running [{'h' if self._lasts else 'h/d'}]": self._totals[f"{span.unit}.speed"] * 24,
+                "Starts": count,
+                f"Energy [{'kWh' if self._lasts else 'kWh/d'}]": self._totals[f"{span.unit}.energy_use"],
             }
         page.table(pd.DataFrame.from_dict(rows, orient="index").rename_axis("Pump"))
         page.text("The energy is that of lifting the water, over the pump's efficiency, which is 1 unless it is set.")

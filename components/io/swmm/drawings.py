@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import flowsheet as fs
-from components.io.swmm.survey import Point, Span, Survey
+from components.io.swmm.survey import Place, Point, Span, Survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,10 +82,9 @@ def draw_map(survey: Survey, water: HighWater, route: list[Span]) -> tuple["Figu
     _draw_lines(axes, structures, "Pump or regulator", _STRUCTURE, size / 3 + 0.5, "--")
 
     kinds = np.array([place.kind for place in survey.places])
-    crowns = np.array([place.crown or np.inf for place in survey.places])
     plain = ~np.isin(kinds, list(_MARKERS))
     flooded = water.floods > 0
-    surcharged = plain & (water.depths > crowns) & ~flooded
+    surcharged = np.array(list(map(Place.is_surcharged, survey.places, water.depths))) & ~flooded
     marks = [(plain & (len(points) < 1000), "o", "", _FREE, 0.8), (surcharged, "o", "Surcharged", _SURCHARGED, 1.2)]
     marks += [(kinds == kind, marker, label, _INK, 1.0 + 4 / size) for kind, (marker, label) in _MARKERS.items()]
     marks.append((flooded, "o", "Flooded", _FLOODED, 1.2 + 4 / size))
@@ -116,14 +115,26 @@ def _label_points(axes: "Axes", survey: Survey, points: fs.FloatArray, numbers: 
             axes.annotate(name, position, (5, 5), textcoords="offset points", size=9, color=_INK, parse_math=False)
 
 
-def draw_long_section(survey: Survey, water: HighWater, route: list[int], spans: list[Span]) -> "Figure":
-    """Return the section along the places of a `route` and the links between them."""
+def draw_long_section(
+    survey: Survey, water: HighWater, route: list[int], spans: list[Span], metre: tuple[float, str]
+) -> "Figure":
+    """Return the section along the places of a `route` and the links between them. A `metre` is as it is shown."""
     figure, axes = _make_axes(4.8)
     axes.set_position((0.06, 0.11, 0.93, 0.82))
+    scale, unit = metre
     places = [survey.places[number] for number in route]
+    places = [place._replace(invert=scale * place.invert, rim=scale * place.rim) for place in places]
+    spans = [
+        span._replace(
+            length=scale * span.length,
+            offsets=(scale * span.offsets[0], scale * span.offsets[1]),
+            height=scale * span.height,
+        )
+        for span in spans
+    ]
     stations = np.append(0, np.cumsum([span.length for span in spans]))
     inverts = np.array([place.invert for place in places])
-    levels = inverts + water.depths[route]
+    levels = inverts + scale * water.depths[route]
     rims = inverts + [place.rim for place in places]
     walls: list[list[Point]] = []
     surface: list[Point] = []
@@ -162,7 +173,9 @@ def draw_long_section(survey: Survey, water: HighWater, route: list[int], spans:
     low = inverts.min()
     high = max(rims.max(), levels.max(), low + 0.1)
     axes.set(
-        xlabel="Distance [m]", ylabel="Elevation [m]", ylim=(low - 0.04 * (high - low), high + 0.25 * (high - low))
+        xlabel=f"Distance [{unit}]",
+        ylabel=f"Elevation [{unit}]",
+        ylim=(low - 0.04 * (high - low), high + 0.25 * (high - low)),
     )
     axes.margins(x=0.015)
     axes.ticklabel_format(useOffset=False)

@@ -32,6 +32,10 @@ class Place(NamedTuple):
     crown: float
     position: Point | None
 
+    def is_surcharged(self, depth: float) -> bool:
+        """Return whether it is a junction in which water of this depth stands above the highest crown."""
+        return self.kind in ("JUNCTIONS", "DIVIDERS") and depth > self.crown > 0
+
 
 class Span(NamedTuple):
     """A link between the places `start` and `end`, by their numbers. `offsets` are above their floors, in m."""

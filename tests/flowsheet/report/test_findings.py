@@ -54,7 +54,7 @@ def test_measurements_with_dates_and_units_meet_the_run_on_its_clock(result, rep
     with pytest.warns(fs.FlowsheetWarning, match="colour are no values"):
         page, text = report(result, measured=tmp_path / "lab.csv", origin="2024-03-01")
     assert "|effluent.inlet.C|g/m3|2|7.974|8.474|0.5|0.5|" in text
-    assert '<g class="measured"' in page and "|12:00|" in text and "Time [d]" not in text
+    assert '<g class="measured"' in page and "|Mar 2024|" in text and "Time [d]" not in text
 
 
 def test_a_run_has_the_dates_of_its_data(model, report, tmp_path):

@@ -1,0 +1,108 @@
+"""The flags that shape the report, and the summary that the command prints."""
+
+import re
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import pandas as pd
+
+from flowsheet.command.plants import Chosen, pairs
+from flowsheet.command.schedule import Data, as_number, reader_flags
+from flowsheet.command.show import aligned
+from flowsheet.errors import FlowsheetError
+from flowsheet.io.tables.series import read_series
+from flowsheet.report.digits import figure
+from flowsheet.report.display import Display
+from flowsheet.report.document import ReportContext, RunSummary
+from flowsheet.report.findings import state_verdict
+from flowsheet.report.measured import Samples, read_measured
+from flowsheet.results.features import read_moment
+from flowsheet.results.permit import read_permit
+from flowsheet.results.solution import Solution
+from flowsheet.typing import QuantityLike
+
+_LAYOUT_FLAGS = ("columns", "sheet", "time_column")
+"""The reader's flags that describe one file, and so are not for the measurements if there is an --input."""
+_HEADLINES = ("Sludge age (SRT)", "Mixed-liquor solids (MLSS)", "Energy per volume treated")
+"""The operating figures that the summary repeats."""
+
+
+def add_report_arguments(parser: ArgumentParser) -> None:
+    """Add the flags that shape the report."""
+    add = parser.add_argument_group("the report").add_argument
+    add("--title", help="the heading of the report (default: the plant's name)")
+    add(
+        "--limit",
+        action="append",
+        default=[],
+        metavar="NAME=LIMIT",
+        help="a permit's limit, such as TSS=30, 'S_NH=4 daily mean' or 'TN=18 95%%' (repeatable)",
+    )
+    add("--measured", action="append", default=[], metavar="FILE", help="measurements to draw (repeatable)")
+    add(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE,...",
+        help="run once more with these settings, and show both runs (repeatable)",
+    )
+    add("--units", type=str.upper, choices=["SI", "US"], default="SI", help="the units of the report (default: SI)")
+
+
+def prepare_report(plant: Chosen, data: Data, options: Namespace) -> ReportContext:
+    """Read and check all that the report needs, so that a mistake shows before the run."""
+    permit: dict[str, list[QuantityLike]] = {}
+    for item in options.limit:
+        [(name, text)] = pairs([item.replace("<=", "=")], "--limit", "'S_NH=4 daily mean'").items()
+        permit.setdefault(name, []).append(as_number(text))
+    read_permit(plant.model._system, permit)
+    origin = data.origin or options.origin
+    display = Display(options.units, None if origin is None else read_moment(origin, "--origin"))
+    measured = [samples for path in options.measured for samples in _read(plant, Path(path), options, display.origin)]
+    title = options.title or plant.name
+    return ReportContext(
+        title, plant.description, changes=plant.changes, display=display, permit=permit, measured=measured
+    )
+
+
+def _read(plant: Chosen, path: Path, options: Namespace, origin: pd.Timestamp | None) -> list[Samples]:
+    flags = {
+        flag: value for flag, value in reader_flags(options).items() if not (options.input and flag in _LAYOUT_FLAGS)
+    }
+    frame = read_series(path.expanduser(), gaps="keep", **flags)
+    try:
+        return read_measured(plant.model._system, frame, origin)
+    except FlowsheetError as error:
+        raise FlowsheetError(f"{path}: {error}") from None
+
+
+def read_variants(options: Namespace) -> dict[str, list[str]]:
+    """Return the settings of each run to compare with, by its label. They are laid over those of `--set`."""
+    base = pairs(options.set, "--set", "tank.volume=1200")
+    variants = {}
+    for text in options.compare:
+        own = pairs(re.split(r"[,;](?=[^,;]*=)", text), "--compare", "tank5.kla=120,wastage.side_flow=300")
+        label = ", ".join(f"{name} = {value}" for name, value in own.items())
+        variants[label] = [f"{name}={value}" for name, value in (base | own).items()]
+    return variants
+
+
+def summarise(solution: Solution, found: RunSummary, context: ReportContext) -> str:
+    """Return the figures of each run in a column, the verdicts, and the errors of the mass balance."""
+    runs = {context.label: found} | found.compared
+    columns = [{title: value for title, value, _ in run.figures + run.operating} for run in runs.values()]
+    rows = [("", *runs, "")] if found.compared else []
+    for title, _, unit in found.figures + [each for each in found.operating if each[0].startswith(_HEADLINES)]:
+        shown = [context.display.convert(column.get(title, float("nan")), unit) for column in columns]
+        rows.append((title, *(figure(value) for value, _ in shown), shown[0][1]))
+    lines = ["", aligned(rows, right=1), ""] if rows else []
+    for label, run in runs.items():
+        if run.verdicts:
+            lines.append(f"{label}: " * bool(found.compared) + state_verdict(run.verdicts, context.display))
+    if not found.balance.empty:
+        shares = found.plant_balance.relative.head(6)
+        errors = ", ".join(f"{name} {figure(share, 1)}" for name, share in shares.items())
+        lines.append(f"Relative errors of the plant's mass balance: {errors}")
+    if "steps" in solution.stats:
+        lines.append(f"Solver: {solution.stats['steps']:,} steps in {solution.stats['seconds']:.2f} s")
+    return "\n".join(lines)
