@@ -14,6 +14,7 @@ from importlib import metadata
 from typing import NoReturn, get_args
 
 from flowsheet.command.check import check
+from flowsheet.command.reporting import add_report_arguments
 from flowsheet.command.run import run
 from flowsheet.command.show import list_plants, show
 from flowsheet.errors import FlowsheetError
@@ -31,7 +32,7 @@ def _parser() -> _Parser:
     common.add_argument("--traceback", action="store_true", default=argparse.SUPPRESS, help="show where an error arose")
     common.add_argument("--verbose", action="store_true", default=argparse.SUPPRESS, help="log what the solvers decide")
     plant = _Parser(add_help=False)
-    plant.add_argument("plant", metavar="PLANT", help="a ready-made plant, or a Python file that defines `plant`")
+    plant.add_argument("plant", metavar="PLANT", help="a ready-made plant, a Python file with `plant`, or a SWMM file")
     plant.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter or an option (repeatable)"
     )
@@ -53,7 +54,8 @@ def _parser() -> _Parser:
             name, help=text, description=text, parents=[*parents, common], allow_abbrev=False
         ).set_defaults(action=action)
     _add_run_arguments(commands.choices["run"])
-    _add_reader_arguments(commands.choices["run"], "reading the --input files")
+    add_report_arguments(commands.choices["run"])
+    _add_reader_arguments(commands.choices["run"], "reading the --input and --measured files")
     _add_check_arguments(commands.choices["check"])
     _add_reader_arguments(commands.choices["check"], "reading the files")
     return parser
@@ -104,7 +106,6 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", default="out", metavar="DIR", help="the folder to write into (default: out)")
     add("--keep", action="append", metavar="NAME", help="keep only this name, to save memory and disk (repeatable)")
     add("--xlsx", action="store_true", help="write results.xlsx too")
-    add("--title", help="the heading of the report (default: the plant's name)")
     add("--rtol", type=float, help="the solver's relative tolerance (default: 1e-6, and 1e-2 for a lumped sewer)")
     add("--method", help="the integrator (default: the one that suits the plant)")
 

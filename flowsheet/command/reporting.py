@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from flowsheet.command.plants import Chosen, pairs
-from flowsheet.command.schedule import Data, as_number, reader_flags
+from flowsheet.command.schedule import Data, as_number, reader_arguments
 from flowsheet.command.show import aligned
 from flowsheet.errors import FlowsheetError
 from flowsheet.io.tables.series import read_series
@@ -66,9 +66,8 @@ def prepare_report(plant: Chosen, data: Data, options: Namespace) -> ReportConte
 
 
 def _read(plant: Chosen, path: Path, options: Namespace, origin: pd.Timestamp | None) -> list[Samples]:
-    flags = {
-        flag: value for flag, value in reader_flags(options).items() if not (options.input and flag in _LAYOUT_FLAGS)
-    }
+    left_out = _LAYOUT_FLAGS if options.input else ()
+    flags = {flag: value for flag, value in reader_arguments(options).items() if flag not in left_out}
     frame = read_series(path.expanduser(), gaps="keep", **flags)
     try:
         return read_measured(plant.model._system, frame, origin)
@@ -95,7 +94,7 @@ def summarise(solution: Solution, found: RunSummary, context: ReportContext) -> 
     for title, _, unit in found.figures + [each for each in found.operating if each[0].startswith(_HEADLINES)]:
         shown = [context.display.convert(column.get(title, float("nan")), unit) for column in columns]
         rows.append((title, *(figure(value) for value, _ in shown), shown[0][1]))
-    lines = ["", aligned(rows, right=1), ""] if rows else []
+    lines = ["", aligned(rows, right=range(1, len(runs) + 1)), ""] if rows else []
     for label, run in runs.items():
         if run.verdicts:
             lines.append(f"{label}: " * bool(found.compared) + state_verdict(run.verdicts, context.display))

@@ -16,7 +16,7 @@ from flowsheet.io.spelling import loose_matches, matches
 from flowsheet.io.tables.series import read_series
 from flowsheet.io.tables.sources import expand
 from flowsheet.model import Model
-from flowsheet.results.features import boundary
+from flowsheet.results.features import StartDate, boundary, featured, read_moment
 
 _READER_FLAGS = [
     "columns", "sheet", "time_column", "time_unit", "origin",
@@ -35,6 +35,8 @@ class Data:
     paths: list[Path]
     span: tuple[float, float] | None
     notes: list[str]
+    origin: str | None
+    """The date of day 0: the one that the plant states, or else that of the first file with dates."""
 
 
 def reader_arguments(options: Namespace) -> dict[str, Any]:
@@ -55,11 +57,12 @@ def read_inputs(model: Model, options: Namespace) -> Data:
             paths.setdefault(name, []).extend(map(Path, expand([Path(text).expanduser()])))
     files = [path for several in paths.values() for path in several]
     flags = reader_arguments(options)
-    if flags and not paths:
-        raise FlowsheetError(
-            f"--{next(iter(flags)).replace('_', '-')} says how to read a file, but there is no --input."
-        )
-    parameters, notes, origin = {}, [], None
+    if (unused := [flag for flag in flags if flag != "origin"]) and not paths and not options.measured:
+        raise FlowsheetError(f"--{unused[0].replace('_', '-')} says how to read a file, but there is no --input.")
+    parameters = {}
+    notes = []
+    stated = None if options.origin else next((each.moment.isoformat() for each in featured(system, StartDate)), None)
+    origin = stated
     for name, several in paths.items():
         selection, owners = system.catalog.find(name), {key.rpartition(".")[0] for key in system.catalog.entries}
         if selection is None and system.catalog.canonical(name) not in owners:
@@ -70,17 +73,18 @@ def read_inputs(model: Model, options: Namespace) -> Data:
         frame = read_series(several, gaps=options.gaps, **flags)
         if "origin" in frame.attrs:
             origin = origin or frame.attrs["origin"]
-            frame.index += _days_between(origin, frame.attrs["origin"])
+            # A plant's own date has no zone, so it is read on the clock of the data.
+            first = read_moment(frame.attrs["origin"], "origin").isoformat() if stated else frame.attrs["origin"]
+            frame.index += _days_between(origin, first)
         parameters[name] = frame if selection is None or selection.labels else _one_column(frame, name)
         notes.append(f"{name} follows {listing(path.name for path in several)}.")
-    notes += [f"Day 0 is {origin.replace('T', ' ')}."] if origin else []
     indexes = [data.index for data in parameters.values() if len(data) > 1]
     if not indexes:
-        return Data(parameters, files, None, notes)
+        return Data(parameters, files, None, notes, origin)
     # Data whose first sample comes one interval after 0 are meant to cover the time from 0.
     first = min(index[0] if index[0] > 1.01 * (index[1] - index[0]) else 0.0 for index in indexes)
     last = max(_end(data) for data in parameters.values() if len(data) > 1)
-    return Data(parameters, files, (float(first), last), notes)
+    return Data(parameters, files, (float(first), last), notes, origin)
 
 
 def _end(data: pd.DataFrame | pd.Series) -> float:

@@ -1,7 +1,7 @@
 """`flowsheet list` and `flowsheet show`."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from flowsheet.command.plants import choose, description, ready_made
 from flowsheet.report.document import parameter_rows, value_text
@@ -9,12 +9,12 @@ from flowsheet.scenario.overrides import resolve
 from flowsheet.shadowing import describe_shadowing
 
 
-def aligned(rows: Sequence[Sequence[str]], right: int | None = None) -> str:
-    """Rows as indented columns, of which the one at `right` is flush right."""
+def aligned(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
+    """Rows as indented columns, of which those at `right` are flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:
-        cells = (f"{cell:{'>' if index == right else '<'}{widths[index]}}" for index, cell in enumerate(row))
+        cells = (f"{cell:{'>' if index in right else '<'}{widths[index]}}" for index, cell in enumerate(row))
         lines.append(f"  {'  '.join(cells)}".rstrip())
     return "\n".join(lines)
 

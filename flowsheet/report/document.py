@@ -116,6 +116,8 @@ def _summarise(solution: Solution, context: ReportContext) -> RunSummary:
         except FlowsheetError as error:
             warn(f"The chapter {chapter.title!r} ends early. {error}")
     figures = [figure for _, own in found.chapters for figure in own._figures]
+    if _has_chapter(system) and all(title.startswith("Energy") for title in found.operation.index):
+        found.operation = found.operation.iloc[:0]
     by_default = _has_chapter(system) and figures and not featured(system, KeyFigure)
     found.figures = figures if by_default else found.figures + figures
     return found

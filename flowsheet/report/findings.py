@@ -101,7 +101,7 @@ def add_overlays(
         marks.setdefault(limit.name, []).append(Overlay("limit", "", label, np.empty(0), np.array([limit.value])))
         if len(each.means):
             marks[limit.name].append(Overlay("means", "", limit.words, each.edges, each.means))
-    for name, times, values in measured:
+    for name, times, values, _ in measured:
         shown = values if len(solution._times) > 1 else values.mean(keepdims=True)
         marks.setdefault(name, []).append(Overlay("measured", "", "measured", times, shown))
     if not marks:

@@ -15,7 +15,8 @@ from flowsheet.report import page
 from flowsheet.report.display import Display
 from flowsheet.report.page import Html
 from flowsheet.results.features import read_moment
-from flowsheet.results.naming import find_effluent, full_name
+from flowsheet.results.naming import find_effluent, find_flow, full_name
+from flowsheet.results.permit import integrate_between
 from flowsheet.results.solution import Solution
 from flowsheet.typing import FloatArray, PathLike, QuantityLike
 from flowsheet.units import convert, magnitude
@@ -24,14 +25,21 @@ Measured: TypeAlias = "pd.DataFrame | pd.Series[float] | Mapping[str, pd.Series[
 """Columns over time that are named as results, the file that holds them, or single values by name."""
 
 _DAY = pd.Timedelta(days=1)
+_ROUNDED_TIME = 1e-6
+_LEAST_COVERED = 0.95
+"""The share of its period that a run must cover for a mean to be compared."""
 
 
 class Samples(NamedTuple):
-    """The measurements of the scalar `name`, in its unit. Their `times` are NaN if they have none."""
+    """The measurements of the scalar `name`, in its unit. Their `times` are NaN if they have none.
+
+    Daily means and composite samples have a `period` in days, and their times are those of its middle.
+    """
 
     name: str
     times: FloatArray
     values: FloatArray
+    period: float = 0.0
 
 
 def read_measured(system: System, measured: Measured, origin: pd.Timestamp | None) -> list[Samples]:
@@ -87,17 +95,19 @@ def _read_column(
         times = times + (read_moment(series.attrs["origin"], "The origin of the measurements") - origin) / _DAY
     order = np.argsort(times)
     order = order[np.isfinite(values[order])]
-    return Samples(name, times[order], values[order])
+    period = float(series.attrs.get("means", {}).get(series.name, 0.0))
+    return Samples(name, times[order] + period / 2, values[order], period)
 
 
 def within_run(solution: Solution, measured: list[Samples]) -> list[Samples]:
     """Return the measurements that a run covers. A steady state is compared with their mean."""
     first, last = solution._times[[0, -1]]
     kept = []
-    for name, times, values in measured:
-        inside = (times >= first - 1e-6) & (times <= last + 1e-6) | (first == last)
+    for name, times, values, period in measured:
+        slack = _ROUNDED_TIME - period * (_LEAST_COVERED - 0.5)
+        inside = (times >= first - slack) & (times <= last + slack) | (first == last)
         if inside.any():
-            kept.append(Samples(name, times[inside], values[inside]))
+            kept.append(Samples(name, times[inside], values[inside], period))
         else:
             warn(f"No measurement of {name} has a time within the run, from {first:g} to {last:g} d.")
     return kept
@@ -108,14 +118,29 @@ def list_deviations(solution: Solution, measured: list[Samples], display: Displa
     if not measured:
         return
     rows: list[list[str | float]] = []
-    computed = solution._evaluate(each.name for each in measured)
-    for (name, times, values), (_, course) in zip(measured, computed, strict=True):
-        model = np.interp(np.nan_to_num(times), solution._times, course[:, 0])
-        model, unit = display.convert(model, solution.unit(name))
-        values = display.convert(values, solution.unit(name))[0]
+    for samples in measured:
+        name = samples.name
+        model, unit = display.convert(_read_model(solution, samples), solution.unit(name))
+        values = display.convert(samples.values, solution.unit(name))[0]
         errors = model - values
         rows.append([name, unit, len(values), values.mean(), model.mean(), errors.mean(), np.sqrt(np.mean(errors**2))])
     headings = ["Quantity", "Unit", "Samples", "Mean measured", "Mean of the model", "Bias", "RMS error"]
     yield page.table(headings, rows)
     if len(solution._times) > 1:
-        yield page.paragraph("The model is read at each sample's time, on straight lines between the reported times.")
+        means = " For a mean or a composite sample it is averaged, by flow in a stream." * any(
+            each.period for each in measured
+        )
+        yield page.paragraph(f"The model is read on straight lines between the reported times.{means}")
+
+
+def _read_model(solution: Solution, samples: Samples) -> FloatArray:
+    """Return the model's value at each sample's time, or its mean over each sample's period."""
+    times = solution._times
+    values = solution._evaluate([samples.name])[0][1][:, 0]
+    if not samples.period or len(times) == 1:
+        return np.interp(np.nan_to_num(samples.times), times, values)
+    flow = find_flow(solution._system, samples.name)
+    weights = np.ones(len(times)) if flow is None else np.maximum(solution._evaluate([flow])[0][1][:, 0], 0)
+    ends = np.clip(samples.times + np.array([[-0.5], [0.5]]) * samples.period, times[0], times[-1])
+    with np.errstate(invalid="ignore"):
+        return integrate_between(times, values * weights, *ends) / integrate_between(times, weights, *ends)

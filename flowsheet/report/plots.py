@@ -20,6 +20,12 @@ MARK = "#c42b3c"
 """The colour of a limit or a measurement on a bar."""
 _BINS = 20_000
 """The width at which a long curve is thinned. It leaves room to zoom in."""
+_DATE_FORMATS: Any = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S s"],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
+}
+"""For ticks that are years, months, days, hours, minutes or seconds apart: a tick, a round one, and the corner."""
 _MEASURED_BINS = 150
 _MOST_MARKERS = 12
 """A curve of no more points than this shows each of them."""
@@ -116,10 +122,11 @@ def _title_axis(axis: "Axis", title: str) -> None:
     if title != DATE:
         axis.set_label_text(title, **_LITERAL)
         return
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-    offsets = ["", "%Y", "%b %Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"]
+    # Round days of the month would put the 29th beside the 1st.
+    in_days = 2 < abs(np.diff(axis.get_view_interval())[0]) < 90
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7, interval_multiples=not in_days)
     axis.set_major_locator(locator)
-    axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=offsets))
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, **_DATE_FORMATS))
 
 
 def _add_legend(ax: "Axes", below: bool) -> None:

@@ -79,7 +79,7 @@ def list_streams(solution: Solution, averages: Mapping[str, Mapping[str, float]]
     if averages and len(times) > 1:
         yield page.paragraph("What enters and leaves: mean flows, and concentrations weighted by flow.")
     if len(averages) > _MOST_STREAMS:
-        yield page.paragraph(f"These are the largest of {len(sources):,} inflows and {len(sinks):,} outflows.")
+        yield page.paragraph(f"These are the largest of {len(averages):,}.")
         ranked = sorted(averages, key=lambda port: -abs(averages[port][f"{port}.flow"]))
         leaving = set(sinks)
         sinks = [port for port in ranked if port in leaving][:_CHARTED_SINKS]

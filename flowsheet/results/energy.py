@@ -88,5 +88,6 @@ def _read_declared(system: System, consumer: Consumer) -> Demand:
         factor = _KWH_A_DAY.get(unit) or convert(1.0, unit, "kWh/d")
         return Demand(system.readout(consumer.name), factor, consumer.name)
     per = f"kWh/{unit[:-2]}" if unit.endswith("/d") and unit != "1/d" else f"kWh/d/({unit})"
+    per = per.replace("(m3)", "m3")
     factor = magnitude(consumer.demand, per, "Its demand")
     return Demand(system.readout(consumer.name), factor, f"{consumer.name} × {factor:g} {per}")

@@ -2,7 +2,7 @@
 
 from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError
-from flowsheet.io.spelling import matches
+from flowsheet.io.spelling import loose_matches, matches
 from flowsheet.results.features import boundary
 
 
@@ -13,7 +13,7 @@ def full_name(system: System, name: object, effluent: str | None) -> str:
     if system.catalog.find(text) is None:
         ports = [f"{owner}.inlet", owner] if owner else [effluent] * (effluent is not None)
         for stream in filter(None, map(system.catalog.find, ports)):
-            if len(found := matches(member, stream.labels or ())) == 1:
+            if len(found := matches(member, stream.labels or ()) or loose_matches(member, stream.labels or ())) == 1:
                 return f"{stream.name}.{found[0]}"
         if not owner and effluent is not None:
             known = ", ".join(system.catalog.select(effluent).labels or ())
@@ -31,6 +31,12 @@ def find_effluent(system: System) -> str | None:
     sinks = boundary(system)[1]
     named = [port for port in sinks if port.split(".")[-2].lower() == "effluent"] or sinks
     return named[0] if len(named) == 1 else None
+
+
+def find_flow(system: System, name: str) -> str | None:
+    """Return the name of the flow of the stream whose concentration a name is, or None if it is none."""
+    entry = system.catalog.select(name).entry
+    return f"{entry.name.removesuffix('.c')}.flow" if entry.kind == "port" and entry.name.endswith(".c") else None
 
 
 def value_key(system: System, name: str) -> tuple[int, ...]:

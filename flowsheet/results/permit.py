@@ -11,7 +11,7 @@ import pandas as pd
 from flowsheet.assemble.system import System
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError
-from flowsheet.results.naming import find_effluent, full_name
+from flowsheet.results.naming import find_effluent, find_flow, full_name
 from flowsheet.results.solution import Solution
 from flowsheet.solve.trace import trace
 from flowsheet.typing import FloatArray, QuantityLike
@@ -93,8 +93,7 @@ def read_permit(system: System, permit: Permit) -> list[PermitLimit]:
 
 
 def _read_limit(system: System, name: str, given: QuantityLike) -> PermitLimit:
-    selection = system.catalog.select(name)
-    unit = selection.domain.unit
+    unit = system.catalog.select(name).domain.unit
     match = (
         next(filter(None, (form.fullmatch(given.strip()) for form in _FORMS)), None) if isinstance(given, str) else None
     )
@@ -109,9 +108,9 @@ def _read_limit(system: System, name: str, given: QuantityLike) -> PermitLimit:
     statistic = (
         "minimum" if "min" in words else "mean" if "mean" in words else "percentile" if percent < 100 else "maximum"
     )
-    port = selection.entry.name.removesuffix(".c")
-    flow = f"{port}.flow" if selection.entry.kind == "port" and port != selection.entry.name else None
-    return PermitLimit(name, value, unit or "", statistic, words.get("period", "").lower(), percent, flow)
+    return PermitLimit(
+        name, value, unit or "", statistic, words.get("period", "").lower(), percent, find_flow(system, name)
+    )
 
 
 def judge(solution: Solution, limits: list[PermitLimit], origin: pd.Timestamp | None) -> list[Verdict]:
@@ -188,23 +187,25 @@ def _period_edges(period: str, start: float, end: float, origin: pd.Timestamp | 
     return np.asarray((pd.period_range(first, last + 1).start_time - origin) / day)
 
 
+def integrate_between(times: FloatArray, values: FloatArray, starts: FloatArray, ends: FloatArray) -> FloatArray:
+    """Return the area under the straight lines between values, from each start to its end."""
+    grid = np.unique(np.concatenate([times, starts, ends]))
+    heights = np.interp(grid, times, values)
+    running = np.append(0, np.cumsum(np.diff(grid) * (heights[1:] + heights[:-1]) / 2))
+    return running[np.searchsorted(grid, ends)] - running[np.searchsorted(grid, starts)]
+
+
 def _judge_means(
     limit: PermitLimit, times: FloatArray, values: FloatArray, weights: FloatArray, origin: pd.Timestamp | None
 ) -> Verdict:
     whole = _period_edges(limit.period, times[0], times[-1], origin)
     edges = np.clip(whole, times[0], times[-1])
-    grid = np.union1d(times, edges)
-
-    def totals(rates: FloatArray) -> FloatArray:
-        rates = np.interp(grid, times, rates)
-        running = np.append(0, np.cumsum(np.diff(grid) * (rates[1:] + rates[:-1]) / 2))
-        return np.diff(running[np.searchsorted(grid, edges)])
-
-    bases = totals(weights)
+    bases = integrate_between(times, weights, edges[:-1], edges[1:])
     covered = np.diff(edges) / np.diff(whole)
     flowing = bases > _FLOWING * bases.max()
     judged = flowing & (covered >= min(_LEAST_COVERED, covered[flowing].max()))
-    means = np.divide(totals(values * weights), bases, out=np.full(len(bases), np.nan), where=judged)
+    loads = integrate_between(times, values * weights, edges[:-1], edges[1:])
+    means = np.divide(loads, bases, out=np.full(len(bases), np.nan), where=judged)
     worst = int(np.nanargmax(means))
     notes = []
     if limit.period:

@@ -15,6 +15,7 @@ _LEAST_FLOOD = 1e-3
 """The m3 below which a node does not count as flooded."""
 _FLOOD_ONSET = 1e-3
 """The share of its peak above which a flood counts as going on."""
+_MISSED_PEAK = 0.05
 _SECONDS = 86400
 _MOST_CURVES = 6
 _MOST_POLLUTANTS = 4
@@ -24,15 +25,20 @@ _TOTALS = ("TSS", "COD", "TKN")
 
 @dataclass(frozen=True)
 class NetworkChapter:
-    """Writes the chapter. `notes` are sentences on the file, and `ponds` the units of the nodes that can pond."""
+    """Writes the chapter.
+
+    `title` has the lines of the file's title, `unused` its options that have no meaning here, and `ponds` the units of
+    the nodes that can pond.
+    """
 
     survey: Survey
-    notes: tuple[str, ...]
+    title: tuple[str, ...]
+    unused: tuple[str, ...]
     ponds: frozenset[str]
 
     def __call__(self, result: fs.Result | fs.SteadyState, page: fs.Page) -> None:
-        for note in self.notes:
-            page.text(note)
+        for line in self.title:
+            page.text(line)
         run = _Run(self.survey, self.ponds, result, page.prefix)
         run.write_figures(page)
         if self.survey.spans:
@@ -40,6 +46,10 @@ class NetworkChapter:
         run.write_outfalls(page)
         run.write_floods(page)
         run.write_pumps(page)
+        if self.unused:
+            page.text(
+                f"Error control takes the place of the options that tune SWMM's solver: {', '.join(self.unused)}."
+            )
 
     def _draw(self, water: HighWater, page: fs.Page) -> None:
         survey = self.survey
@@ -155,10 +165,17 @@ class _Run:
             table["Time of the peak"] = [page.moment(time) for time in self._peak_times[names]]
             # A run that keeps only some names may not have these.
             with contextlib.suppress(KeyError):
-                flows = self._result[names[:_MOST_CURVES]].set_axis(volumes.index[:_MOST_CURVES], axis=1)
+                flows = self._read_hydrographs(names[:_MOST_CURVES]).set_axis(volumes.index[:_MOST_CURVES], axis=1)
                 page.chart("Outfall hydrographs", flows / _SECONDS, "m3/s")
                 self._chart_concentrations(page, str(volumes.index[0]))
         page.table(table)
+
+    def _read_hydrographs(self, names: list[str]) -> pd.DataFrame:
+        """Return flows at the reported times or, if these miss a peak, at all times that it takes to show them."""
+        assert isinstance(self._result, fs.Result)
+        flows = self._result[names]
+        missed = (self._peaks[names] - flows.max()).max() > _MISSED_PEAK * self._peaks[names].max()
+        return self._result.trace(names) if missed else flows
 
     def _chart_concentrations(self, page: fs.Page, outfall: str) -> None:
         port = self._outfalls[outfall]

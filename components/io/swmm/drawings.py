@@ -120,7 +120,7 @@ def draw_long_section(
 ) -> "Figure":
     """Return the section along the places of a `route` and the links between them. A `metre` is as it is shown."""
     figure, axes = _make_axes(4.8)
-    axes.set_position((0.06, 0.11, 0.93, 0.82))
+    axes.set_position((0.07, 0.11, 0.905, 0.82))
     scale, unit = metre
     places = [survey.places[number] for number in route]
     places = [place._replace(invert=scale * place.invert, rim=scale * place.rim) for place in places]

@@ -151,12 +151,10 @@ def read_swmm(
 def _describe(site: Site, survey: Survey, nodes: dict[str, Node]) -> None:
     """Give the network its chapter of the report, and the columns of its table of results."""
     network = site.network
-    notes = [line.name for line in site.file.sections["TITLE"][:_TITLE_LINES]]
+    title = tuple(line.name for line in site.file.sections["TITLE"][:_TITLE_LINES])
     network.start_date(site.file.origin)
-    if unused := list_numerical_options(site.file):
-        notes.append(f"Error control takes the place of the options that tune SWMM's solver: {', '.join(unused)}.")
     ponds = frozenset(unit for key, unit in site.nodes.items() if nodes[key].ponded_area)
-    network.chapter("Sewer network", NetworkChapter(survey, tuple(notes), ponds))
+    network.chapter("Sewer network", NetworkChapter(survey, title, tuple(list_numerical_options(site.file)), ponds))
     names = []
     for place in survey.places:
         fields = ("inlet",) if place.kind == "OUTFALLS" else ("depth", "flooding", "inlet.flow", "c")

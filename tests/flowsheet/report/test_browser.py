@@ -8,6 +8,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from components import Influent, Sink
@@ -62,7 +63,8 @@ def report(tmp_path_factory):
     plant.key_figure(TEXTS[0], feed.flow, "total")
     model, path = plant.compile(), tmp_path_factory.mktemp("report") / "report.html"
     result = model.simulate(np.linspace(0, 1, 97), parameters={"tank3.kla": 123.5}, rtol=1e-4, balance=True)
-    result.report(path, title=TEXTS[2])
+    measured = pd.DataFrame({"S_NO": [9, 12, 11]}, [0.2, 0.5, 0.9])
+    result.report(path, title=TEXTS[2], permit={"S_NH": "4 daily mean"}, measured=measured, origin="2024-05-31")
     return path
 
 
@@ -86,9 +88,12 @@ def test_the_file_holds_no_markup_of_the_user(report):
 
 def test_every_part_is_there(page):
     assert page["headings"] == [
+        "Permit",
         "Key figures",
-        "Flowsheet",
+        "Operating figures",
         "Results",
+        "Measurements",
+        "Flowsheet",
         "Streams",
         "Mass balances",
         "Parameters",

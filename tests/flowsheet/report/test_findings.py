@@ -52,9 +52,15 @@ def test_measurements_with_dates_and_units_meet_the_run_on_its_clock(result, rep
     lines = [f"2024-03-0{day} 12:00,{(value - 0.5) / 1000},7" for day, value in zip((2, 3), exact, strict=True)]
     (tmp_path / "lab.csv").write_text("\n".join(["date,C [g/L],colour", *lines, "2024-03-09 12:00,1,7"]))
     with pytest.warns(fs.FlowsheetWarning, match="colour are no values"):
-        page, text = report(result, measured=tmp_path / "lab.csv", origin="2024-03-01")
+        page, text = report(result, measured=fs.read_series(tmp_path / "lab.csv", means=False), origin="2024-03-01")
     assert "|effluent.inlet.C|g/m3|2|7.974|8.474|0.5|0.5|" in text
     assert '<g class="measured"' in page and "|Mar 2024|" in text and "Time [d]" not in text
+
+
+def test_a_daily_mean_is_compared_with_the_mean_of_its_day(result, report, tmp_path):
+    (tmp_path / "lab.csv").write_text("date,C\n2024-03-01,3\n2024-03-02,7\n2024-03-04,9\n")
+    text = report(result, measured=fs.read_series(tmp_path / "lab.csv", means=True), origin="2024-03-01")[1]
+    assert f"|2|5|{10 - 5 * (1 - np.exp(-2)):.4g}|" in text
 
 
 def test_a_run_has_the_dates_of_its_data(model, report, tmp_path):

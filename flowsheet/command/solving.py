@@ -1,0 +1,89 @@
+"""What `flowsheet run` solves: a run from its start, a steady state or a cycle."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from flowsheet.command.design import cycle_length, declared_cycle, describe_freed, specifications
+from flowsheet.command.plants import Chosen
+from flowsheet.command.schedule import Data, as_number, reported_times
+from flowsheet.declare.values import Domain
+from flowsheet.errors import FlowsheetError, SimulationError
+from flowsheet.io.state import read_state
+from flowsheet.report.presented import Presented
+
+_START_RTOL = 1e-5
+"""A cycle that only starts a run need not close more tightly than this."""
+
+
+def solve(plant: Chosen, data: Data, options: Namespace) -> tuple[Presented, str, SimulationError | None]:
+    """The solution, a sentence on where it began, and the failure that ended it early."""
+    model, parameters = plant.model, data.parameters | plant.parameters
+    if twice := data.parameters.keys() & plant.parameters.keys():
+        raise FlowsheetError(f"{twice.pop()} is given by both --set and --input. Keep one.")
+    wanted: dict[str, Any] = specifications(plant, options)
+    kind = options.start or _usual_start(plant, bool(wanted))
+    start: Any = None if kind in ("steady", "periodic", "declared") else read_state(kind)
+    moment = data.span[0] if data.span else 0.0
+    if options.steady:
+        held = f"Time series are held at their values of {moment:g} d." if data.parameters else ""
+        steady = model.steady_state(parameters, start=start, time=moment, **wanted)
+        return steady, f"{describe_freed(steady, options)} {held}".strip(), None
+    if wanted and (kind != "steady" or options.periodic is not None):
+        raise FlowsheetError("--specify asks for a steady state. Give --steady, or a run with --start steady.")
+    if options.periodic is not None:
+        return *_find_cycle(plant, parameters, start, moment, options), None
+    times = reported_times(model, options, data, start and start.time)
+    if start is not None and times[0] == start.time != 0:
+        note = f"It continues from the state in {Path(kind).name}, saved at {start.time:g} d."
+    elif start is not None:
+        note = f"It starts from the state in {Path(kind).name}, with the clock set to {times[0]:g}."
+    elif kind == "steady":
+        note = "It starts from the steady state under the plant's declared inputs."
+        try:
+            start = model.steady_state(plant.parameters, time=times[0], **wanted)
+        except SimulationError as error:
+            raise FlowsheetError(f"{error} To run without a steady start, give --start declared.") from error
+        if wanted:
+            note += f" {describe_freed(start, options)}"
+            parameters |= {name: start[name] for name in wanted["free"]}
+    elif kind == "periodic":
+        note = "It starts on the cycle that the plant settles into under its declared inputs."
+        try:
+            period = cycle_length(plant, None, plant.parameters)
+            start = model.periodic_state(period, plant.parameters, time=times[0], points=2, rtol=_START_RTOL)
+        except FlowsheetError as error:
+            raise FlowsheetError(f"{error} To run without a periodic start, give --start declared.") from error
+    else:
+        note = "It starts from the declared start values."
+    try:
+        result = model.simulate(
+            times, start, parameters, options.rtol, method=options.method, balance=True, keep=options.keep
+        )
+    except SimulationError as error:
+        if error.result is None or not len(error.result.times):
+            raise
+        return error.result, note, error
+    return result, note, None
+
+
+def _usual_start(plant: Chosen, specified: bool) -> str:
+    if specified:
+        return "steady"
+    if plant.arguments is None:
+        return "declared"
+    return "steady" if declared_cycle(plant) is None else "periodic"
+
+
+def _find_cycle(
+    plant: Chosen, parameters: dict[str, Any], start: object, moment: float, options: Namespace
+) -> tuple[Presented, str]:
+    """Return one period of the cycle that the plant settles into, and a sentence on it."""
+    period = cycle_length(plant, options.periodic, parameters)
+    chosen: dict[str, Any] = {} if options.rtol is None else {"rtol": options.rtol}
+    if options.every is not None:
+        every = Domain("d", above=0).number(as_number(options.every), "--every")
+        chosen["points"] = max(round(period / every), 1) + 1
+    cycle = plant.model.periodic_state(period, parameters, start=start, time=moment, **chosen)
+    left = cycle.stats["multiplier"]
+    return cycle, f"This is the cycle that the plant settles into. Of its slowest disturbance, {left:.3g} outlasts it."
