@@ -22,7 +22,7 @@ _HEIGHT = 230
 _TEXT = 11
 _MUTED = "#55606b"
 _TOP = 24
-_BOTTOM = 38
+_BOTTOM = 40
 _RIGHT = 20
 _BAR_ROW = 24
 _COLORBAR = 80
@@ -40,6 +40,7 @@ _STYLE = {
     "ytick.color": "#aab4bd",
     "xtick.labelcolor": _MUTED,
     "ytick.labelcolor": _MUTED,
+    "xtick.major.pad": 5.5,
     "path.simplify_threshold": 0.25,
 }
 _INLINE = {"svg.fonttype": "none", "svg.hashsalt": "flowsheet", "svg.image_inline": True, "savefig.bbox": None}
@@ -109,7 +110,7 @@ def _label_axes(ax: "Axes", chart: Chart) -> float:
         widest = max(len(tick_label(float(f"{end:.4g}"))) for end in ax.get_xlim())
         ax.xaxis.set_major_locator(MaxNLocator(7 if widest < 7 else 4, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter(tick_label)
-    ax.xaxis.set_label_coords(0.5, 16 / 72, ax.figure.dpi_scale_trans)
+    ax.xaxis.set_label_coords(0.5, 15 / 72, ax.figure.dpi_scale_trans)
     ax.xaxis.label.set_x(_WIDTH / 2 / 72)
     if isinstance(chart, Bars):
         labels = [_abridged(label) for label in chart.values]

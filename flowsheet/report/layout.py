@@ -17,6 +17,7 @@ from flowsheet.report.placement import Link, Placement, place
 
 _HEIGHT, _GAP, _LANE, _MARGIN = 44.0, 24.0, 17.0, 14.0
 _LONGEST_NAME = 28
+_LONGEST_BUNDLE = 16
 _MOST_UNITS = 40
 """With more units than this, each nested flowsheet is drawn as one box."""
 _MOST_READINGS = 8
@@ -102,7 +103,17 @@ def _contents(graph: "nx.MultiDiGraph[str]") -> tuple[dict[str, tuple[str, str]]
     acting = {link.start for link in links} | {link.end for link in links if not link.signal}
     observers = {unit for unit, count in readings.items() if count > _MOST_READINGS and unit not in acting}
     units |= {unit: (f"reads {readings[unit]} signals", units[unit][1]) for unit in observers}
-    return units, [link for link in dict.fromkeys(links) if link.end not in observers]
+    bundles: dict[object, list[Link]] = {}
+    for link in dict.fromkeys(link for link in links if link.end not in observers):
+        bundles.setdefault((link.start, link.end) if link.signal else link, []).append(link)
+    return units, [_bundled(alike) for alike in bundles.values()]
+
+
+def _bundled(links: list[Link]) -> Link:
+    """Return the one arrow for all signals from one unit to another. Side by side, their labels would collide."""
+    sources = ", ".join(dict.fromkeys(link.source for link in links))
+    targets = ", ".join(dict.fromkeys(link.target for link in links))
+    return Link(links[0].start, links[0].end, sources, targets, links[0].signal)
 
 
 def _route(
@@ -208,7 +219,9 @@ def _arrow(
         points[tip] = (x + box.width / 2 * ((to_x > x) - (to_x < x)), y + box.height / 2 * ((to_y > y) - (to_y < y)))
 
     names = [name for name in (link.source, link.target) if name not in ("outlet", "inlet", "input", "output")]
-    label = _short(" → ".join(names))
+    label = _short(" → ".join(dict.fromkeys(names)))
+    if link.signal and "," in link.target and len(label) > _LONGEST_BUNDLE:
+        label = f"{link.target.count(',') + 1} signals"
     (x0, y0), (x1, y1) = points[:2]
     if len(legs) > 2 and legs[0].upright:
         leftward = points[2][0] < x1

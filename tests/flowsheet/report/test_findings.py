@@ -54,7 +54,7 @@ def test_measurements_with_dates_and_units_meet_the_run_on_its_clock(result, rep
     with pytest.warns(fs.FlowsheetWarning, match="colour are no values"):
         page, text = report(result, measured=fs.read_series(tmp_path / "lab.csv", means=False), origin="2024-03-01")
     assert "|effluent.inlet.C|g/m3|2|7.974|8.474|0.5|0.5|" in text
-    assert '<g class="measured"' in page and "|Mar 2024|" in text and "Time [d]" not in text
+    assert '<g class="measured"' in page and "|02 Mar|" in text and "Time [d]" not in text
 
 
 def test_a_daily_mean_is_compared_with_the_mean_of_its_day(result, report, tmp_path):
