@@ -1092,6 +1092,7 @@ class Settler(_Settler):
         lumped: bool = ...,
         *,
         c: StartValue = ...,
+        drawdown: StartValue = ...,
     ) -> None: ...
 
 class SewerLink(_SewerLink):

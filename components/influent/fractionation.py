@@ -49,7 +49,7 @@ class Fractionation(fs.Part):
     S_A = fs.Option(None, "Share of COD that is acetate; in ASM2d by default 0.4 of that of S_S", min=0, max=1)
     X_H = fs.Option(None, "Share of COD that is biomass; in ASM2d and ASM3 by default that of X_BH", min=0, max=1)
 
-    def __init__(self, **shares: Any) -> None:
+    def __init__(self, **shares: object) -> None:
         for name in [name for name in shares if name not in self.fields]:
             self.declare(name, fs.Option(0.0, f"Share of {name}", min=0, max=1))
         super().__init__(**shares)
@@ -63,7 +63,31 @@ class Fractionation(fs.Part):
                 )
 
     def split(self, measured: pd.DataFrame | Mapping[str, Any], medium: fs.Medium) -> Any:
-        """The table, or the dict of numbers or Series, with species in place of its totals."""
+        """Replace the totals among some measurements by species.
+
+        Parameters
+        ----------
+        measured : DataFrame or dict
+            Totals and species by name, in g/m3 unless a unit is stated. A dict holds numbers or Series.
+        medium : Medium
+            The medium whose species and contents are used.
+
+        Returns
+        -------
+        DataFrame or dict
+            The species, in the form of `measured`.
+
+        Raises
+        ------
+        FlowsheetError
+            If a total is less than its measured parts, or there are no shares by which to split it.
+
+        Examples
+        --------
+        >>> from components import ASM1
+        >>> round(Fractionation(S_I=0.05).split({"COD": 400}, ASM1())["S_I"])
+        20
+        """
         weights = {name: np.array(medium.weights(name)).ravel() for name in medium.composites}
         composites = pd.DataFrame(weights, list(medium.species))
         if isinstance(measured, pd.DataFrame):
@@ -129,7 +153,7 @@ class Fractionation(fs.Part):
         return shares
 
 
-def holds_totals(measured: Any, medium: fs.Medium) -> bool:
+def holds_totals(measured: object, medium: fs.Medium) -> bool:
     """Whether declared concentrations name a total that is no species."""
     return isinstance(measured, dict) and any(name in measured and name not in medium.species for name in _TOTALS)
 

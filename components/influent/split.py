@@ -1,7 +1,5 @@
 """The arithmetic by which measured totals become species."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -82,7 +80,7 @@ class Split:
             )
         return self.shares[group.index] / group[total]
 
-    def _scale(self, pattern: pd.Series, factor: Any) -> None:
+    def _scale(self, pattern: pd.Series, factor: fs.FloatArray) -> None:
         self.found |= {str(name): share * factor for name, share in pattern.items()}
 
     def _carbon(self, organic: pd.DataFrame, solid: pd.DataFrame) -> None:

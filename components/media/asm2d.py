@@ -6,11 +6,11 @@ import casadi as ca
 
 import flowsheet as fs
 from components.media.continuity import (
-    BIOMASS,
-    DEGRADABLE,
     DINITROGEN_COD,
     NITRATE_COD,
     ContinuityMedium,
+    biomass,
+    degradable,
     dissolved,
     half_saturation,
     inhibition,
@@ -57,8 +57,8 @@ class ASM2d(ContinuityMedium):
     """
 
     S_O2 = dissolved("Oxygen", cod=-1, start=1)
-    S_F = dissolved("Fermentable COD", **DEGRADABLE, nitrogen="i_N_SF", phosphorus="i_P_SF", start=1)
-    S_A = dissolved("Fermentation products, as acetate", **DEGRADABLE, charge=-1 / 64, start=1)
+    S_F = degradable("Fermentable COD", nitrogen="i_N_SF", phosphorus="i_P_SF", start=1)
+    S_A = degradable("Fermentation products, as acetate", charge=-1 / 64, start=1)
     S_I = dissolved("Soluble inert COD", cod=1, nitrogen="i_N_SI", phosphorus="i_P_SI", start=30)
     S_NH4 = dissolved("Ammonium nitrogen", nitrogen=1, charge=1 / 14, start=5)
     S_N2 = dissolved("Dissolved nitrogen gas", cod=DINITROGEN_COD, nitrogen=1, start=15)
@@ -68,14 +68,14 @@ class ASM2d(ContinuityMedium):
     X_I = particulate(
         "Particulate inert COD", cod=1, nitrogen="i_N_XI", phosphorus="i_P_XI", tss="i_TSS_XI", start=1200
     )
-    X_S = particulate(
-        "Slowly biodegradable COD", **DEGRADABLE, nitrogen="i_N_XS", phosphorus="i_P_XS", tss="i_TSS_XS", start=80
+    X_S = degradable(
+        "Slowly biodegradable COD", particulate=True, nitrogen="i_N_XS", phosphorus="i_P_XS", tss="i_TSS_XS", start=80
     )
-    X_H = particulate("Heterotrophic biomass", **BIOMASS, phosphorus="i_P_BM", start=1200)
-    X_PAO = particulate("Phosphorus accumulating biomass", **BIOMASS, phosphorus="i_P_BM", start=300)
+    X_H = biomass("Heterotrophic biomass", phosphorus="i_P_BM", start=1200)
+    X_PAO = biomass("Phosphorus accumulating biomass", phosphorus="i_P_BM", start=300)
     X_PP = particulate("Stored polyphosphate phosphorus", phosphorus=1, charge=-1 / 31, tss=3.23, start=75)
-    X_PHA = particulate("COD stored by the accumulators", **DEGRADABLE, tss=0.6, start=15)
-    X_AUT = particulate("Nitrifying biomass", **BIOMASS, phosphorus="i_P_BM", start=80)
+    X_PHA = degradable("COD stored by the accumulators", particulate=True, tss=0.6, start=15)
+    X_AUT = biomass("Nitrifying biomass", phosphorus="i_P_BM", start=80)
     X_MeOH = particulate("Metal hydroxide, as Fe(OH)3", tss=lambda medium: _SOLIDS[medium.metal][0])
     X_MeP = particulate(
         "Metal phosphate, as FePO4", phosphorus=1 / _PHOSPHATE_PER_P, tss=lambda medium: _SOLIDS[medium.metal][1]
@@ -188,8 +188,8 @@ class ASM2d(ContinuityMedium):
         yield self._process("precipitation", self.k_PRE * c.S_PO4 * c.X_MeOH, bound)
         yield self._process("redissolution", self.k_RED * monod(c.S_ALK, self.K_ALK_PRE) * c.X_MeP, freed)
 
-    def _lysis(self, name: str, biomass: str, rate: fs.Expr) -> fs.Process:
-        return self._process(f"lysis of {name}", rate, {biomass: -1, "X_I": self.f_XI, "X_S": 1 - self.f_XI})
+    def _lysis(self, name: str, species: str, rate: fs.Expr) -> fs.Process:
+        return self._process(f"lysis of {name}", rate, {species: -1, "X_I": self.f_XI, "X_S": 1 - self.f_XI})
 
     def _hydrolysis(self, c: fs.Local) -> Iterator[fs.Process]:
         most = self._at_temperature("K_h") * monod(c.X_S, self.K_X * c.X_H) * c.X_H

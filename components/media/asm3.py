@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import flowsheet as fs
 from components.media.continuity import (
-    BIOMASS,
-    DEGRADABLE,
     DINITROGEN_COD,
     NITRATE_COD,
     ContinuityMedium,
+    biomass,
+    degradable,
     dissolved,
     half_saturation,
     inhibition,
@@ -46,16 +46,16 @@ class ASM3(ContinuityMedium):
 
     S_O2 = dissolved("Oxygen", cod=-1, start=1)
     S_I = dissolved("Soluble inert COD", cod=1, nitrogen="i_N_SI", start=30)
-    S_S = dissolved("Readily biodegradable COD", **DEGRADABLE, nitrogen="i_N_SS", start=1)
+    S_S = degradable("Readily biodegradable COD", nitrogen="i_N_SS", start=1)
     S_NH4 = dissolved("Ammonium nitrogen", nitrogen=1, charge=1 / 14, start=5)
     S_N2 = dissolved("Dissolved nitrogen gas", cod=DINITROGEN_COD, nitrogen=1, start=15)
     S_NOX = dissolved("Nitrate and nitrite nitrogen", cod=NITRATE_COD, nitrogen=1, charge=-1 / 14, start=5)
     S_ALK = fs.Species("mol/m3", "Alkalinity", charge=-1, start=5, nominal=1.0)
     X_I = particulate("Particulate inert COD", cod=1, nitrogen="i_N_XI", tss="i_TSS_XI", start=1400)
-    X_S = particulate("Slowly biodegradable COD", **DEGRADABLE, nitrogen="i_N_XS", tss="i_TSS_XS", start=150)
-    X_H = particulate("Heterotrophic biomass", **BIOMASS, start=1500)
-    X_STO = particulate("COD stored by the heterotrophs", **DEGRADABLE, tss=0.6, start=200)
-    X_A = particulate("Nitrifying biomass", **BIOMASS, start=100)
+    X_S = degradable("Slowly biodegradable COD", particulate=True, nitrogen="i_N_XS", tss="i_TSS_XS", start=150)
+    X_H = biomass("Heterotrophic biomass", start=1500)
+    X_STO = degradable("COD stored by the heterotrophs", particulate=True, tss=0.6, start=200)
+    X_A = biomass("Nitrifying biomass", start=100)
 
     temperature = fs.Input(20.0, "degC", "Water temperature", min=0, max=45)
     k_H = rate(3.0, "Maximum rate of hydrolysis")

@@ -18,15 +18,16 @@ _TINY = 1e-12
 
 dissolved = partial(fs.Species, "g/m3", nominal=1.0)
 particulate = partial(fs.Species, "g/m3", particulate=True, nominal=1.0)
-DEGRADABLE = {"cod": 1, "bod": "bod_per_cod", "raw_bod": "raw_bod_per_cod"}
-"""The contents of a species that is all biodegradable COD."""
-BIOMASS = {
-    "cod": 1,
-    "nitrogen": "i_N_BM",
-    "tss": "i_TSS_BM",
-    "bod": lambda medium: medium.bod_per_cod * (1 - medium.f_XI),
-    "raw_bod": lambda medium: medium.raw_bod_per_cod * (1 - medium.f_XI),
-}
+degradable = partial(dissolved, cod=1, bod="bod_per_cod", raw_bod="raw_bod_per_cod")
+"""A species that is all biodegradable COD."""
+biomass = partial(
+    particulate,
+    cod=1,
+    nitrogen="i_N_BM",
+    tss="i_TSS_BM",
+    bod=lambda medium: medium.bod_per_cod * (1 - medium.f_XI),
+    raw_bod=lambda medium: medium.raw_bod_per_cod * (1 - medium.f_XI),
+)
 
 
 def rate(at_20: float, doc: str, unit: str = "1/d") -> fs.Parameter:

@@ -226,7 +226,7 @@ class BatchReactor(Layered):
             name="cycle begins",
         )
 
-    def holdup(self) -> Iterator[fs.Holdup]:  # type: ignore[override]
+    def holdup(self) -> Iterator[fs.Holdup]:
         yield fs.Holdup(self.mixing * self.volume, self.c, transfer=self.volume * self._air())
         yield fs.Holdup((1 - self.mixing) * self.volume / self.layers, self.profile, reacts=self.reactive)
 

@@ -1,8 +1,9 @@
 """A basin as a network of ideally mixed volumes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
+import casadi as ca
 import numpy as np
 
 import flowsheet as fs
@@ -277,7 +278,7 @@ class Compartments(fs.Component):
         oxygen = 0
         for (volume, here, kla), brought in zip(contents, carried[1:], strict=True):
             air = aeration(self.medium, here, kla, self.saturation)
-            oxygen += volume * sum(air.elements())
+            oxygen += volume * ca.sum1(ca.vec(air))
             yield fs.Eq(fs.der(here), brought / volume + self.medium.rates(here) + air)
 
         shares, total = self._network.shares(values), sum(self.volumes)
@@ -309,7 +310,7 @@ class EqualCells(Compartments):
     backflow = fs.Parameter(0.0, "-", "Flow from each cell to the one before, as a share of the inflow", min=0)
 
     def __init__(self, volume: Any, cells: int, **values: Any) -> None:
-        count = fs.Option(1, min=1, max=MOST_COMPARTMENTS).accept(cells, "cells")
+        count = cast(int, fs.Option(1, min=1, max=MOST_COMPARTMENTS).accept(cells, "cells"))
         self._build(balance(_chain(count), count)[0], {"volume": volume} | values)
 
     def _sizes(self, values: Mapping[str, Any]) -> list[Any]:

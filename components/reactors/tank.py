@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import casadi as ca
+
 import flowsheet as fs
 from components.reactors.aeration import aeration, needs_oxygen
 
@@ -22,7 +24,7 @@ class Tank(fs.Component):
         yield fs.Eq(fs.der(self.c), dilution * (self.inlet.c - self.c) + self.medium.rates(self.c) + air)
         yield fs.Eq(self.outlet.flow, self.inlet.flow)
         yield fs.Eq(self.outlet.c, self.c)
-        yield fs.Eq(self.oxygen_transfer, self.volume * sum(air.elements()))
+        yield fs.Eq(self.oxygen_transfer, self.volume * ca.sum1(ca.vec(air)))
         yield from needs_oxygen(self.medium, self.kla)
 
     def holdup(self) -> fs.Holdup:

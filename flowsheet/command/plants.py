@@ -96,7 +96,7 @@ def choose(name: str, settings: list[str]) -> Chosen:
         before, model = model, _rebuilt(plant, model, structural)
         changes |= {key: (_declared(before, key), _declared(model, key)) for key in structural}
         values = {key: value for key, value in values.items() if key not in structural}
-    functions = {key: each for key, each in names.items() if inspect.isfunction(each)}
+    functions: dict[str, Callable[..., object]] = {key: each for key, each in names.items() if inspect.isfunction(each)}
     return Chosen(name if name in known else Path(name).stem, about, arguments, model, values, changes, functions)
 
 

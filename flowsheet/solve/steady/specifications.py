@@ -255,7 +255,7 @@ class SpecificationSolver:
 
 def _bounded_step(slopes: FloatArray, misses: FloatArray, lowest: FloatArray, highest: FloatArray) -> FloatArray:
     """Return the step between two bounds that makes `misses + slopes @ step` smallest."""
-    step = np.linalg.lstsq(slopes, -misses, rcond=None)[0]
+    step = np.linalg.lstsq(slopes, -misses, rcond=None)[0].astype(float)
     if ((step >= lowest) & (step <= highest)).all():
         return step
     if len(step) == 1:

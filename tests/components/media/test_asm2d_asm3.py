@@ -140,3 +140,17 @@ def test_storage_stops_where_the_printed_rate_has_its_pole():
 @MEDIA
 def test_nitrogen_gas_is_no_part_of_the_totals(kind):
     assert [kind().composite(name, {"S_N2": 15, "S_NH4": 2}) for name in ("TN", "TKN", "COD")] == [2, 2, 0]
+
+
+@CASES
+def test_other_feeds_and_temperatures_rest_where_a_run_leads(kind, text, tolerance):
+    state = read(text)[1]
+    model = tank_model(kind(), state, volume=1000)
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        feed = {name: value * 10 ** rng.uniform(-1, 0.5) for name, value in state.items()}
+        case = {"feed.concentrations": feed, "medium.temperature": rng.uniform(6, 30), "tank.kla": rng.uniform(0, 300)}
+        steady = model.steady_state(case)
+        late = model.simulate([0, 10], parameters=case)["tank.c"].iloc[-1]
+        assert late.to_numpy() == pytest.approx(steady["tank.c"].to_numpy(), rel=1e-4, abs=1e-6)
+        assert steady.mass_balance().relative.max() < 1e-8
