@@ -63,13 +63,15 @@ def read_pollutants(
             medium.declare(f"decay_{name}", fs.Parameter(decay, "1/d", f"Decay rate of {line.name}"))
         else:
             name = next((species for species in given.species if species.upper() == line.key()), name)
-        split = fractions.get(line.key(), {name: 1.0})
+        known = name in medium.species
+        split = fractions.get(line.key(), {name: 1.0} if known else {})
         if given is not None and split and decay:
             file.unsupported(line, "a decay beside the processes of the medium given")
-        if line.key() not in fractions and name not in medium.species:
+        if line.key() not in fractions and not known and not file.ignores("POLLUTANTS"):
             raise line.fault(
                 f"{type(medium).__name__} has no species {name!r}. Divide it among species with "
-                f"pollutants={{{line.name!r}: {{{next(iter(medium.species))!r}: 0.2, ...}}}}, or drop it with {{}}."
+                f"pollutants={{{line.name!r}: {{{next(iter(medium.species))!r}: 0.2, ...}}}}, "
+                'or leave out all such with ignore=["POLLUTANTS"].'
             )
         shares = {species: share * _convert(unit, medium, species) for species, share in split.items()}
         return Pollutant(line, shares, line.value(9, 0.0, min=0), line.value(10, 0.0, min=0))

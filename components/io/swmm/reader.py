@@ -129,7 +129,7 @@ def read_swmm(
         if isinstance(link, Conduit) and link.resolved:
             link.resolved = can_resolve(link, site.evaporation is not None)
     inflows = Inflows(site, _split_sewage(sewage or {}, medium), share_signals=lumped)
-    open_end = _find_outlet(file, nodes, outlet)
+    open_end = _find_outlet(site, nodes, outlet)
     builder = Builder(
         site, routing, nodes, links, inflows.withdrawals(), lumped=lumped, cell_length=longest, outlet=open_end
     )
@@ -187,10 +187,13 @@ def _split_sewage(sewage: Mapping[str, fs.QuantityLike], medium: fs.Medium) -> d
     return {name: fs.magnitude(value, medium.species[name].unit, f"sewage {name}") for name, value in sewage.items()}
 
 
-def _find_outlet(file: InputFile, nodes: dict[str, Node], name: str | None) -> Node | None:
+def _find_outlet(site: Site, nodes: dict[str, Node], name: str | None) -> Node | None:
+    """Return the outfall that the user names, as the file does or by its unit."""
     if name is None:
         return None
-    node = nodes.get(fold(str(name)))
+    file = site.file
+    units = (node for node in nodes.values() if site.unit_name("node", node.line.name) == name)
+    node = nodes.get(fold(str(name))) or next(units, None)
     if node is None or not node.is_outfall:
         file.raise_faults()
         outfalls = ", ".join(each.line.name for each in nodes.values() if each.is_outfall)
