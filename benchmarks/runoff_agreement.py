@@ -1,0 +1,104 @@
+"""Compare the runoff and the pollutant loads of SWMM files with SWMM 5.2's own, at the defaults of both.
+
+    python benchmarks/runoff_agreement.py FILE.inp ...
+    python benchmarks/runoff_agreement.py --random 100 [--seed 0] [--folder DIR]
+
+`--random` writes small towns with a random choice of every option of the hydrology. Differences are in per cent of
+SWMM's total. `fine` is how far SWMM's own outfall volume moves when its steps are made five times shorter.
+"""
+
+import argparse
+import re
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyswmm
+from random_towns import write_town
+from swmm_agreement import FOOT, refine
+
+import flowsheet as fs
+from components.sewer import read_swmm
+
+POUND = 453.59237
+PER_GRAM = {"g": 1.0, "mg": 1000.0}
+LEAST_VOLUME = 1.0
+"""The m3 below which SWMM's total is too small to compare with."""
+
+
+def run_swmm(path: Path, factor: int = 1) -> dict[str, float]:
+    """Return the runoff and the outfalls' volume in m3, and the load of each pollutant at the outfalls in g."""
+    text = refine(path.read_text("latin-1"), factor)
+    for name in ("WET_STEP", "DRY_STEP") if factor > 1 else ():
+        for clock in re.findall(rf"(?im)^\s*{name}\s+(\d+):(\d+):?(\d*)", text)[-1:]:
+            seconds = max(int(np.dot([int(part or 0) for part in clock], [3600, 60, 1])) // factor, 1)
+            text += f"{name} {seconds // 3600}:{seconds // 60 % 60}:{seconds % 60}\n"
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / path.name
+        copy.write_text(text, "latin-1")
+        with pyswmm.Simulation(str(copy)) as run:
+            run.step_advance(86400)
+            for _ in run:
+                pass
+            volume, mass = (FOOT**3, POUND) if run.system_units == "US" else (1.0, 1000.0)
+            totals = {"runoff": volume * sum(each.statistics["runoff"] for each in pyswmm.Subcatchments(run))}
+            totals["volume"] = volume * pyswmm.SystemStats(run).routing_stats["outflow"]
+            for node in (node for node in pyswmm.Nodes(run) if node.is_outfall()):
+                for name, load in node.outfall_statistics.get("pollutant_loading", {}).items():
+                    totals[name] = totals.get(name, 0.0) + mass * load
+    return totals
+
+
+def run_lumped(path: Path) -> tuple[dict[str, float], fs.Result]:
+    """Return the same totals from a run with lumped conduits. Pollutants that are counted are left out."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fs.FlowsheetWarning)
+        network = read_swmm(path, conduits="lumped")
+        result = network.compile().simulate(network.times, balance=True)
+    outflow = result.mass_balance()["outflow"]
+    water = outflow.xs("water", level="quantity")
+    totals = {"runoff": water[water.index.str.startswith("catchment_")].sum(), "volume": water["plant"]}
+    for name, species in network.medium.species.items():
+        if (unit := species.unit.partition("/")[0]) in PER_GRAM:
+            totals[name] = outflow["plant", name] / PER_GRAM[unit]
+    return totals, result
+
+
+def compare(path: Path) -> dict[str, object]:
+    """Return one row of the table."""
+    theirs = run_swmm(path)
+    began = time.process_time()
+    ours, result = run_lumped(path)
+    row = {"CPU s": time.process_time() - began, "steps": result.stats["steps"], "method": result.stats["method"]}
+    row |= {"volume m3": theirs["volume"]}
+    row |= {"fine": 100 * (run_swmm(path, 5)["volume"] / max(theirs["volume"], LEAST_VOLUME) - 1)}
+    return row | {name: 100 * (ours[name] / theirs[name] - 1) for name in ours if theirs.get(name, 0) > LEAST_VOLUME}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--random", type=int, default=0, help="the number of random towns")
+    parser.add_argument("--seed", type=int, default=0, help="the seed of the first")
+    parser.add_argument("--folder", type=Path, help="where to leave their files")
+    arguments = parser.parse_args()
+    rows = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        seeds = range(arguments.seed, arguments.seed + arguments.random)
+        for path in [*arguments.files, *(write_town(arguments.folder or Path(scratch), seed) for seed in seeds)]:
+            try:
+                rows[path.stem] = compare(path)
+            except fs.FlowsheetError as error:
+                rows[path.stem] = {"volume": np.inf}
+                print(f"{path.stem} failed: {error}", flush=True)
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    print(table.round(2).to_string(na_rep=""))
+    errors = table["volume"].dropna().abs()
+    print(f"{(errors <= 5).sum()} of {len(errors)} outfall volumes are within 5%. The median is {errors.median():.2f}%.")
+
+
+if __name__ == "__main__":
+    main()
