@@ -97,7 +97,7 @@ def main() -> None:
     table = pd.DataFrame.from_dict(rows, orient="index")
     print(table.round(2).to_string(na_rep=""))
     errors = table["volume"].dropna().abs()
-    print(f"{(errors <= 5).sum()} of {len(errors)} outfall volumes are within 5%. The median is {errors.median():.2f}%.")
+    print(f"{(errors <= 5).sum()} of {len(errors)} outfall volumes are within 5%. Median: {errors.median():.2f}%.")
 
 
 if __name__ == "__main__":

@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 import flowsheet as fs
-from components.analysis.spills import SpillStatistics, find_stream, spill_statistics
+from components.analysis.spills import find_stream, spill_statistics
 
 _USUAL_LOADS = ("COD", "BOD5", "TSS", "TN", "TP", "S_NH")
 _MOST_LOADS = 6
-_LONGEST_IN_HOURS = 7.0
-"""In a run of up to so many days, the start of a spill is given in hours."""
+_MOST_HEADLINES = 3
+"""The overflows that get key figures of their own. More than these are summed."""
 
 
 def report_spills(
@@ -22,9 +21,10 @@ def report_spills(
     effluent: str | None = None,
     gap: fs.QuantityLike = "12 h",
     threshold: fs.QuantityLike = "0.01 L/s",
-    origin: str | pd.Timestamp | None = None,
 ) -> None:
     """Give a plant's report a chapter on its spills, and key figures for their number and volume.
+
+    Years are those of the calendar if the run has dates, from its data or from `plant.start_date`.
 
     Parameters
     ----------
@@ -34,7 +34,7 @@ def report_spills(
         The names of units or ports, or a dict from a label to each name.
     effluent
         A unit or a port whose loads are set beside those of the overflows.
-    gap, threshold, origin
+    gap, threshold
         As for `spill_statistics`.
 
     Raises
@@ -54,7 +54,6 @@ def report_spills(
         None if effluent is None else str(effluent),
         fs.Parameter(unit="d", min=0).accept(gap, "gap"),
         fs.Parameter(unit="m3/d", above=0).accept(threshold, "threshold"),
-        origin,
     )
     plant.chapter("Spills", chapter)
 
@@ -67,7 +66,6 @@ class SpillChapter:
     effluent: str | None
     gap: float
     threshold: float
-    origin: str | pd.Timestamp | None
 
     def __call__(self, result: fs.Result | fs.SteadyState, page: fs.Page) -> None:
         if not isinstance(result, fs.Result) or len(result.times) < 2:
@@ -76,12 +74,13 @@ class SpillChapter:
         labels = {page.prefix + name: label for label, name in self.overflows.items()}
         effluent = self.effluent and page.prefix + self.effluent
         found = spill_statistics(
-            result, labels, gap=self.gap, threshold=self.threshold, effluent=effluent, origin=self.origin
+            result, labels, gap=self.gap, threshold=self.threshold, effluent=effluent, origin=page.origin
         )
         columns = _choose_loads(result, find_stream(result, next(iter(labels))), found.yearly.columns[4:])
         yearly = found.yearly.rename(index=labels, level="overflow")
         totals = yearly.groupby("overflow", sort=False).sum()
-        for label, row in totals.iterrows():
+        headline = totals if len(totals) <= _MOST_HEADLINES else totals.sum().to_frame("All overflows").T
+        for label, row in headline.iterrows():
             page.key_figure(f"{label}: spills", row["spills"])
             page.key_figure(f"{label}: volume", row["volume"], "m3")
         page.text(
@@ -92,10 +91,13 @@ class SpillChapter:
             page.heading("Loads from the overflows and from the effluent")
             page.table(_compare(_show(totals, columns), _show(found.effluent, columns).sum()))
         page.heading("Year by year")
-        page.table(_list_years(yearly, found.effluent, columns))
+        page.table(_list_years(yearly, columns))
+        if effluent and len(found.effluent) > 1:
+            page.heading("The effluent, year by year")
+            page.table(_show(found.effluent, columns).rename_axis("Year"))
         if len(found.spills):
             page.heading("Spill by spill")
-            page.table(_list_spills(found, labels, columns, float(np.ptp(result.times))))
+            page.table(_list_spills(found.spills.replace({"overflow": labels}), columns, page))
 
 
 _Columns = dict[str, tuple[str, float]]
@@ -125,17 +127,16 @@ def _compare(overflows: pd.DataFrame, effluent: "pd.Series[float]") -> pd.DataFr
     return table.rename_axis("Source")
 
 
-def _list_years(yearly: pd.DataFrame, effluent: pd.DataFrame, columns: _Columns) -> pd.DataFrame:
+def _list_years(yearly: pd.DataFrame, columns: _Columns) -> pd.DataFrame:
     course = pd.DataFrame({"Days": yearly["days"], "Spills": yearly["spills"], "Duration [h]": 24 * yearly["duration"]})
-    table = pd.concat([course, _show(yearly, columns)], axis=1)
-    if len(effluent.columns) and len(effluent) > 1:
-        table = pd.concat([table, pd.concat({"Effluent": _show(effluent, columns)})]).astype(object).fillna("")
-    return table.swaplevel().sort_index(level=0, sort_remaining=False, kind="stable").rename_axis(["Year", "Source"])
+    return pd.concat([course, _show(yearly, columns)], axis=1).rename_axis(["Overflow", "Year"])
 
 
-def _list_spills(found: SpillStatistics, labels: Mapping[str, str], columns: _Columns, span: float) -> pd.DataFrame:
-    spills = found.spills
-    start = {"Start [h]": 24 * spills["start"]} if span <= _LONGEST_IN_HOURS else {"Start [d]": spills["start"]}
-    course = pd.DataFrame(start | {"Duration [h]": 24 * spills["duration"], "Peak [L/s]": spills["peak"] / 86.4})
-    table = pd.concat([course, _show(spills, columns)], axis=1)
-    return table.set_axis(pd.Index(spills["overflow"].map(labels), name="Overflow"))
+def _list_spills(spills: pd.DataFrame, columns: _Columns, page: fs.Page) -> pd.DataFrame:
+    course = {
+        "Overflow": spills["overflow"],
+        "Start": spills["start"].map(page.moment),
+        "Duration [h]": 24 * spills["duration"],
+        "Peak [m3/s]": spills["peak"] / 86400,
+    }
+    return pd.concat([pd.DataFrame(course), _show(spills, columns)], axis=1).set_index("Overflow")

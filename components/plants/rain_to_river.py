@@ -80,8 +80,8 @@ def build(
     seed
         The seed of that rain.
     origin
-        The date of day 0, such as "2019-06-01". It sets the season of evaporation, and has spills counted by calendar
-        years. By default day 0 is the first of January.
+        The date of day 0, such as "2019-06-01". It sets the season of evaporation, and the dates of the report.
+        Without it, evaporation is that of a year that begins on day 0.
 
     Returns
     -------
@@ -107,7 +107,9 @@ def build(
     _add_river(plant)
     _tell_the_story(plant)
     overflows = dict(zip(("Storm tank", "Pump station"), OVERFLOWS, strict=True))
-    report_spills(plant, overflows, effluent="settler", origin=origin)
+    report_spills(plant, overflows, effluent="settler")
+    if origin is not None:
+        plant.start_date(origin)
     return plant
 
 

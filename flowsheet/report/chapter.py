@@ -28,6 +28,8 @@ class Page:
     prefix : str
         What stands before the names of the flowsheet's units in the result: "town." if it is nested as `town`, and
         else nothing.
+    origin : pandas.Timestamp or None
+        The date of day 0, if the run has dates.
 
     Examples
     --------
@@ -40,6 +42,7 @@ class Page:
     def __init__(self, prefix: str = "", display: Display | None = None) -> None:
         self.prefix = prefix
         self._display = display or Display()
+        self.origin = self._display.origin
         self._figures: list[tuple[str, float, str]] = []
         self._pieces: list[Html | list[Curves]] = []
 

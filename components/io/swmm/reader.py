@@ -12,6 +12,7 @@ from components.io.swmm.conduits import can_resolve
 from components.io.swmm.controls import Controls, find_switched_conduits
 from components.io.swmm.file import InputFile
 from components.io.swmm.hydrology import add_hydrology, read_evaporation
+from components.io.swmm.hydrology.overflows import report_overflows
 from components.io.swmm.inflows import Inflows
 from components.io.swmm.lines import fold
 from components.io.swmm.links import Conduit, LinkReader
@@ -155,6 +156,7 @@ def _describe(site: Site, survey: Survey, nodes: dict[str, Node]) -> None:
     network.start_date(site.file.origin)
     ponds = frozenset(unit for key, unit in site.nodes.items() if nodes[key].ponded_area)
     network.chapter("Sewer network", NetworkChapter(survey, title, tuple(list_numerical_options(site.file)), ponds))
+    report_overflows(site)
     names = []
     for place in survey.places:
         fields = ("inlet",) if place.kind == "OUTFALLS" else ("depth", "flooding", "inlet.flow", "c")

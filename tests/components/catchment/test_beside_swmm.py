@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import flowsheet as fs
+from components import spill_statistics
 from components.sewer import read_swmm
 
 pyswmm = pytest.importorskip("pyswmm")
@@ -243,3 +244,34 @@ def test_every_fault_of_the_hydrology_is_named_at_once(tmp_path):
     catchments = {"lost": {"outlet": "Nowhere"}, "swapped": {"soil": "3 30 2 3 0"}, "wordy": {"shape": "4 much 1 1 0"}}
     with pytest.raises(fs.FlowsheetError, match=r"(?s)3 faults.*'Nowhere'.*'much' is not a number.*below min_rate"):
         read_swmm(write(tmp_path, catchments))
+
+
+def test_the_report_counts_the_spills_of_an_outfall_behind_a_weir(tmp_path):
+    sewer = """[OPTIONS]
+FLOW_ROUTING DYNWAVE
+[STORAGE]
+Tank 2 4 0 FUNCTIONAL 0 0 200
+[OUTFALLS]
+River 1 FREE
+[ORIFICES]
+Throttle Tank J SIDE 0 0.6
+[WEIRS]
+Crest Tank River TRANSVERSE 2 1.84
+[XSECTIONS]
+Throttle CIRCULAR 0.1 0 0 0
+Crest RECT_OPEN 2 3 0 0
+"""
+    path = write(tmp_path, {"S": {"outlet": "Tank"}}, sewer)
+    network = read_swmm(path, conduits="lumped")
+    result = network.compile().simulate(network.times)
+    with pyswmm.Simulation(str(path)) as simulation:
+        river = pyswmm.Nodes(simulation)["River"]
+        spilling = np.array([simulation.current_time.timestamp() for _ in simulation if river.total_inflow > 1e-5])
+        theirs = river.cumulative_inflow
+    year = spill_statistics(result, "node_River", origin="2021-01-30").yearly.loc[("node_River", 2021)]
+    assert year["spills"] == 1 + (np.diff(spilling) > 12 * 3600).sum() > 1
+    assert year["volume"] == pytest.approx(theirs, rel=0.01)
+    result.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "River: spills" in page
+    assert "J: spills" not in page
