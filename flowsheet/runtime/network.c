@@ -53,7 +53,10 @@ typedef struct fs_network {
     const double *strictness;   /* The run's tolerance over the element's own. */
     const double *differential; /* 1 for each state and integral, and else 0. */
     double *linearised;         /* The last results of `jacobian`. */
+    int coupling_count;         /* The number of entries by which algebraic equations read states. */
+    const int *couplings;       /* For each of those, its place in `linearised`, its row and its column. */
     double *weights;
+    double *row_weights;        /* For each algebraic equation, the inverse of the residual that is allowed. */
     double *base;               /* The part of a stage that is known beforehand. */
     double *residual;
     double *last_residual;
@@ -87,11 +90,10 @@ FS_INLINE real reach(const fs_run *run, int k) {
 
 /* Return the size of an error over the allowed one. It is the mean of fourth powers, since a mean square would let a
 large network hide what happens at one node. */
-static double norm(const fs_run *run, const double *error) {
-    const fs_network *own = run->method;
+static double norm(const fs_run *run, const double *weights, const double *error) {
     real sum = fs_all(0.0);
     EACH {
-        const real share = fs_keep(AT(own->weights) != 0.0, AT(own->weights) * AT(error));
+        const real share = fs_keep(AT(weights) != 0.0, AT(weights) * AT(error));
         sum += (share * share) * (share * share);
     }
     return __builtin_sqrt(__builtin_sqrt(total(sum) / (run->controlled ? run->controlled : 1)));
@@ -119,7 +121,17 @@ static double find_correction(fs_run *run, double t, double h) {
         own->factored_step = h;
     }
     fs_lu_solve(own->lu, own->correction);
-    return norm(run, own->correction);
+    return norm(run, own->weights, own->correction);
+}
+
+/* Allow each algebraic equation the residual that an error within the tolerance in its states would give. */
+static void weigh_rows(const fs_run *run) {
+    const fs_network *own = run->method;
+    fs_clear(own->row_weights, run->stride);
+    for (const int *entry = own->couplings; entry < own->couplings + 3 * own->coupling_count; entry += 3) {
+        own->row_weights[entry[1]] += fs_abs(own->linearised[entry[0]]) / own->weights[entry[2]];
+    }
+    EACH AT(own->row_weights) = fs_keep(AT(own->row_weights) > 0.0, 1.0 / AT(own->row_weights));
 }
 
 /* Return whether some residual is larger than the tolerance, and has hardly fallen. */
@@ -128,7 +140,7 @@ static int is_stale(const fs_run *run, double h) {
     real found = fs_all(0.0);
     EACH {
         const real size = magnitude(AT(own->residual));
-        const real share = size * AT(own->weights) * AT(own->differential) * h;
+        const real share = size * (AT(own->weights) * AT(own->differential) * h + AT(own->row_weights));
         found += fs_truth((share > 1.0) & (size > STALE * magnitude(AT(own->last_residual))));
     }
     return total(found) > 0;
@@ -195,6 +207,7 @@ static double begin_step(fs_run *run) {
         const real weight = AT(run->weights) * AT(own->strictness);
         AT(own->weights) = fs_select(AT(own->differential) != 0.0, weight, ALGEBRAIC_WEIGHT * weight);
     }
+    weigh_rows(run);
     if (!first_attempt) return FS_INFINITY;
     const double *at_end = own->slopes + 2 * run->stride;
     if (run->change != FS_JUMP) {
@@ -207,7 +220,7 @@ static double begin_step(fs_run *run) {
     fs_clear(own->trend, run->stride);
     own->outdated = 1;
     EACH AT(own->correction) = AT(own->differential) * (AT(own->slopes) - AT(at_end));
-    return JOLT / norm(run, own->correction);
+    return JOLT / norm(run, own->weights, own->correction);
 }
 
 /* Solve an implicit Euler step of length h, and set `slopes` to its mean slopes. Return whether that worked. */
@@ -227,11 +240,11 @@ static int solve_first_stage(fs_run *run, double h, double *slopes) {
 static double measure_error(fs_run *run) {
     fs_network *own = run->method;
     filter(run, own->correction, own->factored_step);
-    const double size = norm(run, own->correction);
+    const double size = norm(run, own->weights, own->correction);
     if (size <= 1) return size;
     /* One pass leaves a constant share of a transient, however long the step that has damped it. */
     filter(run, own->correction, own->factored_step);
-    return norm(run, own->correction);
+    return norm(run, own->weights, own->correction);
 }
 
 /* Take a step of the implicit Euler method, and return the norm of its error. It is infinite after a failure. */
@@ -269,12 +282,14 @@ static double check_midpoint(fs_run *run, double h) {
     fs_evaluate(run, run->rates, run->t + h / 2, middle, defect);
     run->evaluations++;
     EACH AT(defect) -= AT(own->differential) * (AT(run->y_new) - AT(run->y)) * (1 / h);
+    /* The Jacobian is that at the end. Across a kink it belittles the error of z, which the residuals still show. */
+    const double unmet = norm(run, own->row_weights, defect);
     fs_lu_solve(own->lu, defect);
     EACH {
         AT(run->dense) += 4.0 * AT(defect);
         AT(run->dense + run->stride) -= 4.0 * AT(defect);
     }
-    return norm(run, defect);
+    return fs_max(unmet, norm(run, own->weights, defect));
 }
 
 /* Take a step of order 2, and return the norm of its error. It is infinite after a failure. */

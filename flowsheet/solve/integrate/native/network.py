@@ -13,7 +13,7 @@ _SECONDS_PER_RTOL = 1000
 """What is quicker than this times the tolerance, by default 10 s, is damped instead of followed."""
 _LEAST_PARTS = 300
 """A short run is resolved into at least this many parts."""
-_SCRATCH = ("weights", "base", "residual", "last_residual", "correction", "last_move", "radius")
+_SCRATCH = ("weights", "row_weights", "base", "residual", "last_residual", "correction", "last_move", "radius")
 
 
 class Network:
@@ -35,6 +35,9 @@ class Network:
         strictness = run.vectors()
         strictness[:] = run.start.rtol / run.start.coarse_rtol
         run.split(strictness)[0][~run.start.coarse] = 1
+        rows = problem.jacobian.rows
+        columns = problem.jacobian.columns
+        entries = np.flatnonzero((rows >= problem.states + problem.integrals) & (columns < problem.states))
         run.struct.step = runtime.fs_network_step
         run.struct.interpolate = runtime.fs_network_interpolate
         run.struct.method = Struct(
@@ -44,7 +47,9 @@ class Network:
             resolution=_find_resolution(run),
             strictness=strictness,
             differential=differential,
-            linearised=np.zeros(problem.size + len(problem.jacobian.rows)),
+            linearised=np.zeros(problem.size + len(rows)),
+            coupling_count=len(entries),
+            couplings=np.column_stack([problem.size + entries, rows[entries], columns[entries]]).ravel(),
             slopes=run.vectors(3),
             trend=run.vectors(),
             next_trend=run.vectors(),
