@@ -27,6 +27,8 @@ error control asks for a shorter step, the implicit Euler method takes one of th
 #define JOLT 30.0
 /* In a step of more than this many resolutions, the dense output is checked against the equations. */
 #define LONG_STEP 10.0
+/* Long steps are few, so accuracy is cheap there. Their errors count in proportion to their length, up to this much. */
+#define MOST_RIGOUR 10.0
 
 /* A shorter step is of little help to a damped one, so that gets PATIENCE times as many iterations. */
 #define MOST_ITERATIONS 12
@@ -199,12 +201,13 @@ static void filter(fs_run *run, double *change, double h) {
 
 /* Take over the slopes and the trend of the step before, or begin afresh after a jump. Return the longest step that
 the jump suggests. */
-static double begin_step(fs_run *run) {
+static double begin_step(fs_run *run, double h) {
     fs_network *own = run->method;
     const int first_attempt = own->started != run->steps + 1;
     own->started = run->steps + 1;
+    const double rigour = own->resolution ? fs_max(fs_min(h / (LONG_STEP * own->resolution), MOST_RIGOUR), 1) : 1;
     EACH {
-        const real weight = AT(run->weights) * AT(own->strictness);
+        const real weight = AT(run->weights) * op_at_most(rigour * AT(own->strictness), fs_all(1.0));
         AT(own->weights) = fs_select(AT(own->differential) != 0.0, weight, ALGEBRAIC_WEIGHT * weight);
     }
     weigh_rows(run);
@@ -220,7 +223,7 @@ static double begin_step(fs_run *run) {
     fs_clear(own->trend, run->stride);
     own->outdated = 1;
     EACH AT(own->correction) = AT(own->differential) * (AT(own->slopes) - AT(at_end));
-    return JOLT / norm(run, own->weights, own->correction);
+    return JOLT * rigour / norm(run, own->weights, own->correction);
 }
 
 /* Solve an implicit Euler step of length h, and set `slopes` to its mean slopes. Return whether that worked. */
@@ -323,7 +326,7 @@ static void propose(fs_run *run, double h) {
 
 FS_EXPORT int fs_network_step(fs_run *run, double h) {
     fs_network *own = run->method;
-    const double longest = begin_step(run);
+    const double longest = begin_step(run, h);
     if (h > 2 * fs_max(longest, own->resolution)) {
         propose(run, longest);
         return 0;
