@@ -8,6 +8,7 @@ import numpy as np
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.io.spelling import is_flow
 from flowsheet.io.tables.cells import UNCOMPUTED, quoted
+from flowsheet.io.tables.headings import is_time
 from flowsheet.io.tables.table import Column, Table
 from flowsheet.typing import FloatArray
 
@@ -158,6 +159,8 @@ def _parse(table: Table, column: Column, text: str, mark: str, beside: list[Colu
             problem += "column's other cells too. Export the data again."
         elif wrong[0].startswith("="):
             problem = f"{UNCOMPUTED}, or {_leave_out(column)}."
+        elif is_time(column.name) and column is beside[0]:
+            problem = "is not a number. Correct it, or remove the row."
         elif wrong[0][0] in "<>≤≥":
             problem = "is not a number, but a limit. Say what it counts as with below_limit= (--below-limit)."
         else:
