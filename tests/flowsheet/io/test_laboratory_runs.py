@@ -135,3 +135,5 @@ def test_the_measured_records_as_they_were_saved(data, read):
     assert raw["Time"].iloc[-1] == pytest.approx(418.90124773979187)
     processed = fs.read_series(data / "measured" / "rtd-10mL-min-processed.csv", gaps="keep")
     assert 86400 * processed.index[-1] == pytest.approx(800.0527406693225)
+    curve = processed["E_exp_out (s-1)"].dropna()
+    assert 86400 * np.average(curve.index, weights=curve) == pytest.approx(119.29, rel=0.005)
