@@ -190,7 +190,7 @@ class Response:
         run = run_on(mesh)
         if mesh is not None and len(run.event_times):
             # The steps do not depend on the reported times, so the events fall where they did.
-            mesh = mesh.with_jumps(run.event_times)
+            mesh = mesh.with_jumps(run.event_times).graded_after(np.unique(run.event_times))
             run = run_on(mesh)
         rows = np.searchsorted(run.times, times)
         outputs = self._evaluate(times, run.x[rows], run.z[rows], inputs)

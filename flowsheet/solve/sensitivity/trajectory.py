@@ -14,6 +14,8 @@ from flowsheet.solve.sensitivity.steps import STAGE, Kick, Steps, Variations
 _FEWEST, _MOST = 150, 100_000
 _MOST_VALUES = 8_000_000
 """The most steps, multiplied by states. The run is kept at five times in each step: 320 MB."""
+_GRADING = 0.6 ** np.arange(-1.0, 14)
+"""The ends of the first steps after an event, in usual steps."""
 _ASIDE = 1e-5
 """The share of a step by which the run is read before a jump, and after it."""
 _CLOSE = 1e-7
@@ -48,6 +50,18 @@ class Mesh:
         is_apart = np.searchsorted(jumps, self.nodes - width) == np.searchsorted(jumps, self.nodes + width)
         is_apart[[0, -1]] = True
         return Mesh(np.union1d(self.nodes[is_apart], jumps), self.reports, jumps)
+
+    def graded_after(self, times: np.ndarray) -> "Mesh":
+        """Return the mesh with short steps after some times. A jump of the derivatives sets off a fast transient."""
+        span = np.ptp(self.nodes)
+        offsets = np.tile(span / _FEWEST * _GRADING, len(times))
+        added = np.repeat(times, len(_GRADING)) + offsets
+        after = np.minimum(np.searchsorted(self.nodes, added), len(self.nodes) - 1)
+        added = added[np.minimum(added - self.nodes[after - 1], self.nodes[after] - added) > 0.2 * offsets]
+        added = np.unique(added)
+        return Mesh(
+            np.union1d(self.nodes, added[np.diff(added, prepend=-np.inf) > _CLOSE * span]), self.reports, self.jumps
+        )
 
     @property
     def past_jumps(self) -> np.ndarray:
@@ -144,7 +158,8 @@ def trajectory_sensitivity(
     # The method is of second order, so the halves are off by a third of the difference.
     outputs, integrals = ((half[part] - whole[part]) / 3 for part in (0, 1))
     bends = np.maximum(_bends(half[2]), _bends(run.x[np.append(0, rows[:, [1, 3]])]))
-    bends[[node for node in kicks if node < len(bends)]] = 0
+    kicked = np.array([node for node in kicks if node + 1 < len(bends)], dtype=int)
+    bends[kicked] = bends[kicked + 1]
     return Estimate(half[0] + outputs, half[1] + integrals, np.abs(outputs), np.abs(integrals), bends)
 
 

@@ -20,7 +20,7 @@ class Blower(fs.Component):
 
     input = fs.Input(0.0, "g/m3")
     high = fs.Parameter(10.0, "g/m3")
-    low = fs.Parameter(8.0, "g/m3")
+    low = fs.Parameter(3.0, "g/m3")
     strength = fs.Parameter(200.0, "1/d")
     on = fs.Discrete(0)
     output = fs.Variable("1/d")
@@ -47,7 +47,7 @@ def random_plant(seed):
     plant.connect(feed, *tanks, split, plant.add("out", Sink()))
     plant.connect(split.side, tanks[0])
     plant.connect(plant.add("spare", Influent(0, {"S_S": 500, "S_ALK": 7})), tanks[0])
-    plant.connect("last.c.S_NH", plant.add("blower", Blower(high=rng.uniform(9, 11))), "last.kla")
+    plant.connect("last.c.S_NH", plant.add("blower", Blower(high=rng.uniform(11, 14))), "last.kla")
     if seed % 2:
         plant.connect(plant.add("timer", Timer([0, rng.uniform(0.01, 0.03)], [150, 0], period=0.13)), "timed.kla")
     return plant.compile()
