@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flowsheet.assemble.readout import Readout
+from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator, call
 from flowsheet.declare.values import Domain
@@ -15,6 +16,7 @@ from flowsheet.errors import FlowsheetError
 from flowsheet.results.reader import Reader, trace_function
 from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
 from flowsheet.solve.repeat import repeat, row_at
+from flowsheet.solve.trace import find_unwatched, trace
 from flowsheet.typing import Expr, FloatArray, IndexArray, QuantityLike
 
 Window = tuple[QuantityLike, QuantityLike] | None
@@ -52,7 +54,11 @@ def integrate_over(
         return np.zeros(len(integrals)), Samples.merge([start, row_at(system, run, window[1])])
     again = repeat(system, run, start, np.array(window), integrals)
     assert again.integrals is not None
-    return again.integrals, again.samples
+    totals = again.integrals.copy()
+    if len(rows := np.flatnonzero(find_unwatched(system, run, values))):
+        parts = trace(system, run, values[rows] if isinstance(values, Readout) else rows_of(values, rows), window)
+        totals[rows] = sum(np.diff(times) @ (course[1:] + course[:-1]) / 2 for times, course in parts)
+    return totals, again.samples
 
 
 class _TableReader(Reader):

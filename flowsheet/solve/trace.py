@@ -8,16 +8,18 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 
+import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.readout import Readout
+from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.errors import warn
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.base import RESOLUTION
 from flowsheet.solve.integrate.schedule import Schedule, sloped_slots
-from flowsheet.solve.integrate.switches import find_switches
+from flowsheet.solve.integrate.switches import COMPARISONS, ROUNDINGS, find_switches
 from flowsheet.solve.integrate.trajectory import Samples, Trajectory
 from flowsheet.solve.repeat import repeat, row_at
 from flowsheet.typing import BoolArray, FloatArray
@@ -54,7 +56,7 @@ _MOST_FIRST_TIMES = 16_384
 
 
 def trace(
-    system: System, run: Trajectory, readout: Readout, window: tuple[float, float], focus: Focus | None = None
+    system: System, run: Trajectory, readout: Readout | ca.SX, window: tuple[float, float], focus: Focus | None = None
 ) -> Iterator[tuple[FloatArray, FloatArray]]:
     """Yield times and the values at them, stretch by stretch. Each begins with the last row of the one before."""
     evaluator = Evaluator(system, readout)
@@ -66,10 +68,10 @@ def trace(
     jumps = np.union1d(course.jumps, _flips(system, readout, course))
     corners = np.union1d(course.breakpoints, jumps)
     grid = _first_grid(corners, jumps, float(run.stats.get("steps", 0)) * np.ptp(window) / np.ptp(run.times))
-    most_rows = max(_MOST_NUMBERS // (1 + run.x.shape[1] + run.z.shape[1] + len(readout)), 16 * _ROOM)
+    most_rows = max(_MOST_NUMBERS // (1 + run.x.shape[1] + run.z.shape[1] + evaluator.size), 16 * _ROOM)
     count = math.ceil(len(grid) / min(most_rows / _ROOM, _MOST_FIRST_TIMES))
     ends = np.linspace(0, len(grid) - 1, count + 1).astype(int)
-    sizes = np.full(len(readout), _LEAST_SIZE)
+    sizes = np.full(evaluator.size, _LEAST_SIZE)
     doubt = 0.0
     for first, last in itertools.pairwise(ends):
         stretch = _Stretch(system, run, evaluator, start, grid[first : last + 1], corners, most_rows)
@@ -80,12 +82,41 @@ def trace(
         warn(f"Some values change too quickly to be followed, and may be off by {doubt:.0%}. Judge a shorter part.")
 
 
-def _flips(system: System, readout: Readout, course: PiecewiseInputs) -> FloatArray:
+def find_unwatched(system: System, run: Trajectory, readout: Readout | ca.SX) -> BoolArray:
+    """Return which values hold a comparison or a rounding that moves, and that is no part of the equations.
+
+    A solver may step over both of its flips, and so leave a window out of an integral.
+    """
+    if system.by_kind and isinstance(readout, Readout):
+        return np.zeros(len(readout), dtype=bool)
+    symbols = system.symbols
+    values = _symbolic(system, readout)
+    sloped = np.array([slot for slot, signal in run.inputs.signals.items() if not signal.held], dtype=int)
+    continuous = rows_of(symbols.x, np.flatnonzero(~system.discrete))
+    moving = ca.vertcat(symbols.t, continuous, symbols.z, rows_of(symbols.p, sloped))
+
+    def hashes(expressions: ca.SX) -> set[int]:
+        function = ca.Function("searched", symbols.inputs, [ca.densify(expressions)])
+        nodes = [node for node in function.instructions_sx().elements() if node.op() in COMPARISONS | ROUNDINGS]
+        moves = ca.which_depends(ca.vertcat(*nodes), moving, 1, True) if nodes else []
+        return {node.element_hash() for node in itertools.compress(nodes, moves)}
+
+    watched = system.cached(("watched", sloped.tobytes()), lambda: hashes(ca.vertcat(symbols.ode, symbols.alg)))
+    if hashes(values) <= watched:
+        return np.zeros(values.numel(), dtype=bool)
+    return np.array([not hashes(value) <= watched for value in values.elements()])
+
+
+def _symbolic(system: System, readout: Readout | ca.SX) -> ca.SX:
+    return system.symbolic(readout) if isinstance(readout, Readout) else readout
+
+
+def _flips(system: System, readout: Readout | ca.SX, course: PiecewiseInputs) -> FloatArray:
     """Return when comparisons on the time or the inputs flip, in the values or in the equations."""
     if system.by_kind:
         return np.empty(0)
     symbols = system.symbols
-    switches = find_switches(system, system.symbolic(Readout.join([readout, system.rates, system.residuals])))
+    switches = find_switches(system, ca.vertcat(_symbolic(system, readout), symbols.ode, symbols.alg))
     scheduled = switches[~switches.reading(symbols.x) & ~switches.reading(symbols.z)]
     return Schedule(symbols.t, symbols.p, scheduled, sloped_slots(course)).flips(course)
 

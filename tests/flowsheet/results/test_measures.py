@@ -50,6 +50,14 @@ def test_means_are_the_solvers_integrals(swing, method):
     assert result.measure(lambda r: r.integral(r.time * r["u.x"])) == pytest.approx(-1.5 / math.pi, rel=1e-6)
 
 
+@METHODS
+def test_an_integral_counts_a_window_that_no_equation_has(swing, method):
+    result = swing.simulate([0, 3], rtol=1e-9, method=method)
+    assert result.integral("u.blip") == pytest.approx(3e-4, rel=1e-3)
+    brief = result.measure(lambda r: [r.integral(r["u.x"] > 0.9999), r.integral(ca.fabs(r.time - 1.1) < 1e-4)])
+    assert brief.tolist() == pytest.approx([3 * math.acos(0.9999) / math.pi, 2e-4], rel=1e-3)
+
+
 def test_a_long_run_is_traced_in_stretches(swing, monkeypatch):
     monkeypatch.setattr(trace, "_MOST_NUMBERS", 4000)
     result = swing.simulate([0, 3], rtol=1e-9)
