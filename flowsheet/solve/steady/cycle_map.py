@@ -28,9 +28,11 @@ from flowsheet.solve.sensitivity.point import factorised
 from flowsheet.solve.steady.saltation import OFFSETS, saltation
 from flowsheet.typing import BoolArray, FloatArray
 
-_STEPS = 16
-"""The steps of the linearised equations over one period. Slow modes, which matter most, need no more."""
-_STEPS_WITH_EVENTS = 48
+_STEP = 1 / 48
+_FEWEST_STEPS = 8
+_MOST_STEPS = 16
+"""The linearised equations take steps of this many days, within these numbers a period. Slow modes need no more."""
+_STEPS_WITH_EVENTS = 96
 """The further steps that are shared out among the stretches between events, so that a short phase has its own."""
 _SAMPLES_WITH_EVENTS = 1024
 """Such a plant is searched for corners at this many times. A step across one would get the slow modes wrong."""
@@ -74,9 +76,10 @@ class CycleMap:
         self.rtol = rtol
         self._method = _method_for(system)
         self.counts: Counter[str] = Counter()
-        nodes = np.linspace(origin, origin + period, _STEPS + 1)
+        steps = min(max(round(period / _STEP), _FEWEST_STEPS), _MOST_STEPS)
+        nodes = np.linspace(origin, origin + period, steps + 1)
         jumps = PiecewiseInputs(system, inputs, origin, origin + period).jumps
-        jumps = jumps[np.abs(jumps[:, None] - nodes).min(axis=1) > 1e-3 * period / _STEPS]
+        jumps = jumps[np.abs(jumps[:, None] - nodes).min(axis=1) > 1e-3 * period / steps]
         self._nodes = np.union1d(nodes, jumps) if len(jumps) <= _MOST_JUMPS else nodes
         self._times = np.concatenate([nodes[:1], (self._nodes[1:] + self._nodes[:-1]) / 2, nodes[-1:]])
         if system.events:
