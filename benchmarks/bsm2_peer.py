@@ -13,7 +13,7 @@ from bsm2_python.bsm2_ol import BSM2OL
 
 MINUTE = 1 / 1440
 SETTLING_DAYS = 200
-"""Ten times the digester's retention time, which is the slowest in the plant."""
+"""Ten times the digester's retention time. A cold plant that wastes little is then within 0.4% of its rest."""
 
 
 def speed(task):
@@ -29,7 +29,7 @@ def speed(task):
 
 
 def steady(task):
-    """Return some values after a long run on a constant influent. They do not depend on the step."""
+    """Return some values after a long run on a constant influent."""
     species = task["species"]
     row = [*species, 0.75 * sum(species[2:7]), task["flow"], task["temperature"], 0, 0, 0, 0, 0]
     plant = BSM2OL(np.array([[0, *row], [SETTLING_DAYS + 1, *row]], dtype=float), timestep=1 / 48, tempmodel=True)

@@ -58,6 +58,7 @@ class Medium(Part):
     _reserved = (*Part._reserved, "species", "gases", "composites", "oxygen", "rates", "index", "flow", "c", "load")
     _unbound: "Medium | None" = None
     _cached: Kinetics | None = None
+    _cached_composites: list[str] | None = None
 
     def processes(self, c: Local) -> Iterable[Process]:
         """Yield each row of the process matrix.
@@ -244,8 +245,12 @@ class Medium(Part):
     @property
     def composites(self) -> list[str]:
         """The names of the composites that some species adds to."""
-        species = self.species
-        return [name for name in self._sums if name not in species and not self.weights(name).is_zero()]
+        names = self._cached_composites
+        if names is None:
+            species = self.species
+            names = [name for name in self._sums if name not in species and not self.weights(name).is_zero()]
+            self._cached_composites = names if self._unbound else None
+        return list(names)
 
     def composite(self, name: str, c: Cells, *, raw: bool = False) -> Any:
         """Return a composite of a concentration vector, or of each row of cells by species.

@@ -25,6 +25,18 @@ _ROUNDED_TIME = 1e-5
 _RTOL = 1e-4
 """The indices are means over a year, which this tolerance gives to four digits."""
 
+_USES = ("aeration", "pumping", "mixing", "heating")
+_GASES = ("methane", "carbon_dioxide", "hydrogen")
+_AVERAGED = tuple(dict.fromkeys(["S_NH", "S_NO", "TKN", *LIMITS, *SPECIES, "temperature"]))
+_READ = (
+    *(f"effluent.inlet.{name}" for name in ("flow", *_AVERAGED)),
+    *(f"{port}.load.{name}" for port in ("effluent.inlet", "feed.outlet") for name in POLLUTION_WEIGHTS),
+    *(f"energy.{name}" for name in (*_USES, "heat", "net_electricity")),
+    *(f"digester.{name}" for name in (*_GASES, "gas_flow")),
+    "cake.inlet.load.TSS",
+)
+"""The names that the figures come from, apart from the doses of carbon."""
+
 _Rows: TypeAlias = dict[str, tuple[float, str]]
 
 
@@ -120,16 +132,15 @@ def run(
     feed = read_influent(influent)
     model = build(control).compile()
     times = np.arange(round(fs.magnitude(days, "d", "days") * _SAMPLES_PER_DAY) + 1) / _SAMPLES_PER_DAY
-    start = _open_loop_start(model, parameters or {})
+    start = _steady_start(model if control is None else build().compile(), model, parameters or {})
     return model.simulate(times, start, {"feed": feed, **(parameters or {})}, rtol=_RTOL)
 
 
-def _open_loop_start(model: fs.Model, parameters: fs.Overrides) -> dict[str, float]:
+def _steady_start(open_loop: fs.Model, model: fs.Model, parameters: fs.Overrides) -> dict[str, float]:
     """Return the open loop's steady state, for the states that a model shares with it.
 
     A strategy that switches has no steady state, and a schedule that is held at day 0 may wash out the nitrifiers.
     """
-    open_loop = build().compile()
     steady = open_loop.steady_state()
     constants = {
         name: value
@@ -138,7 +149,7 @@ def _open_loop_start(model: fs.Model, parameters: fs.Overrides) -> dict[str, flo
     }
     if constants:
         steady = open_loop.steady_state(constants)
-    return {name: steady[name] for name in set(open_loop.states) & set(model.states)}
+    return dict(steady[sorted(set(open_loop.states) & set(model.states))].items())
 
 
 def evaluate(result: fs.Result | fs.SteadyState, *, between: tuple[float, float] = JUDGED) -> pd.Series:
@@ -203,9 +214,14 @@ class _Samples:
                     f"The benchmark samples every 15 minutes, but the run has no day {wanted[missed][0]:g}. Report at "
                     "np.arange(609 * 96 + 1) / 96, or give the days to judge as between=(first, last)."
                 )
+        self.dosed, self.undosed = _carbon_loads(result)
+        # Each reading evaluates the plant at every reported time, so all names are read at once.
+        names = list(dict.fromkeys([*_READ, *self.dosed, *self.undosed]))
+        table = pd.DataFrame(result[names]) if isinstance(result, fs.Result) else result[names].to_frame().T
+        self.table = table.iloc[self.rows[:-1]]
 
     def __getitem__(self, name: str) -> fs.FloatArray:
-        return np.atleast_1d(np.asarray(self.result[name], dtype=float))[self.rows[:-1]]
+        return np.asarray(self.table[name], dtype=float)
 
     def mean(self, name: str) -> float:
         return float(self[name].mean())
@@ -221,31 +237,27 @@ class _Samples:
         return float(total[self.rows[-1]] - total[self.rows[0]]) / 1000 / self.days
 
 
-def _carbon(samples: _Samples) -> float:
-    """Return the COD that is dosed, in kg/d: by each `Dosing`, and by each source of water but the feed."""
-    result = samples.result
-    added = 0.0
-    for unit in (name.removesuffix(".outlet.flow") for name in result if name.endswith(".outlet.flow")):
-        if f"{unit}.dose" in result:
-            added += samples.mean(f"{unit}.outlet.load.COD") - samples.mean(f"{unit}.inlet.load.COD")
-        elif unit != "feed" and f"{unit}.concentrations" in result:
-            added += samples.mean(f"{unit}.outlet.load.COD")
-    return added / 1000
+def _carbon_loads(result: fs.Result | fs.SteadyState) -> tuple[list[str], list[str]]:
+    """Return the COD loads after and before dosing: of each `Dosing`, and of each source of water but the feed."""
+    units = [name.removesuffix(".outlet.flow") for name in result if name.endswith(".outlet.flow")]
+    dosing = [unit for unit in units if f"{unit}.dose" in result]
+    sources = [unit for unit in units if unit != "feed" and f"{unit}.concentrations" in result]
+    return [f"{unit}.outlet.load.COD" for unit in dosing + sources], [f"{unit}.inlet.load.COD" for unit in dosing]
 
 
 def _costs(samples: _Samples) -> _Rows:
     """Return the operating cost index, its parts, and the gas."""
-    energy = {name: samples.mean(f"energy.{name}") for name in ("aeration", "pumping", "mixing", "heating")}
+    energy = {name: samples.mean(f"energy.{name}") for name in _USES}
     # The published figures leave out the change in the digester's solids.
     sludge = samples.mean("cake.inlet.load.TSS") / 1000 + samples.solids_gained(lambda unit: unit != "digester")
-    carbon = _carbon(samples)
+    carbon = (sum(map(samples.mean, samples.dosed)) - sum(map(samples.mean, samples.undosed))) / 1000
     bought_heat = max(0.0, energy["heating"] - samples.mean("energy.heat"))
     return {
         "OCI": (samples.mean("energy.net_electricity") + 3 * sludge + 3 * carbon + bought_heat, "-"),
         **{name: (value, "kWh/d") for name, value in energy.items()},
         "sludge": (sludge, "kg/d"),
         "carbon": (carbon, "kg/d"),
-        **{name: (samples.mean(f"digester.{name}"), "kg/d") for name in ("methane", "carbon_dioxide", "hydrogen")},
+        **{name: (samples.mean(f"digester.{name}"), "kg/d") for name in _GASES},
         "gas_flow": (samples.mean("digester.gas_flow"), "m3/d"),
     }
 
@@ -255,10 +267,8 @@ def _effluent(samples: _Samples) -> _Rows:
     port = "effluent.inlet"
     flow = samples[f"{port}.flow"]
     rows = {"flow": (float(flow.mean()), "m3/d")}
-    table = samples.result[port]
-    for name in dict.fromkeys(["S_NH", "S_NO", "TKN", *LIMITS, *table.keys()]):
-        values = np.atleast_1d(np.asarray(table[name]))[samples.rows[:-1]]
-        rows.setdefault(name, (float(flow @ values / flow.sum()), samples.result.unit(f"{port}.{name}")))
+    for name in _AVERAGED:
+        rows[name] = float(flow @ samples[f"{port}.{name}"] / flow.sum()), samples.result.unit(f"{port}.{name}")
     for name, limit in LIMITS.items():
         values = samples[f"{port}.{name}"]
         above = values > limit
