@@ -18,6 +18,7 @@ from components.sewer.laterals import FreeDischarge
 from components.sewer.manhole import Manhole
 from components.sewer.nodes import Junction, StorageUnit
 from components.sewer.outfall import Outfall
+from components.sewer.pump import Pump
 from components.sewer.rating import DummyLink
 
 
@@ -72,14 +73,21 @@ class Builder:
         self._cell_length = cell_length
         self._outlet = outlet
         self._evaporation = None if site.evaporation is None else scale(site.evaporation, 1e-3)
-        self._starts = dict.fromkeys(site.network.medium.species, 0.0)
-        self._starts |= split_into_species((pollutant, pollutant.start) for pollutant in site.pollutants.values())
+        self._starts = self._split_start({})
         self._leaving = defaultdict[Node, list[Link]](list)
         self._arriving = defaultdict[Node, list[Link]](list)
         for link in links.values():
             self._leaving[link.start].append(link)
             self._arriving[link.end].append(link)
         self._ports: dict[Link, Iterator[str]] = {}
+
+    def _split_start(self, saved: Mapping[str, float]) -> dict[str, float]:
+        """Return the concentrations of the species at the start: from those `saved`, or else the file's own."""
+        amounts = ((pollutant, saved.get(key, pollutant.start)) for key, pollutant in self._site.pollutants.items())
+        return dict.fromkeys(self._site.network.medium.species, 0.0) | split_into_species(amounts)
+
+    def _start_of(self, node: Node) -> dict[str, float]:
+        return self._split_start(node.saved) if node.saved else self._starts
 
     def add(self) -> None:
         """Add all nodes, and then all links."""
@@ -150,7 +158,7 @@ class Builder:
         elif lumped or node.ponded_area or key in self._withdrawals or is_treated(site.file, key):
             unit = self._junction(key, node, leaving)
         else:
-            mass = {name: c * node.depth for name, c in self._starts.items()}
+            mass = {name: c * node.depth for name, c in self._start_of(node).items()}
             rim = self.rim(node) + node.surcharge
             unit = Manhole(self._routing.shaft, node.invert, rim or None, node.depth, outlets=count, mass=mass)
         site.nodes[key] = site.add("node", node.line.name, unit)
@@ -173,7 +181,7 @@ class Builder:
             "height": self.rim(node),
             "initial_depth": node.depth,
             "surcharge_depth": node.surcharge,
-            "initial": self._starts,
+            "initial": self._start_of(node),
             "withdrawal": self._withdrawals.get(key),
         }
 
@@ -184,7 +192,7 @@ class Builder:
         conduits = [link for link in leaving if isinstance(link, Conduit) and link.height]
         if routing.dynamic:
             values["bench"] = self._crown(node)
-            if not node.depth:
+            if not node.depth and node.saved is None:
                 values["initial_depth"] = self._depth_of_initial_flows(node)
         elif conduits and routing.method == "kinematic":
             # What the conduit cannot take floods at once.
@@ -221,6 +229,12 @@ class Builder:
         site = self._site
         falls_out = self._falls_out(link.end)
         unit = self._make_link(link, falls_out)
+        if link.setting not in (None, 1) and not _is_pipe(link):
+            # A pump that stood waits for its start depth. Any other setting holds until a rule changes it.
+            stands = isinstance(unit, Pump) and not link.setting
+            unit = unit.replace(initially_on=False) if stands else unit.replace(setting=link.setting)
+        elif link.setting and isinstance(unit, Pump):
+            unit = unit.replace(initially_on=True)
         if link not in self._ports:
             raise fs.FlowsheetError("")  # The node's own fault is noted.
         for barrel in range(_count_units(link)):
@@ -244,7 +258,9 @@ class Builder:
             return make_structure(file, link, gate, routing.dynamic, self.rim(link.start))
         check_slope(file, link, routing)
         if link.resolved:
-            return make_pipe(file, link, routing, self._cell_length, falls_out).replace(initial=self._starts)
+            return make_pipe(file, link, routing, self._cell_length, falls_out).replace(
+                initial=self._start_of(link.start)
+            )
         if link.shape.kind == "DUMMY":
             return DummyLink(max_flow=link.max_flow or None)
         if routing.method == "steady" and not link.start.is_storage:

@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 import flowsheet as fs
+from components.io.swmm.culverts import Culvert, tabulate_inlet
 from components.io.swmm.file import InputFile
 from components.io.swmm.links import Conduit
 from components.io.swmm.options import Routing
@@ -51,6 +52,7 @@ def can_resolve(conduit: Conduit, evaporates: bool) -> bool:
         or any(conduit.losses)
         or conduit.seepage
         or conduit.max_flow
+        or conduit.culvert
         or conduit.start.is_outfall
         or abs(conduit.fall) > conduit.length
         or (evaporates and section is not None and not section.closed)
@@ -125,7 +127,10 @@ def make_link(
         # A junction hands on all that reaches it, however high the conduit begins.
         values["inlet_offset"] = conduit.offsets[0] if conduit.start.is_storage else 0.0
         values |= {"hydraulics": "kinematic", "slope": conduit.uniform_slope(routing.least_slope)}
-    return SewerLink(
+    if conduit.culvert:
+        shape = conduit.shape.section or Circle(conduit.height)
+        values["inlet_control"] = tabulate_inlet(conduit.culvert, shape, conduit.fall / conduit.length)
+    return (Culvert if conduit.culvert else SewerLink)(
         length=conduit.length,
         manning=conduit.manning,
         outlet_offset=conduit.offsets[1],

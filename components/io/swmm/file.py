@@ -16,7 +16,7 @@ from components.io.swmm.lines import Line, find_section, fold, read_text, split_
 
 FOOT = 0.3048
 _GALLON = 0.003785411784
-_FLOWS = {
+FLOWS = {
     "CFS": FOOT**3 * 86400,
     "GPM": _GALLON * 1440,
     "MGD": _GALLON * 1e6,
@@ -70,9 +70,9 @@ class InputFile:
         for line in split_lines(path, read_text(path, encoding), self._faults):
             self.sections[line.section].append(line)
         self.options = {line.key(): line for line in self.sections["OPTIONS"] if len(line.words) > 1}
-        units = self.option("FLOW_UNITS", _FLOWS)
+        units = self.option("FLOW_UNITS", FLOWS)
         self.metric = units in ("CMS", "LPS", "MLD")
-        self.flow = _FLOWS[units]
+        self.flow = FLOWS[units]
         self.length = 1.0 if self.metric else FOOT
         self.rain_depth = 0.001 if self.metric else FOOT / 12
         self.land_area = 1e4 if self.metric else 43560 * FOOT**2
@@ -161,8 +161,13 @@ class InputFile:
             raise user.fault(f"[{section}] has no {name!r}. Add it, or correct the name.")
         return lines
 
-    def read_beside(self, line: Line, place: int) -> list[Line]:
-        """Return the lines of the data file that a line names at a place.
+    def find_used_file(self, kind: str) -> Line | None:
+        """Return the line of [FILES] that says to use a file of some kind, such as "HOTSTART"."""
+        lines = (line for line in reversed(self.used("FILES")) if line.has(2) and line.key() == "USE")
+        return next((line for line in lines if line.key(1).startswith(kind)), None)
+
+    def find_beside(self, line: Line, place: int) -> Path:
+        """Return the data file that a line names at a place.
 
         A relative path counts from the folder of the input file. A path that does not exist, as one from another
         computer, is looked for by its last part in that folder, in any case.
@@ -170,13 +175,19 @@ class InputFile:
         written = line.word(place)
         folder = self.path.parent
         path = folder / written.replace("\\", "/")
+        if _is_file(path):
+            return path
+        last = PureWindowsPath(written).name.lower()
+        matches = sorted(each for each in folder.iterdir() if each.name.lower() == last and each.is_file())
+        if not matches:
+            choice = ', or go without it by ignore=["FILES"]' * (line.section == "FILES")
+            raise line.fault(f"there is no file {written!r}. Put it beside {self.path.name}{choice}.")
+        return matches[0]
+
+    def read_beside(self, line: Line, place: int) -> list[Line]:
+        """Return the lines of the data file that a line names at a place."""
+        path = self.find_beside(line, place)
         with line.blamed():
-            if not _is_file(path):
-                last = PureWindowsPath(written).name.lower()
-                matches = sorted(each for each in folder.iterdir() if each.name.lower() == last and each.is_file())
-                if not matches:
-                    raise fs.FlowsheetError(f"there is no file {written!r}. Put it beside {self.path.name}.")
-                path = matches[0]
             return split_lines(path, read_text(path, self.encoding), self._faults, line.section)
 
     @contextlib.contextmanager

@@ -143,13 +143,18 @@ def find_section(title: object) -> str | None:
     return min(fitting, key=len) if fitting and len(name) > 2 else None
 
 
-def read_text(path: Path, encoding: str | None) -> str:
-    """Return the text of a file. Bytes that are not UTF-8 stay as lone surrogates if no encoding is given."""
+def read_bytes(path: Path) -> bytes:
+    """Return the contents of a file, or raise `FlowsheetError`."""
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise fs.FlowsheetError(f"{path} cannot be read: {reason}. Check the path.") from None
+
+
+def read_text(path: Path, encoding: str | None) -> str:
+    """Return the text of a file. Bytes that are not UTF-8 stay as lone surrogates if no encoding is given."""
+    data = read_bytes(path)
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import flowsheet as fs
+from components.io.swmm.culverts import CODES
 from components.io.swmm.file import FOOT, InputFile
 from components.io.swmm.lines import Line
 from components.io.swmm.nodes import Node
@@ -24,7 +25,7 @@ class Link:
     """A pump, an orifice, a weir or an outlet, and the base of a conduit. Lengths are in m.
 
     `offsets` are the heights of its ends above the floors of its nodes, and `height` is that of its opening. `cross`
-    is its line in [XSECTIONS].
+    is its line in [XSECTIONS], and `setting` the one that a hot-start file gives it.
     """
 
     line: Line
@@ -34,11 +35,15 @@ class Link:
     height: float = 0.0
     flap: bool = False
     cross: Line | None = None
+    setting: float | None = None
 
 
 @dataclass(eq=False, kw_only=True)
 class Conduit(Link):
-    """A conduit, which is to be a `resolved` pipe or a lumped link. Flows are in m3/d, and `seepage` in m/d."""
+    """A conduit, which is to be a `resolved` pipe or a lumped link. Flows are in m3/d, and `seepage` in m/d.
+
+    `culvert` is SWMM's code for its inlet, or 0.
+    """
 
     shape: Shape
     length: float
@@ -48,6 +53,7 @@ class Conduit(Link):
     max_flow: float
     losses: tuple[float, ...]
     seepage: float
+    culvert: int
     resolved: bool
 
     @property
@@ -161,8 +167,7 @@ class LinkReader:
         barrels = 1 if surveyed else int(cross.value(6, 1.0))
         if not 1 <= barrels <= _MOST_BARRELS:
             raise cross.fault(f"its barrels must be a whole number from 1 to {_MOST_BARRELS}.")
-        if not surveyed and self._dynamic and cross.value(7, 0.0) >= 1:
-            file.unsupported(cross, "inlet control as a culvert")
+        culvert = 0 if surveyed or not self._dynamic or file.ignores("XSECTIONS") else int(cross.value(7, 0.0))
         loss = self._losses.get(line.key())
         values = [0.0] * 4
         if loss is not None and not file.ignores("LOSSES"):
@@ -183,5 +188,6 @@ class LinkReader:
             max_flow=0.0 if file.ignores("CONDUITS") else max(line.value(8, 0.0), 0) * file.flow,
             losses=tuple(values[:3]),
             seepage=values[3] * file.rain_depth * 24,
+            culvert=culvert if culvert in CODES else 0,
             resolved=resolved,
         )

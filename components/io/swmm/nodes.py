@@ -23,7 +23,8 @@ class Node:
     """A junction, an outfall, a storage unit or a divider.
 
     `depth` is that at the start, and `height` that of the rim. `kind` is the type of an outfall or a divider. `values`
-    are the arguments that the component of a storage unit or a divider takes beside those of a junction.
+    are the arguments that the component of a storage unit or a divider takes beside those of a junction. `saved` has
+    the concentration of each pollutant in a hot-start file.
     """
 
     line: Line
@@ -36,6 +37,7 @@ class Node:
     level: float | pd.Series | None = None
     flap: bool = False
     values: dict[str, object] = field(default_factory=dict)
+    saved: dict[str, float] | None = None
 
     @property
     def is_outfall(self) -> bool:

@@ -74,9 +74,6 @@ def check_options(file: InputFile) -> None:
             file.note(line, "SWMM 5.2 has no such option, so it is not used. Correct its name, or remove it.")
         elif (key, line.key(1)) in (("IGNORE_ROUTING", "YES"), ("FLOW_ROUTING", "NONE")) and file.sections["CONDUITS"]:
             file.note(line, "SWMM would route no water. Here the network is routed all the same.")
-    for line in file.sections["FILES"]:
-        if line.key() == "USE" and len(line.words) > 2 and line.key(1).startswith(("HOTSTART", "INFLOWS")):
-            file.unsupported(line, line.word(1))
     for line in file.sections["INLET_USAGE"]:
         file.unsupported(line, "a street inlet")
     for line in file.used("EVENTS"):

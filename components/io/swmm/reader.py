@@ -11,9 +11,11 @@ from components.io.swmm.chapter import NetworkChapter
 from components.io.swmm.conduits import can_resolve
 from components.io.swmm.controls import Controls, find_switched_conduits
 from components.io.swmm.file import InputFile
+from components.io.swmm.hotstart import apply_hot_start
 from components.io.swmm.hydrology import add_hydrology, read_evaporation
 from components.io.swmm.hydrology.overflows import report_overflows
 from components.io.swmm.inflows import Inflows
+from components.io.swmm.interface import add_interface_inflows
 from components.io.swmm.lines import fold
 from components.io.swmm.links import Conduit, LinkReader
 from components.io.swmm.nodes import Node, read_nodes
@@ -46,7 +48,7 @@ def read_swmm(
     """Read an EPA SWMM 5 input file as a flowsheet, in metres and in days from the start of the file's run.
 
     Nodes are the units `node_<name>`, links of every kind `link_<name>`, and subcatchments `catchment_<name>`. Inflows
-    are `dwf_`, `inflow_` or `mass_`, and then the name of their node.
+    are `dwf_`, `inflow_`, `mass_` or `interface_`, and then the name of their node.
 
     Parameters
     ----------
@@ -126,6 +128,8 @@ def read_swmm(
 
     nodes = read_nodes(file, site.evaporation)
     links = LinkReader(file, nodes, resolved, routing.dynamic).read()
+    with file.checking():
+        apply_hot_start(file, nodes, links)
     for link in links.values():
         if isinstance(link, Conduit) and link.resolved:
             link.resolved = can_resolve(link, site.evaporation is not None)
@@ -136,6 +140,8 @@ def read_swmm(
     )
     builder.add()
     inflows.add()
+    with file.checking():
+        add_interface_inflows(site)
     with file.checking():
         add_hydrology(site)
     builder.drain_onto_catchments()

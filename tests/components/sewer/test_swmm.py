@@ -248,19 +248,19 @@ def test_a_network_feeds_a_plant_in_a_medium_of_the_user(write):
 
 
 def test_all_that_is_unsupported_is_named_at_once_and_can_be_let_go(write):
-    extra = "[PUMPS]\nP1 A C * ON\n[SUBCATCHMENTS]\nS1 G A 5\n[LOSSES]\nMain 0.5 0 0 YES\n[FILES]\nUSE HOTSTART a\n"
+    extra = "[PUMPS]\nP1 A C * ON\n[SUBCATCHMENTS]\nS1 G A 5\n[LOSSES]\nMain 0.5 0 0 YES\n[INLET_USAGE]\nA Grate C\n"
     with pytest.raises(fs.FlowsheetError) as caught:
         read_swmm(write(TOWN + extra))
-    for words in ("(HOTSTART, line", "ignore=["):
+    for words in ("(a street inlet, line", "ignore=["):
         assert words in str(caught.value)
-    network = read_swmm(write(TOWN + extra), ignore=["pumps", "SUBCATCHMENTS", "LOSSES", "FILES"])
+    network = read_swmm(write(TOWN + extra), ignore=["pumps", "SUBCATCHMENTS", "LOSSES", "INLET_USAGE"])
     assert network.component("link_Main").flap
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[CURVES]", "[FILES]\nUSE HOTSTART a.hsf\n[CURVES]", "HOTSTART"),
+        ("[CURVES]", "[FILES]\nUSE HOTSTART a.hsf\n[CURVES]", "no file 'a.hsf'"),
         ("[CURVES]", "[KURVEN]", "no section [KURVEN]"),
         ("C 11 3", "C 11,0 3", "line 16: [JUNCTIONS] C: '11,0' is not a number"),
         ("C 11 3", "C 11 3\nc 11 4", "line 16 has this name too"),
