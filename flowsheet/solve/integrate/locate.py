@@ -57,6 +57,7 @@ class Indicators:
         self.count = len(both)
         self.of_events = np.arange(self.count) < len(switches.in_conditions)
         self.rounds = both.rounds
+        self.kinks = both.kinks
         self.switches = Evaluator(system, ca.vertcat(both.sides, both.gaps))
         self._system = system
 
@@ -95,8 +96,8 @@ class Locator:
         count = self._indicators.count
         self.active = count > 0
         self.has_events = bool(self._indicators.of_events.any())
-        self._jumping = np.zeros(count, dtype=bool)
-        """The comparisons of the equations that have been seen to make a rate jump."""
+        self._jumping = self._indicators.kinks.copy()
+        """The comparisons of the equations that have been seen to make a rate jump, and the few watched kinks."""
         self._clear = np.ones(count, dtype=bool)
         """Those that have been clear of their threshold since they were last located."""
         self._noise = np.zeros(count)

@@ -14,6 +14,11 @@ KINKS = {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS}
 COMPARISONS = {ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_COPYSIGN}
 ROUNDINGS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
 _SWITCHES = KINKS | COMPARISONS | ROUNDINGS
+MOST_WATCHED_KINKS = 8
+"""Up to this many kinks on the states are watched like comparisons, since `fmax(level - crest, 0)` opens a window too.
+
+More would cost as much as the equations, and a plant that has them seldom takes steps long enough to pass one over.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +108,9 @@ class Switches:
         moving = ca.vertcat(symbols.t, rows_of(symbols.x, np.flatnonzero(~system.discrete)), symbols.z, symbols.p)
         self.in_conditions = conditions[conditions.reading(unknowns) & conditions.reading(moving) & ~conditions.kinks]
         located = equations.reading(unknowns) & equations.reading(moving) & ~equations.kinks
+        kinks = equations.reading(unknowns) & equations.reading(moving) & equations.kinks
+        if kinks.sum() <= MOST_WATCHED_KINKS:
+            located |= kinks
         self.in_equations = equations[located & ~_cut_off_at_zero(system, equations)]
 
     @staticmethod

@@ -54,6 +54,8 @@ def test_a_pulse_as_long_as_the_retention_time(method):
         (lambda s: ca.fabs(s.x - 8.9) < 0.005, 0.01),
         (lambda s: ca.fmax(0, 1 - 100 * ca.fabs(s.time - 8.9)), 0.01),
         (lambda s: ca.fmax(0, 1 - 100 * ca.fabs(s.ramp - 8.9)), 0.01),
+        (lambda s: ca.fmax(0, 1 - 100 * ca.fabs(s.x - 8.9)), 0.01),
+        (lambda s: ca.fmax(0, s.x * (20 - s.x) - 99.9), 4 / 3 * 0.1**1.5),
         (lambda s: ca.floor(s.x + 0.001) - ca.floor(s.x), 0.02),
         (lambda s: ca.sin(s.x) > 0.9999, 6 * math.acos(0.9999)),
     ],

@@ -134,12 +134,15 @@ class Problem:
         rows = np.r_[: self.states + self.exports, self.states + self.integrals : self.size]
         return find_program_switches(replace(self.rates, results=self.rates.results[rows]))
 
-    def select_watched(self, switches: ProgramSwitches) -> ProgramSwitches:
-        """Return those switches that can make something jump as the solution moves, with the roundings last."""
+    def select_watched(self, switches: ProgramSwitches, most_kinks: int = 0) -> ProgramSwitches:
+        """Return those switches that can make something jump as the solution moves, with the roundings last.
+
+        Kinks are among them if there are no more than `most_kinks`.
+        """
         continuous = self.moving.copy()
         continuous[1 : 1 + self.states] = ~self.discrete
         switches = switches[switches.reading(self.mark(unknowns=True)) & switches.reading(continuous)]
-        switches = switches[~switches.kinks]
+        switches = switches[~switches.kinks | (switches.kinks.sum() <= most_kinks)]
         return switches[np.argsort(switches.rounds, kind="stable")]
 
 

@@ -11,6 +11,7 @@ from flowsheet.codegen.slicing import find_dependent
 from flowsheet.solve.integrate.events import MOST_ROUNDS
 from flowsheet.solve.integrate.native.problem import EventPrograms, LimitPrograms, Problem
 from flowsheet.solve.integrate.native.switches import ProgramSwitches, find_program_switches
+from flowsheet.solve.integrate.switches import MOST_WATCHED_KINKS
 from flowsheet.solve.limits import SLACK
 from flowsheet.typing import FloatArray, IndexArray
 
@@ -63,7 +64,9 @@ def watch_windows(problem: Problem, load: Load) -> Struct | None:
     """Return an `fs_windows` for the switches in the equations, or None if there are none."""
 
     def select() -> ProgramSwitches:
-        return problem.select_watched(problem.equation_switches[~problem.equation_switches.cut_offs])
+        return problem.select_watched(
+            problem.equation_switches[~problem.equation_switches.cut_offs], MOST_WATCHED_KINKS
+        )
 
     watch = _watch_switches(problem, "windows", problem.cached("windows", select), load, _ALLOWANCE)
     return watch and Struct("fs_windows", watch=watch, harmless=np.zeros(2 * watch.count, dtype=np.int32))
