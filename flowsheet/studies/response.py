@@ -43,6 +43,8 @@ from flowsheet.studies.unknowns import Unknown, by_name, laid_over, value_at_pie
 
 _BUSY = 300
 """Inputs with more samples keep a plant moving, and make a tight tolerance dear. It is then used only if needed."""
+_UNRESOLVED = 0.1
+"""A step within which a derivative strays from a straight line by this share of its peak is too long for it."""
 _FINEST_CYCLE = 1e-8
 """The tightest tolerance for a cycle's start. Its own integration is ten times tighter."""
 _LARGEST_CYCLE = 1000
@@ -371,6 +373,8 @@ class Response:
             assert outcome.mesh is not None
             mesh = outcome.mesh
         is_sudden = leaps(run, np.union1d(course.breakpoints, mesh.jumps), least)
+        # What the finest mesh has not resolved, its estimate of the error has not seen either.
+        is_sudden |= error > self.tolerance and estimate.bends.max() > _UNRESOLVED
         if error > 0.03 or is_sudden or switches.steep(run, course, mesh.halves, least, mesh.jumps):
             raise NoDerivativeError
         if error > 10 * self.tolerance:

@@ -109,17 +109,21 @@ def test_algebraic_unknowns_follow_each_change(root):
     assert stepper.result()["root.y"].tolist() == pytest.approx([1, 3, 3])
 
 
-def test_a_step_that_fails_changes_nothing(model):
-    stepper = model.stepper(parameters={"feed.C": 1})
-    stepper.step(1, {"split.side_flow": 20.0})
-    with pytest.raises(fs.SimulationError, match=r"exceeds the feed .* at t = 1 d") as caught:
-        stepper.step(1, {"split.side_flow": 200.0})
+def test_a_step_that_fails_changes_nothing(root):
+    stepper = root.stepper()
+    stepper.step(1, {"root.input": 2.0})
+    with pytest.raises(fs.SimulationError, match=r"too high at t = 10\.9") as caught:
+        stepper.step(20, {"root.input": 1010.0})
     assert caught.value.result.times.tolist() == [0, 1]
-    assert (stepper.time, stepper["split.side_flow"]) == (1, 20)
-    with pytest.raises(fs.SimulationError, match=r"at t = 1\.4"):
-        stepper.step(1, {"feed.flow": pd.Series({1: 100, 1.5: 0, 2: 100})})
+    assert (stepper.time, stepper["root.input"]) == (1, 2)
     stepper.step(1)
-    assert stepper["tank.C"] == pytest.approx(1 - np.exp(-2), rel=1e-5)
+    assert stepper["root.total"] == pytest.approx(2, rel=1e-5)
+
+
+def test_a_side_flow_that_a_dip_of_the_feed_cannot_meet_is_warned_of(model):
+    stepper = model.stepper(parameters={"split.side_flow": 20.0})
+    with pytest.warns(fs.FlowsheetWarning, match=r"exceeds the feed .* at t = 0\.4"):
+        stepper.step(1, {"feed.flow": pd.Series({0: 100, 0.5: 0, 1: 100})})
 
 
 def test_limits_on_states_warn_once_and_stop(root):

@@ -38,7 +38,7 @@ class _Ahead(PiecewiseInputs):
 
 def _worst_excess(system: System) -> Any:
     """Positive wherever a limit may be passed."""
-    excesses = (b.sign * (system.at(b.limits) - system.at(b.values)) for b in system.bounds if not b.warn)
+    excesses = (b.sign * (system.at(b.limits) - system.at(b.values)) for b in system.bounds)
     return ca.mmax(ca.vertcat(ca.SX(0), *excesses))
 
 
@@ -119,7 +119,8 @@ class StepContext:
         """x and z at `end`, and the solver's counts; or None if anything on the way needs a closer look."""
         if self._solver is None:
             return None
-        near, tolerances, limits = min(1e-6 * (end - start), 1e-8), self._tolerances, Limits.of(self._system)
+        near = min(1e-6 * (end - start), 1e-8)
+        tolerances = self._tolerances
         course = object.__new__(_Ahead)
         course.__dict__.update(self._course.__dict__, inputs=inputs, near=near)
         inner = start + near, end - near
@@ -141,7 +142,8 @@ class StepContext:
         if len({sides(*point) for point in points}) > 1:
             return None
         suspect = any(excess(*point) > 0 for point in points)
-        if suspect and limits.first(grid, segment.x, segment.z, course, tolerances.rtol):
+        limits = (Limits.of(self._system, warning) for warning in (False, True))
+        if suspect and any(each.first(grid, segment.x, segment.z, course, tolerances.rtol) for each in limits):
             return None
         return segment.x[-1], segment.z[-1], dict(segment.counts)
 

@@ -91,7 +91,7 @@ def test_an_easier_value_for_the_search_leaves_no_trace():
 
 
 def test_a_limit_that_is_passed_at_rest_is_an_error():
-    with pytest.raises(fs.SimulationError, match=r"settler: underflow_rate .* exceeds the feed .* at steady state"):
+    with pytest.raises(fs.SimulationError, match=r"settler: underflow_rate .* exceeds the feed.* at steady state"):
         bsm1.build().compile().steady_state({"feed.flow": 100})
 
 
