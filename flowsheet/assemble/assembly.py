@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+from collections import Counter
 
 import networkx as nx
 import numpy as np
@@ -16,21 +17,25 @@ from flowsheet.assemble.reduction import reduce
 from flowsheet.assemble.system import Symbols, System
 from flowsheet.assemble.templates import NotSeparableError
 from flowsheet.assemble.wiring import Wiring, wire
+from flowsheet.declare.fields import State
 from flowsheet.declare.graph import Graph
 
 MANY_UNITS = 48
 """From this many units on, a plant is assembled by kind. Below it, flat expressions are as quick."""
+MANY_PROFILES = 6
+"""The same for units of one class whose states have cells or layers."""
 
 
 def assemble(plant: Graph) -> System:
     """Turn a flowsheet into a semi-explicit DAE of index 1.
 
     A large plant is assembled by kind. So is a network of any size, known by units that sum over their neighbours,
-    because it can then share its compiled code with every other network.
+    because it can then share its compiled code with every other network. So are a few units with profiles, such as
+    pipes, since each of those has as many equations as a small plant.
     """
     wiring = wire(plant)
     system = None
-    if len(wiring.units) >= MANY_UNITS or wiring.sums:
+    if len(wiring.units) >= MANY_UNITS or wiring.sums or _count_equal_profiles(wiring) >= MANY_PROFILES:
         # Flat assembly can solve equations across units, and says best what is wrong where nothing can.
         with contextlib.suppress(NotSeparableError):
             system = assemble_by_kind(wiring)
@@ -40,6 +45,16 @@ def assemble(plant: Graph) -> System:
     readers = {name: unit.table_reader() for name, unit in wiring.units.items()}
     system.table_readers = {name: reader for name, reader in readers.items() if reader is not None}
     return system
+
+
+def _count_equal_profiles(wiring: Wiring) -> int:
+    """Return the most units of one class that have a state with a shape."""
+    counts = Counter(
+        type(unit)
+        for unit in wiring.units.values()
+        if any(isinstance(item, State) and item.shape is not None for item in unit.fields.values())
+    )
+    return max(counts.values(), default=0)
 
 
 def assemble_flat(wiring: Wiring) -> System:

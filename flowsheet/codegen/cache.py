@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import logging
 import os
 import shutil
 import subprocess
@@ -15,6 +16,8 @@ from platformdirs import user_cache_path
 
 from flowsheet.codegen import compiler
 from flowsheet.codegen.toolchain import Toolchain
+
+_log = logging.getLogger(__name__)
 
 _SUFFIX = ".dll" if os.name == "nt" else ".so"
 _STALE_SECONDS = 900
@@ -69,6 +72,7 @@ class LibraryCache:
         claimed = {key: work for key in libraries if (work := self._claim(key))}
         if not claimed:
             return
+        _log.info("%s compiles %d libraries into %s.", Path(self._command[0]).name, len(claimed), self._folder)
         try:
             for key, work in claimed.items():
                 for name, text in libraries[key]().items():
@@ -117,6 +121,7 @@ class LibraryCache:
         said = process.communicate()[1]
         if process.returncode:
             self.errors.append(said.decode(errors="replace"))
+            _log.info("The compiler failed: %s", self.errors[-1])
 
 
 def _keep_if_whole(library: Path) -> bool:

@@ -55,19 +55,27 @@ class Plan:
         summed[NOWHERE] = False
         self.constant_sums = self._place_sums(summed & ~self._dependent)
         self.sums = self._place_sums(summed & self._dependent)
+        # Stages with one function share one kernel, for which an input is a constant only if it is one in all of them.
+        self._varied: dict[Content, BoolArray] = {}
+        placing = []
         for stage in program.stages:
             # The kinds of a large plant always run on vectors, so that their code does not depend on their numbers.
             lanes = 1 if len(program.stages) <= 2 and _reads_in_place(stage, zero) else LANES
             changes = self._dependent[stage.outputs]
-            if fixed := restrict(stage, ~changes & (stage.outputs != NOWHERE)):
-                self.setup.append(self._place(fixed, lanes, hoist=False))
             if changing := restrict(stage, changes):
+                content = Content(changing.function)
+                self._varied[content] = self._dependent[changing.inputs].any(axis=0) | self._varied.get(content, False)
+            placing.append((restrict(stage, ~changes & (stage.outputs != NOWHERE)), changing, lanes))
+        for fixed, changing, lanes in placing:
+            if fixed:
+                self.setup.append(self._place(fixed, lanes, hoist=False))
+            if changing:
                 self.stages.append(self._place(changing, lanes, hoist=True))
         self.results = self._position[program.results]
         self.adjacent_results = int(np.cumprod(np.diff(self.results, prepend=self.results[:1] - 1) == 1).sum())
         self.changes = self._dependent[program.results]
         """For each result, whether it changes during a run."""
-        del self._position, self._dependent
+        del self._position, self._dependent, self._varied
 
     @property
     def work(self) -> int:
@@ -102,8 +110,9 @@ class Plan:
             kind = enumeration("fs_stage_kind")["FS_SUM" if stage.function is identity() else "FS_PRODUCT"]
             fields = {"sources": self._position[stage.inputs], "targets": self._targets(stage.outputs)}
             return _PlacedStage(fields | {"kind": kind, "blocks": copies}, copies)
-        constant = ~self._dependent[stage.inputs].any(axis=0) & hoist
-        before, routine = make_routines(Content(stage.function), constant.tobytes(), lanes)
+        content = Content(stage.function)
+        constant = ~self._varied[content] if hoist else np.zeros(stage.inputs.shape[1], dtype=bool)
+        before, routine = make_routines(content, constant.tobytes(), lanes)
         # The last block is filled up with the last copy, whose outputs are not used again.
         padding = ((0, -copies % lanes), (0, 0))
         inputs = np.pad(stage.inputs, padding, mode="edge") if stage.inputs.size else stage.inputs

@@ -5,6 +5,8 @@ The next part then takes in what this one gave out, whatever steps either of the
 
 /* A mean that differs from that of the ends by less than this share is taken to be that, so a constant stays one. */
 #define FLAT 1e-12
+/* The height of such a wave over the lag of its integral, in lengths of the piece. */
+#define LAG_WEIGHT 3.0
 
 /* The rows of an fs_record, and the pieces that are made of them. The arrays of those are as in fs_inputs. */
 typedef struct fs_fit {
@@ -57,7 +59,10 @@ static int spans(const fs_fit *fit, int first, int last) {
         for (int row = first; row <= last; row++) {
             const double s = (time_of(fit, row) - start) / length;
             const double miss = terms[0] + s * (terms[1] + s * terms[2]) - row_of(fit, row)[1 + stream];
-            if (fs_abs(miss) > fit->allowed[stream]) return 0;
+            /* The values alone would miss a wave that crosses the parabola at each row. */
+            const double passed = row_of(fit, row)[1 + fit->count + stream] - row_of(fit, first)[1 + fit->count + stream];
+            const double lag = s * (terms[0] + s * (terms[1] / 2 + s * terms[2] / 3)) - passed / length;
+            if (fs_max(fs_abs(miss), LAG_WEIGHT * fs_abs(lag)) > fit->allowed[stream]) return 0;
         }
     }
     return 1;

@@ -1,5 +1,6 @@
 """The one entry to integration over time, which hands a run to the method that suits it."""
 
+import logging
 from collections.abc import Callable
 
 from flowsheet.assemble.system import System
@@ -18,6 +19,8 @@ from flowsheet.solve.integrate.native.run import Method
 from flowsheet.solve.integrate.switches import Switches
 from flowsheet.solve.integrate.trajectory import Integrals, Trajectory
 from flowsheet.typing import FloatArray
+
+_log = logging.getLogger(__name__)
 
 DEFAULT_RTOL = 1e-6
 NATIVE_METHODS: dict[str, Method] = {method.name: method for method in (RK3, RK5, STABILISED, ROSENBROCK, NETWORK)}
@@ -70,6 +73,8 @@ def integrate(
             if method is not None or not isinstance(run.failure, StalledError):
                 return run
             fallback = str(run.failure)
+    if method is None:
+        _log.info("The run goes to IDAS, since %s.", fallback or "it is too short to repay compiling")
     run = driver.integrate(system, times, x, z, inputs, tolerance, max_step, integrals, progress, method or "idas")
     run.stats = {"method": run.method} | run.stats | ({"fallback": fallback} if fallback else {})
     if unavailable and float(run.stats["seconds"]) > _SLOW_SECONDS:
@@ -107,10 +112,12 @@ def _run_natively(request: Request, method: str | None) -> Trajectory:
         labels = find_partition(system, request.start, request.times, request.survey.samples)
         if labels.any():
             parts = build_parts(system, request.varying, request.integrals, labels)
+            _log.info("The plant is solved in parts of %s states.", listing(str(len(part.states)) for part in parts))
             run = integrate_natively(request, parts, None, explains=False)
             if not isinstance(run.failure, StalledError):
                 return run
             stalled = f"in parts, {run.failure}"
+            _log.info("The plant is solved as a whole, since %s.", stalled)
     whole = [Part.whole(system, request.varying, request.integrals)]
     run = integrate_natively(request, whole, NATIVE_METHODS.get(method or ""), explains=method is not None)
     run.stats |= {"fallback": stalled} if stalled else {}

@@ -1,5 +1,6 @@
 """The choice of a compiled method, which is made again and again along a run."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from flowsheet.solve.integrate.native.rosenbrock import Rosenbrock
 from flowsheet.solve.integrate.native.run import Method, NativeRun
 from flowsheet.solve.integrate.native.stiffness import estimate_rates
 from flowsheet.typing import FloatArray
+
+_log = logging.getLogger(__name__)
 
 ROSENBROCK = Rosenbrock()
 NETWORK = Network()
@@ -53,7 +56,12 @@ class Chooser:
         self._measured: dict[Method, tuple[float, float]] = {}
         """For each method that has run: its work for a day, and the run's work at which that is forgotten."""
         self._stays_implicit = False
-        self._use(NETWORK if run.start.coarse.any() else ROSENBROCK if run.problem.algebraics else STABILISED)
+        if run.start.coarse.any():
+            self._use(NETWORK, "some are coarse")
+        elif run.problem.algebraics:
+            self._use(ROSENBROCK, "there are algebraic unknowns")
+        else:
+            self._use(STABILISED, "it needs no Jacobian")
 
     def review(self, stalled: bool) -> bool:
         """Look at the run between two chunks of steps, and return whether it was given another method."""
@@ -63,7 +71,7 @@ class Chooser:
         if stalled:
             self._stays_implicit = True
             struct.h = max(struct.h, 1e-10 * (1 + abs(struct.t)))
-            self._use(ROSENBROCK)
+            self._use(ROSENBROCK, f"{self._method.name} has stalled")
             return True
         if self._stays_implicit or struct.steps - self._mark.steps < self._patience or struct.t == self._mark.time:
             return False
@@ -73,10 +81,12 @@ class Chooser:
             self._mark = self._count()
             return False
         self._patience = _LEAST_STEPS
-        self._use(chosen)
+        self._use(chosen, "it promises less work")
         return True
 
-    def _use(self, method: Method) -> None:
+    def _use(self, method: Method, reason: str) -> None:
+        struct = self._run.struct
+        _log.info("From t = %.6g d, %d states go by %s, since %s.", struct.t, struct.states, method.name, reason)
         self._method = method
         self._run.use(method)
         self._mark = self._count()

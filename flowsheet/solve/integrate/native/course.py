@@ -64,10 +64,9 @@ class Survey:
         last = knots
         for signal in inputs.signals.values():
             times, values = signal.samples(start, end)
-            inside = (times > start) & (times < end)
-            peaks.append(np.abs(np.append(values[inside], signal.at(knots[[0, -1]]))).max())
+            peaks.append(np.abs(values).max())
             if not np.array_equal(times, last):
-                knots = np.union1d(knots, times[inside])
+                knots = np.union1d(knots, times[(times > start) & (times < end)])
                 last = times
         self.peaks = np.array(peaks)
         self.samples = len(knots)

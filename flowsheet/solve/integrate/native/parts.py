@@ -1,7 +1,9 @@
 """The problems of the parts of a plant, each of which reads only those before it."""
 
+import functools
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.program import Program, Stage
@@ -44,9 +46,27 @@ def build_parts(system: System, varying: IndexArray, integrals: Integrals | None
 
 
 def _port_indices(system: System) -> IndexArray:
-    """Return the flows and the loads of all ports, as indices of the table."""
-    arrays = (array for array in system.catalog.arrays() if array.entry.kind == "port")
-    return _join([array.indices.ravel() for array in arrays if array.suffix.endswith((".flow", ".load"))])
+    """Return a row for each species at each port: its concentration, the flow and its load, as indices of the table."""
+    ports = {
+        (array.owners[0], array.suffix): array.indices
+        for array in system.catalog.arrays()
+        if array.entry.kind == "port"
+    }
+    rows = [np.empty((0, 3), dtype=int)]
+    for (owner, suffix), loads in ports.items():
+        if suffix.endswith(".load"):
+            c, flow = (ports[owner, suffix.removesuffix("load") + name] for name in ("c", "flow"))
+            rows.append(np.stack(np.broadcast_arrays(c, flow, loads), axis=-1).reshape(-1, 3))
+    return np.vstack(rows)
+
+
+@functools.cache
+def _reconcile() -> ca.Function:
+    """Return the function that corrects a concentration, by at most itself, so that a flow carries a load."""
+    stream = ca.SX.sym("stream", 3)
+    c, flow, load = ca.vertsplit(stream)
+    correction = ca.if_else(flow == 0, 0, load / flow - c)
+    return ca.Function("reconcile", [stream], [c + ca.fmin(ca.fmax(correction, -ca.fabs(c)), ca.fabs(c))])
 
 
 def _join(arrays: list[IndexArray]) -> IndexArray:
@@ -56,8 +76,8 @@ def _join(arrays: list[IndexArray]) -> IndexArray:
 class _Divider:
     """Cuts one program for all that a run evaluates. Its elements are those of that program's work vector.
 
-    A part works out what its own equations need, and the flows and loads that follow from it alone. Those are what the
-    next part takes in, and being linear in them it conserves mass. All else is left to the part that reads it, so that
+    A part works out what its own equations need, and the ports that follow from it alone. Those are what the next part
+    takes in, each flow and load with its exact mean. All else is left to the part that reads it, so that
     a comparison is located where it matters.
     """
 
@@ -69,7 +89,7 @@ class _Divider:
         ports = _port_indices(system)
         watched = [np.append(event.values, event.holds) for event in system.events]
         watched += [part for bound in system.bounds for part in (bound.values, bound.limits)]
-        table = _join([ports, *watched])
+        table = _join([ports.ravel(), *watched])
         readouts = [system.rates, system.residuals, *read_integrals(integrals), Readout(table)]
         self.program = system.program(Readout.join(readouts))
         ends = np.cumsum([len(readout) for readout in readouts])
@@ -116,7 +136,7 @@ class _Divider:
         numbers = np.arange(self.count)
         for part in numbers:
             later = find_needed(self.program, self._core(numbers > part))
-            leaving = self.ports[later[self.ports] & (self.earliest[self.ports] == part)]
+            leaving = self.ports[later[self.ports].any(axis=1) & (self.earliest[self.ports].max(axis=1) == part)]
             known = (owners >= 0) & (owners < part)
             needed = find_needed(self.program, np.append(self._core(numbers == part), leaving), known)
             owners[needed & (self.earliest >= 0) & (owners < 0)] = part
@@ -146,8 +166,10 @@ class _Divider:
         results = _join([rates, self._core(np.arange(self.count) == number), self.element_of[limited]])
         known = (self.owners >= 0) & (self.owners < number)
         needed = find_needed(self.program, results, known)
-        streams = np.flatnonzero(needed & known)
-        program, position = self._renumber(own, streams, results)
+        carried = self._find_carried(needed & known, needed, number)
+        given = (carried <= len(self.labels)) | (carried >= self.program.arguments)
+        streams = np.union1d(np.flatnonzero(needed & known), carried[given & (carried > 0)])
+        program, position = self._renumber(own, streams, carried, results)
 
         def program_of(indices: IndexArray) -> Program:
             return replace(program, results=position[self.element_of[indices]])
@@ -170,14 +192,26 @@ class _Divider:
         )
         return Part(problem, states, algebraics - len(system.states), integrands, signals), streams
 
-    def _renumber(self, own: IndexArray, streams: IndexArray, results: IndexArray) -> tuple[Program, IndexArray]:
+    def _find_carried(self, taken: BoolArray, needed: BoolArray, number: int) -> IndexArray:
+        """Return those rows of the ports whose concentration a part takes in, and may multiply by their flow."""
+        c, flow, _ = self.ports.T
+        rows = self.ports[taken[c] & needed[flow] & (self.earliest[self.ports].max(axis=1) < number)]
+        return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+    def _renumber(
+        self, own: IndexArray, streams: IndexArray, carried: IndexArray, results: IndexArray
+    ) -> tuple[Program, IndexArray]:
         """Return the program of t, some unknowns, p and some streams; and where it has each element."""
         whole = self.program
         arguments = _join([np.array([0]), 1 + own, np.arange(1 + len(self.labels), whole.arguments), streams])
-        written = np.append(len(arguments) + np.arange(whole.size), NOWHERE)
+        size = len(arguments) + whole.size
+        written = np.append(np.arange(len(arguments), size), NOWHERE)
         position = written.copy()
         position[arguments] = np.arange(len(arguments))
-        stages = (
+        # The product of two parabolas has another mean than the load, so each concentration is made to fit that.
+        stages = [Stage(_reconcile(), position[carried], size + np.arange(len(carried))[:, None])]
+        position[carried[:, 0]] = stages[0].outputs[:, 0]
+        stages += [
             Stage(each.function, position[each.inputs], written[each.outputs], each.adds) for each in whole.stages
-        )
-        return prune(Program(len(arguments), len(arguments) + whole.size, tuple(stages), position[results])), position
+        ]
+        return prune(Program(len(arguments), size + len(carried), tuple(stages), position[results])), position

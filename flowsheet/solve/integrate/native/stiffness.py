@@ -18,14 +18,17 @@ def estimate_rates(
     """Return the quickest rate, in 1/d, within each group of the states at x, by the power method."""
     sizes = np.abs(x) + nominal
     base = rates(x)
-    direction = np.random.default_rng(0).standard_normal(len(x))
+    random = np.random.default_rng(0)
+    direction = random.standard_normal(len(x))
     noise = direction.copy()
     growth = []
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
-            direction /= np.sqrt(np.bincount(groups, direction**2))[groups]
+            # Unequal lengths keep the nudge of one unit from cancelling that of the unit which feeds it.
+            lengths = random.uniform(0.5, 1.0, groups.max(initial=0) + 1)
+            direction *= lengths[groups] / np.sqrt(np.bincount(groups, direction**2))[groups]
             change = rates(x + _NUDGE * sizes * direction) - base
             direction = np.nan_to_num(change / (_NUDGE * sizes), posinf=0, neginf=0)
-            growth.append(np.sqrt(np.bincount(groups, direction**2)))
+            growth.append(np.sqrt(np.bincount(groups, direction**2, len(lengths))) / lengths)
             direction += 1e-6 * noise
         return np.exp(np.log(growth[_ITERATIONS // 2 :]).mean(axis=0))
