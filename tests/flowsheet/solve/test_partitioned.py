@@ -8,7 +8,7 @@ import flowsheet as fs
 from components import ASM1, Influent, Sink, Splitter, Tank, Tracer
 from components.sewer.link import SewerLink
 from components.sewer.nodes import Junction
-from flowsheet.solve.integrate.native import course, partition
+from flowsheet.solve.integrate.native import course, partition, streams
 
 TIMES = np.linspace(0, 2, 97)
 
@@ -73,7 +73,8 @@ def test_an_event_on_a_stream_is_located(sampled):
     assert result.events["time"].to_numpy() == pytest.approx(reference.events["time"].to_numpy(), abs=1e-5)
 
 
-def test_a_limit_that_reads_two_parts_stops_the_run_or_warns_between_the_reported_times(sampled):
+def test_a_limit_that_reads_two_parts_stops_the_run_or_warns_between_the_reported_times(sampled, monkeypatch):
+    monkeypatch.setattr(streams, "_ROWS", 8)
     errors = []
     for method in (None, "idas"):
         with pytest.raises(fs.SimulationError, match="too much") as caught:

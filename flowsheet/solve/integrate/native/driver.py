@@ -56,7 +56,8 @@ class _Chain:
         self.rows = Rows(np.empty((count, len(request.x))), np.empty((count, len(request.z))))
         self._runs: list[PartRun] = []
         for part in parts:
-            self._runs.append(PartRun(request, part, self.rows, method, self._runs[-1].outflow if self._runs else None))
+            source = self._runs[-1].open_outflow() if self._runs else None
+            self._runs.append(PartRun(request, part, self.rows, method, source))
         self._log = EventLog(request.system, float(request.times[0]), float(request.times[-1]))
         self._sightings: list[Samples] = []
         self._meeting = (float(request.times[0]), request.x.copy(), request.z.copy())

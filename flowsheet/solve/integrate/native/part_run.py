@@ -43,7 +43,7 @@ class PartRun:
         if not start.max_step and problem.reads_time:
             start = replace(start, max_step=float(np.ptp(request.times)) / STEPS_BY_THE_CLOCK)
         self.run = NativeRun(problem, request.times, start, rows)
-        self.outflow = Outflow(self.run) if problem.exports else None
+        self.outflow: Outflow | None = None
         self._stretch = -1
         self._enter_next_stretch()
         self._chooser = Chooser(self.run) if method is None else None
@@ -61,6 +61,12 @@ class PartRun:
         """The time at which the model is read at the present point, which lies on one side of any jump."""
         struct = self.run.struct
         return float(max(min(struct.t, struct.latest), struct.earliest))
+
+    def open_outflow(self) -> Outflow | None:
+        """Begin to record the streams that it hands on, if there are any. It then waits for them to be taken."""
+        if self.run.problem.exports:
+            self.outflow = Outflow(self.run)
+        return self.outflow
 
     def write_state(self, x: FloatArray, z: FloatArray) -> None:
         """Write its present values into the whole plant's x and z."""
