@@ -81,7 +81,7 @@ void fs_dense_values(fs_run *run, double t, double *y) {
         for (int term = run->dense_terms - 1; term >= 0; term--) sum = s * (sum + ((real *)run->dense)[term * count + k]);
         ((real *)y)[k] = ((real *)run->y)[k] + sum;
     }
-    if (run->solves_dense) fs_solve_algebraic(run, t, y);
+    if (run->solves_dense && !fs_solve_algebraic(run, t, y)) run->lost = 1;
 }
 
 void fs_dense_slopes(fs_run *run, double t, double *slopes) {

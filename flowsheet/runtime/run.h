@@ -76,6 +76,7 @@ struct fs_run {
     double *dense;         /* y at t + s (t_new - t) is y + s dense[0] + s^2 dense[1] + ..., of up to four vectors. */
     int dense_terms;       /* Zero until `interpolate` has been called. */
     int solves_dense;      /* Whether the z of that is only a guess, from which the equations are solved. */
+    int lost;              /* Whether that has failed, so that what was reported cannot be trusted. */
     double last_error;     /* The memory of fs_control_step. */
     int last_rejected;
 

@@ -30,6 +30,8 @@ _IMPLICIT_SETUP = 200_000.0
 """About how many evaluations, on one vector of copies, take as long as differentiating their equations."""
 _LOOSE = 1e-5
 """Above this tolerance, a higher order than 3 does not pay."""
+_FEW_ALGEBRAICS = 0.04
+"""With up to so many algebraic unknowns for each state, solving for them at each stage costs little."""
 _CALL = 100
 """The instructions that each evaluation takes beside those of its program."""
 
@@ -58,8 +60,8 @@ class Chooser:
         self._stays_implicit = False
         if run.start.coarse.any():
             self._use(NETWORK, "some are coarse")
-        elif run.problem.algebraics:
-            self._use(ROSENBROCK, "there are algebraic unknowns")
+        elif run.problem.algebraics > _FEW_ALGEBRAICS * run.problem.states:
+            self._use(ROSENBROCK, "many unknowns are algebraic")
         else:
             self._use(STABILISED, "it needs no Jacobian")
 

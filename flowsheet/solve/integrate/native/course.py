@@ -71,7 +71,7 @@ class Survey:
         self.peaks = np.array(peaks)
         self.samples = len(knots)
         stride = max(_VALUES_PER_STRETCH // (len(peaks) + _VALUES_PER_KNOT), _LEAST_STRETCH)
-        self.edges = np.append(knots[:-1:stride], end)
+        self.edges = np.concatenate([[start], knots[stride:-1:stride], [end]])
 
 
 def tabulate_inputs(system: System, problem: Problem, inputs: Inputs, start: float, end: float) -> Struct:

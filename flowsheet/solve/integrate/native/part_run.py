@@ -81,6 +81,8 @@ class PartRun:
         """Take one chunk of steps toward `end`, and return the name of the driver's status."""
         edge = self._request.survey.edges[self._stretch + 1]
         status = self.run.advance(min(end, edge))
+        if self.run.struct.lost:
+            return "FS_STALLED"
         if status == "FS_FINISHED" and edge <= end and edge < self._request.times[-1]:
             self._enter_next_stretch()
             self._note_headway()
