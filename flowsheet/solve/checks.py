@@ -55,7 +55,7 @@ def value_warnings(system: System, run: Trajectory, steady: bool) -> list[str]:
     texts = _not_a_number(system, run, steady)
     if rows.x.size:
         sizes = nominal(system, run.inputs, rows.x[0], rows.z[0], _input_peaks(run))[: rows.x.shape[1]]
-        texts += _negative_concentration(system, rows, sizes, run.rtol)
+        texts += _negative_concentration(system, rows, sizes, run)
         texts += _regrowth(system, run, rows, run.rtol * sizes)
     return texts
 
@@ -190,7 +190,7 @@ def _not_a_number(system: System, run: Trajectory, steady: bool) -> list[str]:
     ]
 
 
-def _negative_concentration(system: System, rows: Samples, sizes: FloatArray, rtol: float) -> list[str]:
+def _negative_concentration(system: System, rows: Samples, sizes: FloatArray, run: Trajectory) -> list[str]:
     """Return a warning for the concentration that falls furthest below what the solver's error explains."""
     lowest = rows.x.min(axis=0)
     if lowest.min() >= 0:
@@ -204,7 +204,8 @@ def _negative_concentration(system: System, rows: Samples, sizes: FloatArray, rt
         if array.entry.kind == "concentration":
             slots = system.vector_indices("x", array.indices)
             share = UNDERSHOOT_IN_PROFILES if array.entry.vector else UNDERSHOOT
-            allowed[slots] = share * peaks[slots] + max(share / 5, SLACK * rtol) * sizes[slots]
+            share = max(share, run.coarse_rtol or 0.0) if array.entry.coarse else share
+            allowed[slots] = share * peaks[slots] + max(share / 5, SLACK * run.rtol) * sizes[slots]
     slot = int(np.argmin(lowest / allowed))
     if lowest[slot] > -allowed[slot]:
         return []
