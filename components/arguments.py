@@ -8,7 +8,7 @@ import numpy as np
 import flowsheet as fs
 
 
-def positive(value: Any, unit: str, name: str) -> float:
+def positive(value: fs.QuantityLike, unit: str, name: str) -> float:
     """A number above zero in `unit`, from a number or from text with its own unit."""
     number = fs.magnitude(value, unit, name)
     if not 0 < number < np.inf:

@@ -32,10 +32,11 @@ from flowsheet.studies.optimization.optimum import InfeasibleError
 from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
 from flowsheet.studies.sweep.sweep import sweep
 from flowsheet.studies.unknowns import Schedule
-from flowsheet.typing import Expr, FloatArray, Overrides, PathLike, QuantityLike, TimesLike
+from flowsheet.typing import ArrayValue, Expr, FloatArray, Name, Overrides, PathLike, QuantityLike, StartLike, TimesLike
 from flowsheet.units import magnitude
 
 __all__ = [
+    "ArrayValue",
     "Component",
     "Composite",
     "Concentrations",
@@ -59,6 +60,7 @@ __all__ = [
     "Local",
     "Medium",
     "Model",
+    "Name",
     "Option",
     "Outlet",
     "Overrides",
@@ -74,6 +76,7 @@ __all__ = [
     "Signal",
     "SimulationError",
     "Species",
+    "StartLike",
     "State",
     "SteadyState",
     "Stepper",

@@ -48,7 +48,7 @@ def collected_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings():
         show = warnings.showwarning
 
-        def collect(message: Any, category: type[Warning], *place: Any) -> None:
+        def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
             if not issubclass(category, FlowsheetWarning):
                 show(message, category, *place)
             elif str(message) not in texts:

@@ -2,16 +2,17 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import casadi as ca
 import numpy as np
 import pandas as pd
 
 from flowsheet.assemble.system import System
 from flowsheet.declare.fields import Option
-from flowsheet.declare.signals import days
+from flowsheet.declare.signals import Signal, days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
 from flowsheet.io.state import read_state
@@ -35,7 +36,11 @@ from flowsheet.solve.steady.periodic import require_repeating, solve_periodic_st
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.stepping import Stepper
 from flowsheet.studies.targets import Free, Specify, meet_specifications
-from flowsheet.typing import QuantityLike
+from flowsheet.typing import Name, Overrides, QuantityLike, StartLike, TimesLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_OUTPUTS = 1_000_000_000
 """The most reported times, multiplied by states, that one run may keep: 8 GB."""
@@ -49,11 +54,11 @@ class Model:
     def __init__(self, system: System) -> None:
         self.__dict__["_system"] = system
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise FlowsheetError("A model never changes. Give other values with parameters=, or compile the plant again.")
 
     @property
-    def dae(self) -> dict[str, Any]:
+    def dae(self) -> dict[str, ca.SX]:
         """The CasADi DAE: `t`, `x`, `z`, `p`, `ode` and `alg`. `states`, `algebraics` and `parameters` name rows."""
         symbols = self._system.symbols
         return {key: type(symbols.t)(getattr(symbols, key)) for key in ("t", "x", "z", "p", "ode", "alg")}
@@ -69,15 +74,15 @@ class Model:
         return list(self._system.names("z"))
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, float | Signal]:
         """The parameters and unconnected inputs, p, with their declared values."""
         return dict(zip(self._system.names("p"), self._system.defaults, strict=True))
 
     def simulate(
         self,
-        times: Any,
-        start: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        times: TimesLike,
+        start: StartLike = None,
+        parameters: Overrides | None = None,
         rtol: float | None = None,
         *,
         method: str | None = None,
@@ -150,9 +155,9 @@ class Model:
 
     def steady_state(
         self,
-        parameters: Mapping[Any, Any] | None = None,
+        parameters: Overrides | None = None,
         *,
-        start: Any = None,
+        start: StartLike = None,
         time: float | str = 0.0,
         specify: Specify | None = None,
         free: Free | None = None,
@@ -207,9 +212,9 @@ class Model:
     def periodic_state(
         self,
         period: QuantityLike,
-        parameters: Mapping[Any, Any] | None = None,
+        parameters: Overrides | None = None,
         *,
-        start: Any = None,
+        start: StartLike = None,
         time: float | str = 0.0,
         points: int = 289,
         rtol: float = 1e-6,
@@ -267,8 +272,8 @@ class Model:
 
     def stepper(
         self,
-        start: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        start: StartLike = None,
+        parameters: Overrides | None = None,
         *,
         time: float | str | None = None,
         rtol: float = 1e-6,
@@ -334,7 +339,7 @@ class Model:
         result._failure = failure
         return result
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the flowsheet with its nested units opened, and return the matplotlib figure.
 
         Parameters
@@ -348,7 +353,12 @@ class Model:
         return page.fragment(page.paragraph(repr(self)[1:-1]), page.diagram(lay_out(self._system.graph)))
 
     def linearize(
-        self, inputs: Any, outputs: Any, *, at: Solution | None = None, parameters: Mapping[Any, Any] | None = None
+        self,
+        inputs: Name | Sequence[Name],
+        outputs: Name | Sequence[Name],
+        *,
+        at: Solution | None = None,
+        parameters: Overrides | None = None,
     ) -> Linear:
         """Find the linear model from some inputs to some results.
 
@@ -385,7 +395,7 @@ class Model:
         point = time, *self._initial(at, time, given), given.at(np.array([time]))[0]
         return linearized(self._system, point, inputs, outputs)
 
-    def _times(self, times: Any, kept: int | None = None) -> np.ndarray:
+    def _times(self, times: TimesLike, kept: int | None = None) -> np.ndarray:
         if not is_sequence(times) or np.ndim(times) != 1:
             raise FlowsheetError(
                 "times must list the days to report, the start first, such as np.linspace(0, 14, 1345)."
@@ -401,11 +411,11 @@ class Model:
             raise FlowsheetError(f"times lie closer than {RESOLUTION:g} d, which the solver cannot tell apart.")
         return times
 
-    def _initial(self, start: Any, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    def _initial(self, start: StartLike, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         first = self._begin(start, time, inputs)
         return first.x, first.z
 
-    def _begin(self, start: Any, time: float, inputs: Inputs) -> Firing:
+    def _begin(self, start: StartLike, time: float, inputs: Inputs) -> Firing:
         """Return the values with which a run begins, after the events of its first instant."""
         if isinstance(start, Solution):
             start = start._snapshot()

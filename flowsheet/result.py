@@ -1,5 +1,6 @@
 """The results of a run, and a steady state."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from flowsheet.results.solution import Solution
 from flowsheet.results.table import scalar_names
 from flowsheet.solve.repeat import resample
 from flowsheet.solve.trace import trace
-from flowsheet.typing import TimesLike
+from flowsheet.typing import Name, TimesLike
 
 
 class Result(Presented):
@@ -38,7 +39,7 @@ class Result(Presented):
         columns = {key: pd.Series([getattr(event, key) for event in fired], dtype=str) for key in ("unit", "condition")}
         return pd.DataFrame({"time": run.event_times.copy()} | columns)
 
-    def __getitem__(self, name: Any) -> Any:
+    def __getitem__(self, name: Name | Sequence[Name]) -> Any:
         index = pd.Index(self.times, name="time")
         if isinstance(name, list):
             return pd.DataFrame(_columns(self, name), index)
@@ -57,7 +58,7 @@ class Result(Presented):
         """
         return inventory(self._system, self._trajectory, quantity)
 
-    def integral(self, name: Any, *, between: Window = None) -> Any:
+    def integral(self, name: Name | Sequence[Name], *, between: Window = None) -> Any:
         """Integrate values over the run, which is repeated for it, so that the reported times do not matter.
 
         Parameters
@@ -116,7 +117,7 @@ class Result(Presented):
         """
         return measure(self._system, self._trajectory, function, self._window(between))
 
-    def extremes(self, name: Any, *, between: Window = None) -> pd.DataFrame:
+    def extremes(self, name: Name | Sequence[Name], *, between: Window = None) -> pd.DataFrame:
         """Find the least and the greatest of some values, wherever they fall between the reported times.
 
         Parameters
@@ -144,7 +145,7 @@ class Result(Presented):
         table = find_extremes(self._system, self._trajectory, readout, self._window(between))
         return table.set_axis(pd.Index(names, name="name"))
 
-    def spells(self, name: Any, above: Any, *, between: Window = None) -> pd.DataFrame:
+    def spells(self, name: Name | Sequence[Name], above: Any, *, between: Window = None) -> pd.DataFrame:
         """List the spells in which a value is above a limit, wherever they fall between the reported times.
 
         Parameters
@@ -187,7 +188,7 @@ class Result(Presented):
             return tables[0]
         return pd.concat(tables, keys=names, names=["name"]).reset_index("name").reset_index(drop=True)
 
-    def trace(self, name: Any, *, between: Window = None) -> Any:
+    def trace(self, name: Name | Sequence[Name], *, between: Window = None) -> Any:
         """Read values at times so close that straight lines between them hold to the run's tolerance.
 
         Parameters
@@ -287,7 +288,7 @@ class SteadyState(Presented):
 
     _steady = True
 
-    def __getitem__(self, name: Any) -> Any:
+    def __getitem__(self, name: Name | Sequence[Name]) -> Any:
         if isinstance(name, list):
             return pd.Series({key: values[0] for key, values in _columns(self, name).items()}, dtype=float)
         [(selection, values)] = self._evaluate([name])
@@ -324,7 +325,7 @@ class SteadyState(Presented):
         return f"<SteadyState of {len(self._system.states)} states>"
 
 
-def _columns(solution: Solution, names: list[Any]) -> dict[str, np.ndarray]:
+def _columns(solution: Solution, names: Sequence[Name]) -> dict[str, np.ndarray]:
     """One column for each scalar within some names, under a name that reads it back."""
     columns: dict[str, np.ndarray] = {}
     for selection, values in solution._evaluate(names):

@@ -26,6 +26,7 @@ from flowsheet.solve.integrate.events import Events, Firing
 from flowsheet.solve.integrate.selection import check_method, integrate
 from flowsheet.solve.integrate.step_context import Spliced, StepContext
 from flowsheet.solve.limits import Limits
+from flowsheet.typing import Name, Overrides
 from flowsheet.units import magnitude
 
 _INTERVAL = Domain("d", above=0)
@@ -44,11 +45,11 @@ class Stepper(Solution):
         check_method(system, method)
         self._method, self._record = method, record
         self._stride = StepContext(system, now, self.time, method)
-        self._scalars: dict[Any, tuple[int, float, float]] = {}
+        self._scalars: dict[object, tuple[int, float, float]] = {}
         """The slot and the range of each name that has been given a plain number."""
         self._pace = self.time, 0.0, 0
         """Since when the intervals have been equal, their length, and their number."""
-        self._warned: set[Any] = set()
+        self._warned: set[object] = set()
         self._begin_record()
 
     def _begin_record(self) -> None:
@@ -63,14 +64,14 @@ class Stepper(Solution):
         """The present time, in days."""
         return float(self._trajectory.times[0])
 
-    def __getitem__(self, name: Any) -> Any:
+    def __getitem__(self, name: Name) -> Any:
         if not isinstance(name, list):
             text = str(name)
             if self._system.cached(("is scalar", text), lambda: self._system.catalog.select(text).scalar):
                 return self._stride.read(text, self._trajectory)
         return SteadyState(self._system, self._trajectory)[name]
 
-    def step(self, interval: float | str, parameters: Mapping[Any, Any] | None = None) -> None:
+    def step(self, interval: float | str, parameters: Overrides | None = None) -> None:
         """Advance the plant. A step that fails changes nothing, so it can be tried again with other values.
 
         Parameters
@@ -138,7 +139,7 @@ class Stepper(Solution):
             return since, last, count + 1
         return self.time, _INTERVAL.number(length, "interval"), 1
 
-    def _changed(self, parameters: Mapping[Any, Any] | None) -> tuple[Inputs, dict[int, float | Signal]]:
+    def _changed(self, parameters: Overrides | None) -> tuple[Inputs, dict[int, float | Signal]]:
         """The inputs from now on, and those of them that are new. A number under a known name needs no look-up."""
         old, system = self._trajectory.inputs, self._system
         if parameters is None:
@@ -159,7 +160,7 @@ class Stepper(Solution):
         changes: dict[int, float | Signal] = {slot: float(new.constants[slot]) for slot in moved}
         return new, changes | {slot: s for slot, s in new.signals.items() if s is not old.signals.get(slot)}
 
-    def _is_plain(self, name: Any, value: Any) -> bool:
+    def _is_plain(self, name: Name, value: object) -> bool:
         if name not in self._scalars or isinstance(value, bool) or not isinstance(value, float | int | np.floating):
             return False
         slot, low, high = self._scalars[name]
@@ -195,7 +196,7 @@ class Stepper(Solution):
                 self._warned.add(name)
                 warn(text)
 
-    def correct(self, states: Mapping[Any, Any]) -> None:
+    def correct(self, states: Overrides) -> None:
         """Set some states, as a twin does from measurements. The record of `result` begins anew here.
 
         Parameters

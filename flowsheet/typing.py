@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -52,5 +52,27 @@ StartValue: TypeAlias = ArrayValue | Callable[..., object]
 TimesLike: TypeAlias = Sequence[float | str] | FloatArray | pd.Index
 """Rising times, in days or as text such as "15 min"."""
 
-Overrides: TypeAlias = Mapping[str, object]
-"""Values by dotted name, which replace the declared ones."""
+
+class _Reference(Protocol):
+    @property
+    def _path(self) -> str: ...
+
+
+Name: TypeAlias = str | _Reference
+"""A dotted name such as "tank.outlet.flow", or what `Flowsheet.add` returned followed by the same attributes."""
+
+Overrides: TypeAlias = Mapping[Any, object]
+"""Values by `Name`, which replace the declared ones. A mapping's keys are invariant, so their type is left open."""
+
+
+class _Solution(Protocol):
+    def unit(self, name: str, /) -> str: ...
+
+
+class _Snapshot(Protocol):
+    @property
+    def states(self) -> Mapping[str, float]: ...
+
+
+StartLike: TypeAlias = _Solution | _Snapshot | Overrides | pd.Series | PathLike | None
+"""Where a run begins: a steady state, a result, a saved state or its path, a dict by name, or None for as declared."""

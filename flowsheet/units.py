@@ -60,7 +60,7 @@ def convert(magnitude: Any, given: str, wanted: str) -> Any:
     return magnitude * factor + offset if offset else magnitude * factor
 
 
-def magnitude(value: Any, unit: str | None, name: str = "value") -> float:
+def magnitude(value: object, unit: str | None, name: str = "value") -> float:
     """Return one number in a given unit.
 
     Parameters

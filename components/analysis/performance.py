@@ -9,7 +9,6 @@ and `steady_state(specify=)`, and `result.measure` works out any number of them 
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -50,7 +49,7 @@ POLLUTION_WEIGHTS: Mapping[str, float] = MappingProxyType({"TSS": 2, "COD": 1, "
 """Pollution units per gram, in the effluent quality index. S_NO stands for the nitrate of any medium."""
 
 
-def time_average(result: Solution, name: Any, *, between: Window = None) -> float:
+def time_average(result: Solution, name: fs.Name, *, between: Window = None) -> float:
     """Return the mean of a value over time, in its own unit.
 
     Parameters
@@ -65,7 +64,7 @@ def time_average(result: Solution, name: Any, *, between: Window = None) -> floa
     return measure(result, between, lambda record: record.mean(record[name]))
 
 
-def flow_average(result: Solution, stream: Any, *, between: Window = None) -> pd.Series:
+def flow_average(result: Solution, stream: fs.Name, *, between: Window = None) -> pd.Series:
     """Return a stream's mean flow, and each species and composite weighted by flow, as a composite sample holds them.
 
     Parameters
@@ -95,7 +94,7 @@ def flow_average(result: Solution, stream: Any, *, between: Window = None) -> pd
 
 
 def percentile(
-    result: Solution, name: Any, percent: float, *, between: Window = None, every: QuantityLike | None = None
+    result: Solution, name: fs.Name, percent: float, *, between: Window = None, every: QuantityLike | None = None
 ) -> float:
     """Return the level at or below which a value stays for some share of the time.
 
@@ -126,7 +125,7 @@ def percentile(
 
 
 def time_above(
-    result: Solution, name: Any, limit: float | str, *, between: Window = None, every: QuantityLike | None = None
+    result: Solution, name: fs.Name, limit: float | str, *, between: Window = None, every: QuantityLike | None = None
 ) -> float:
     """Return the share of the time, from 0 to 1, for which a value is above a limit.
 
@@ -148,7 +147,7 @@ def time_above(
 
 
 def count_above(
-    result: Solution, name: Any, limit: float | str, *, between: Window = None, every: QuantityLike | None = None
+    result: Solution, name: fs.Name, limit: float | str, *, between: Window = None, every: QuantityLike | None = None
 ) -> int:
     """Return the number of separate spells above a limit. One that is under way at the start counts.
 
@@ -261,7 +260,7 @@ def mixing_energy(
     return measure(result, between, energy)
 
 
-def pumping_energy(result: Solution, pumps: Mapping[Any, float | str], *, between: Window = None) -> float:
+def pumping_energy(result: Solution, pumps: Mapping[str, float | str], *, between: Window = None) -> float:
     """Return the mean energy for pumps, in kWh/d.
 
     Parameters

@@ -44,7 +44,7 @@ class Record:
             holders = sorted({holder for found in within.values() for holder in found})
         return sum(stored[holder] for holder in holders)
 
-    def port(self, stream: Any) -> str:
+    def port(self, stream: fs.Name) -> str:
         """A stream's name. A sink stands for its inlet, and a source for its outlet."""
         if f"{stream}.load" in self.result:
             return str(stream)
@@ -168,14 +168,14 @@ def sampled(result: fs.Result, every: QuantityLike, between: Window = None) -> f
     return result.resample(np.append(np.arange(start, end - _ROUNDED_TIME, step), end))
 
 
-def listed(names: Any) -> list[str]:
+def listed(names: Iterable[object] | str) -> list[str]:
     try:
         return [names] if isinstance(names, str) else [str(name) for name in names]
     except TypeError:  # One reference, as `plant.add` returns.
         return [str(names)]
 
 
-def finite_number(value: Any, unit: str | None, name: str) -> float:
+def finite_number(value: object, unit: str | None, name: str) -> float:
     number = fs.magnitude(value, unit, name)
     if not np.isfinite(number):
         raise fs.FlowsheetError(f"{name} must be finite, not {value!r}.")

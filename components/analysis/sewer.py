@@ -1,7 +1,5 @@
 """Tables that describe a pipe, or what a run did in a sewer."""
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 import pandas as pd
@@ -17,7 +15,7 @@ _TRICKLE = 1e-3
 """A flow, in m3/d, too small to count as a spill."""
 
 
-def uniform_flow(pipe: SewerPipe, depths: Any) -> pd.DataFrame:
+def uniform_flow(pipe: SewerPipe, depths: fs.ArrayValue) -> pd.DataFrame:
     """Tabulate a pipe in uniform flow.
 
     Parameters
@@ -55,7 +53,7 @@ def uniform_flow(pipe: SewerPipe, depths: Any) -> pd.DataFrame:
     return pd.DataFrame({name: column.full().ravel() for name, column in columns.items()}, index)
 
 
-def spreading(result: fs.Result | fs.SteadyState, pipe: Any) -> pd.DataFrame:
+def spreading(result: fs.Result | fs.SteadyState, pipe: fs.Name) -> pd.DataFrame:
     """Say how much each species was spread in a pipe, and by what.
 
     Parameters
@@ -108,7 +106,7 @@ def _grid_dispersion(c: np.ndarray, speed: np.ndarray, weights: np.ndarray, step
     return max(step * destroyed / np.sum(weights[:, 1:] * (steps**2 + (0.01 * noise) ** 2)), 0.0)
 
 
-def spills(result: fs.Result, unit: Any) -> pd.Series:
+def spills(result: fs.Result, unit: fs.Name) -> pd.Series:
     """Sum up what an overflow, a weir or a basin spilled over a run.
 
     For years, single spills and a gap between them, use `spill_statistics`.

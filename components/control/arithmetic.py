@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import flowsheet as fs
 from components.control.block import Block, signal
@@ -32,7 +31,7 @@ class Formula(Block):
 
     output = fs.Variable(None, "The function's value")
 
-    def __init__(self, function: Callable[..., Any], /, **values: Any) -> None:
+    def __init__(self, function: Callable[..., fs.Expr], /, **values: object) -> None:
         try:
             arguments = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):

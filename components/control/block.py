@@ -25,7 +25,7 @@ class Block(fs.Component):
     _units: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """For each option that names a unit, the fields that are in that unit."""
 
-    def __init__(self, *args: Any, **values: Any) -> None:
+    def __init__(self, *args: object, **values: object) -> None:
         for option, names in self._units.items():
             for name in names if isinstance(values.get(option), str) else ():
                 field: Any = copy.copy(self.fields[name])
@@ -52,7 +52,7 @@ class Block(fs.Component):
             if getattr(self, name) is None:
                 raise fs.FlowsheetError(f"Its {name} is open. Connect a variable to it, or give it a value.")
 
-    def _clip(self, value: Any) -> Any:
+    def _clip(self, value: ca.SX) -> ca.SX:
         value = value if self.low is None else ca.fmax(value, self.low)
         return value if self.high is None else ca.fmin(value, self.high)
 

@@ -1,7 +1,7 @@
 """Sensors and actuators."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import casadi as ca
 
@@ -22,10 +22,10 @@ class _Instrument(Block):
             self.declare("response_time", fs.Parameter(self.response_time, "d", "Time to 90% of a step", above=0))
             self.declare("lags", fs.State(_demand, self.unit, "Value after each lag", shape="order"))
 
-    def _demand(self) -> Any:
+    def _demand(self) -> ca.SX:
         return self.input
 
-    def _rates(self) -> Any:
+    def _rates(self) -> ca.SX:
         from scipy.special import gammaincinv
 
         # The step response of n equal lags is the gamma distribution of shape n.
@@ -33,7 +33,7 @@ class _Instrument(Block):
         return -ca.diff(ca.vertcat(self._demand(), self.lags)) / lag
 
 
-def _demand(instrument: _Instrument) -> Any:
+def _demand(instrument: _Instrument) -> ca.SX:
     instrument._require("input")
     return instrument._demand()
 
@@ -123,7 +123,7 @@ class Actuator(_Instrument):
         if self.max_rate is not None and not self.response_time:
             raise fs.FlowsheetError("An Actuator with a max_rate needs a response_time too. It may be short: '1 s'.")
 
-    def _demand(self) -> Any:
+    def _demand(self) -> ca.SX:
         return self._clip(self.input)
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:

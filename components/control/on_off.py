@@ -1,7 +1,7 @@
 """The two-point controller."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import casadi as ca
 
@@ -12,7 +12,7 @@ _FLIP = 20
 """A latch takes up to about this many of its time constants to leave one side and reach the other."""
 
 
-def _first_side(switch: "OnOff") -> Any:
+def _first_side(switch: "OnOff") -> ca.SX:
     switch._require("input", "on_at", "off_at")
     drive = switch._drive()
     return ca.if_else(ca.fabs(drive) >= 1, ca.sign(drive), 1 if switch.starts_on else -1)
@@ -44,7 +44,7 @@ class OnOff(Block):
         if isinstance(self.on_at, float) and self.on_at == self.off_at:
             raise fs.FlowsheetError(f"OnOff.on_at and off_at are both {self.on_at:g}. Set them apart.")
 
-    def _drive(self) -> Any:
+    def _drive(self) -> ca.SX:
         """The input on a scale from -1 at `off_at` to 1 at `on_at`."""
         return (2 * self.input - self.on_at - self.off_at) / (self.on_at - self.off_at)
 

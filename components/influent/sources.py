@@ -1,7 +1,7 @@
 """Where water enters and leaves a plant."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import flowsheet as fs
 from components.influent.fractionation import Fractionation, holds_totals
@@ -24,7 +24,7 @@ class Influent(fs.Component):
     def diurnal(
         cls,
         flow: float | str,
-        concentrations: Mapping[str, Any] | None = None,
+        concentrations: Mapping[str, fs.QuantityLike] | None = None,
         *,
         storms: Storm | Iterable[Storm] = (),
         flow_pattern: Sequence[float] | None = FLOW_PATTERN,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import flowsheet as fs
 
@@ -65,7 +66,7 @@ def _daily(pattern: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.interp(times, np.arange(len(pattern)) / len(pattern), pattern, period=1.0)
 
 
-def _pattern(values: Any, name: str) -> np.ndarray:
+def _pattern(values: ArrayLike | None, name: str) -> np.ndarray:
     try:
         pattern = np.array([1.0] if values is None else values, dtype=float)
     except (TypeError, ValueError):
@@ -78,7 +79,7 @@ def _pattern(values: Any, name: str) -> np.ndarray:
     return pattern / pattern.mean()
 
 
-def _amount(value: Any, unit: str | None, name: str) -> float:
+def _amount(value: fs.QuantityLike, unit: str | None, name: str) -> float:
     number = fs.magnitude(value, unit, name)
     if not 0 <= number < math.inf:
         raise fs.FlowsheetError(f"{name} is {value}, but must be finite and at least 0.")
@@ -154,7 +155,7 @@ class _Concentration(fs.Signal):
 
 def generate(
     flow: float | str,
-    concentrations: Mapping[str, Any] | None,
+    concentrations: Mapping[str, fs.QuantityLike] | None,
     storms: Storm | Iterable[Storm],
     flow_pattern: Sequence[float] | None,
     strength_pattern: Sequence[float] | None,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import casadi as ca
 
@@ -77,11 +76,11 @@ class ASM1(fs.Medium):
     theta_k_a = _theta(0.05, 0.04, "k_a")
     raw_bod_per_cod = fs.Parameter(0.65, "-", "BOD5 per biodegradable COD in untreated water", min=0)
 
-    def _temperature_corrected(self, rate: str) -> Any:
+    def _temperature_corrected(self, rate: str) -> ca.SX:
         """Return a rate constant at the water's temperature. An exponential is quicker than a power in every tank."""
         return getattr(self, rate) * ca.exp(ca.log(getattr(self, f"theta_{rate}")) * (self.temperature - 15))
 
-    def processes(self, c: Any) -> Iterator[fs.Process]:
+    def processes(self, c: fs.Local) -> Iterator[fs.Process]:
         oxic = c.S_O / (self.K_OH + c.S_O)
         anoxic = self.K_OH / (self.K_OH + c.S_O) * (c.S_NO / (self.K_NO + c.S_NO))
         growth = self._temperature_corrected("mu_H") * c.S_S / (self.K_S + c.S_S) * c.X_BH

@@ -1,10 +1,10 @@
 """A medium whose kinetics are one matrix."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import flowsheet as fs
 from components.arguments import names_of
@@ -27,7 +27,9 @@ class LinearMedium(fs.Medium):
         The fractions that settle, and count as suspended solids.
     """
 
-    def __init__(self, matrix: Any, *, species: Sequence[str] | None = None, particulate: Sequence[str] = ()) -> None:
+    def __init__(
+        self, matrix: ArrayLike | pd.DataFrame, *, species: Sequence[str] | None = None, particulate: Sequence[str] = ()
+    ) -> None:
         must = "list names, such as ['S', 'X']"
         species = None if species is None else names_of(species, "LinearMedium.species", must)
         solids = names_of(particulate, "LinearMedium.particulate", must)
@@ -56,6 +58,6 @@ class LinearMedium(fs.Medium):
                 self._entries[name] = made, source
         super().__init__()
 
-    def processes(self, c: Any) -> Iterator[fs.Process]:
+    def processes(self, c: fs.Local) -> Iterator[fs.Process]:
         for name, (made, source) in self._entries.items():
             yield fs.Process(f"{made} from {source}", getattr(self, name) * c[source], {made: 1})

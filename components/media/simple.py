@@ -1,7 +1,6 @@
 """Media of one species."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import flowsheet as fs
 
@@ -18,5 +17,5 @@ class Tracer(fs.Medium):
     C = fs.Species("g/m3", "Tracer")
     decay = fs.Parameter(0.0, "1/d", "First-order decay rate", min=0)
 
-    def processes(self, c: Any) -> Iterator[fs.Process]:
+    def processes(self, c: fs.Local) -> Iterator[fs.Process]:
         yield fs.Process("decay", self.decay * c.C, {"C": -1})

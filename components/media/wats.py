@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+
+import casadi as ca
 
 import flowsheet as fs
 
@@ -63,13 +64,13 @@ class WATS(fs.Medium):
     tss_per_cod = fs.Parameter(0.75, "-", "Suspended solids per particulate COD", above=0)
     bod_per_cod = fs.Parameter(0.65, "-", "BOD5 per biodegradable COD", min=0)
 
-    def _biomass(self, made: float) -> dict[str, Any]:
+    def _biomass(self, made: float) -> dict[str, fs.Expr]:
         return {"X_Hw": made, "S_NH": -made * self.i_XB, "S_ALK": -made * self.i_XB / 14}
 
-    def _growth(self, name: str, rate: Any, gain: Any) -> fs.Process:
+    def _growth(self, name: str, rate: ca.SX, gain: ca.SX) -> fs.Process:
         return fs.Process(name, rate, self._biomass(1) | {"S_S": -1 / gain, "S_O": 1 - 1 / gain})
 
-    def processes(self, c: Any) -> Iterator[fs.Process]:
+    def processes(self, c: fs.Local) -> Iterator[fs.Process]:
         oxic = c.S_O / (self.K_O + c.S_O)
         water = self.alpha_w ** (self.temperature - 20) * c.X_Hw * oxic
         wall = self.alpha_f ** (self.temperature - 20) * c.wall_area

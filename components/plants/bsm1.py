@@ -140,15 +140,13 @@ def default_control(plant: fs.Flowsheet, *, noise: bool = True, seed: int = 0) -
 
 
 def benchmark(
-    dry: Source, weather: Source, control: Control = None, *, parameters: Mapping[str, Any] | None = None
+    dry: Source, weather: Source, control: Control = None, *, parameters: fs.Overrides | None = None
 ) -> pd.Series:
     """The benchmark's figures for a control strategy, from the dry weather file and that of the weather to judge."""
     return evaluate(run(dry, weather, control, parameters=parameters))
 
 
-def run(
-    dry: Source, weather: Source, control: Control = None, *, parameters: Mapping[str, Any] | None = None
-) -> fs.Result:
+def run(dry: Source, weather: Source, control: Control = None, *, parameters: fs.Overrides | None = None) -> fs.Result:
     """Follow the protocol: steady state, 14 days of dry weather, 14 of `weather`. Return these last, by the minute."""
     feeds = read_influent(dry), read_influent(weather)
     if not isinstance(parameters, Mapping | None) or "feed" in (parameters or {}):
@@ -165,7 +163,7 @@ def _noise(model: fs.Model) -> list[str]:
     return [name for name, value in model.parameters.items() if isinstance(value, Noise)]
 
 
-def _settled(model: fs.Model, parameters: dict[str, Any]) -> Any:
+def _settled(model: fs.Model, parameters: dict[str, object]) -> Any:
     """The steady state or, for a strategy that keeps switching or follows the clock, the end of a long run."""
     switches = any(name.endswith(".latch") for name in model.states)
     if not switches and not any(map(_cycles, (model.parameters | parameters).values())):
@@ -176,14 +174,14 @@ def _settled(model: fs.Model, parameters: dict[str, Any]) -> Any:
     return model.simulate([-_RUN_IN, 0], None, parameters | dict.fromkeys(_noise(model), 0.0), rtol=1e-4)
 
 
-def _cycles(value: Any) -> bool:
+def _cycles(value: object) -> bool:
     period = (
         value.attrs.get("period") if isinstance(value, pd.Series | pd.DataFrame) else getattr(value, "period", None)
     )
     return period is not None
 
 
-def _method(model: fs.Model, start: Any, parameters: dict[str, Any]) -> str:
+def _method(model: fs.Model, start: fs.Result | fs.SteadyState, parameters: dict[str, object]) -> str:
     """Each jump of noise costs IDAS about ten steps and the explicit method none, but a quick state slows that down."""
     if not _noise(model) or model.algebraics:
         return "idas"

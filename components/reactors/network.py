@@ -28,7 +28,7 @@ class Network:
     count: int
     forms: dict[Arc, Form]
 
-    def shares(self, values: Mapping[str, Any]) -> dict[Arc, Any]:
+    def shares(self, values: Mapping[str, fs.Expr]) -> dict[Arc, fs.Expr]:
         """The share on each arc, from parameters that are numbers or symbols."""
         return {
             arc: sum(factor * values[name] if name else factor for name, factor in form.items())
@@ -52,7 +52,7 @@ def describe(arc: Arc) -> str:
     return f"the flow from {ends[0]} to {ends[1]}"
 
 
-def read_arcs(flows: Any, count: int) -> dict[Arc, Any]:
+def read_arcs(flows: Any, count: int) -> dict[Arc, float | None]:
     """Checked arcs with their shares or None, from a dict or from a directed graph whose edges may have a `k`."""
     if isinstance(flows, nx.DiGraph) and not flows.is_multigraph():
         for start, end, data in flows.edges(data=True):
@@ -75,7 +75,7 @@ def read_arcs(flows: Any, count: int) -> dict[Arc, Any]:
     return {(int(start), int(end)): share for (start, end), share in flows.items()}
 
 
-def balance(arcs: Mapping[Arc, Any], count: int) -> tuple[Network, list[Arc]]:
+def balance(arcs: Mapping[Arc, float | None], count: int) -> tuple[Network, list[Arc]]:
     """The network, and those of its arcs whose shares are free.
 
     The balances fix the shares on a spanning tree. It takes in the arcs without a value and, if those are too few,
@@ -118,7 +118,7 @@ def _ends(arc: Arc) -> Arc:
     return arc[0], arc[1] or _OUTLET
 
 
-def _refuse_stranded(arcs: Mapping[Arc, Any], count: int) -> None:
+def _refuse_stranded(arcs: Mapping[Arc, float | None], count: int) -> None:
     graph: nx.DiGraph[int] = nx.DiGraph(map(_ends, arcs))
     graph.add_nodes_from(range(_OUTLET, count + 1))
     fed, drained = nx.descendants(graph, 0), nx.ancestors(graph, _OUTLET)

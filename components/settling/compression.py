@@ -26,7 +26,7 @@ class StressLaw(fs.Part):
     reach = fs.Parameter(0.025, "m", "If it follows: how far under the blanket it looks, two layers at least", min=0)
     lag = fs.Parameter(1 / 1440, "d", "If it follows: its time constant", above=0)
 
-    def __init__(self, *args: Any, **values: Any) -> None:
+    def __init__(self, *args: object, **values: object) -> None:
         # By position, a law's own parameters come before those that all laws share.
         names = sorted(self.fields, key=lambda name: name in vars(StressLaw))[: len(args)]
         if len(names) < len(args) or values.keys() & names:
@@ -36,7 +36,7 @@ class StressLaw(fs.Part):
     def check(self) -> None:
         buoyant_weight(self.solids_density, self.water_density)
 
-    def stress(self, solids: Any, critical: Any) -> Any:
+    def stress(self, solids: ca.SX, critical: ca.SX) -> fs.Expr:
         """Return the effective stress, in Pa. It must rise with the solids.
 
         Parameters
@@ -55,12 +55,12 @@ class StressLaw(fs.Part):
         return on_arrays(partial(effective, self), 2)(amounts(solids, "g/m3", "solids"), onset)
 
 
-def effective(law: StressLaw, solids: Any, critical: Any) -> Any:
+def effective(law: StressLaw, solids: ca.SX, critical: ca.SX) -> ca.SX:
     """A law's stress for a symbolic column of any solids: zero up to `critical`, and continuous there."""
     return traced(law.stress, ca.fmax(solids, critical), critical) - traced(law.stress, critical, critical)
 
 
-def buoyant_weight(solids_density: Any, water_density: Any) -> Any:
+def buoyant_weight(solids_density: fs.Expr, water_density: fs.Expr) -> fs.Expr:
     """What a gram of solids weighs under water, in N."""
     excess = solids_density - water_density
     if isinstance(excess, float) and excess <= 0:
@@ -76,7 +76,7 @@ class LogStress(StressLaw):
     alpha = fs.Parameter(7.0, "Pa", "Scale of the stress", min=0)
     beta = fs.Parameter(1760.0, "g/m3", "Scale of the solids above the compression concentration", min=20)
 
-    def stress(self, solids: Any, critical: Any) -> Any:
+    def stress(self, solids: ca.SX, critical: ca.SX) -> fs.Expr:
         return self.alpha * ca.log((solids - critical) * (1 / self.beta) + 1)
 
 
@@ -86,7 +86,7 @@ class PowerStress(StressLaw):
     sigma0 = fs.Parameter(3.0, "Pa", "Scale of the stress", min=0)
     k = fs.Parameter(2.0, "-", "Power", above=0)
 
-    def stress(self, solids: Any, critical: Any) -> Any:
+    def stress(self, solids: ca.SX, critical: ca.SX) -> fs.Expr:
         return self.sigma0 * ((solids / critical) ** self.k - 1)
 
 
@@ -96,5 +96,5 @@ class ExponentialStress(StressLaw):
     sigma0 = fs.Parameter(7.0, "Pa", "Scale of the stress", min=0)
     k = fs.Parameter(1e-4, "m3/g", "Rate of stiffening", above=0, max=0.01)
 
-    def stress(self, solids: Any, critical: Any) -> Any:
+    def stress(self, solids: ca.SX, critical: ca.SX) -> fs.Expr:
         return self.sigma0 * (ca.exp(self.k * (solids - critical)) - 1)

@@ -1,7 +1,6 @@
 """The solids that pass from each layer to the one below, in g/(m2 d)."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -18,7 +17,7 @@ _SCAN = _STRIDE ** np.arange(2, 11)
 _HALVINGS = 10
 
 
-def settling_flux(kind: str, law: VelocityLaw, solids: Any, speeds: Any, feed: Any, restrained: Any) -> Any:
+def settling_flux(kind: str, law: VelocityLaw, solids: ca.SX, speeds: ca.SX, feed: ca.SX, restrained: fs.Expr) -> ca.SX:
     """The hindered flux through each inner face. `restrained` marks the faces at which Takács's minimum applies."""
     own = solids * speeds
     upper, lower = own[:-1], own[1:]
@@ -45,7 +44,7 @@ def particle_flux(flux: ca.SX, speeds: ca.SX, solids: ca.SX, particles: ca.SX, r
     return sinking + rising / (solids[1:] + CLEAR) * particles[1:, :]
 
 
-def compression_flux(solids: Any, speeds: Any, carried: Any, thickness: Any) -> Any:
+def compression_flux(solids: ca.SX, speeds: ca.SX, carried: ca.SX, thickness: ca.SX) -> ca.SX:
     """What the stress holds back at each inner face. `carried` is the stress as a load of solids, in g/m2.
 
     The stress is differenced, not the solids, because it alone is continuous through the blanket. The velocity is
@@ -54,7 +53,7 @@ def compression_flux(solids: Any, speeds: Any, carried: Any, thickness: Any) -> 
     return ca.if_else(solids[:-1] < solids[1:], speeds[1:], speeds[:-1]) * ca.diff(carried) * (1 / thickness)
 
 
-def peak(law: VelocityLaw, feed: Any) -> Any:
+def peak(law: VelocityLaw, feed: fs.Expr) -> ca.SX:
     """The solids at which a law's flux is largest, as an expression in its parameters.
 
     A scan and a bisection bracket it. The tangents at the bracket's ends then cross at the peak, and unlike the

@@ -24,13 +24,13 @@ class Layered(fs.Component):
             self.declare("critical", fs.Variable("g/m3", doc))
             return
 
-        def start(unit: Any) -> Any:
+        def start(unit: Any) -> ca.SX:
             return ca.fmin(getattr(unit, lowest), unit.compression.critical)
 
         self.declare("critical", fs.State(start, "g/m3", doc))
 
     def _settling(
-        self, solids: Any, *, feed: Any, height: Any, blanket: Any, lowest: Any, restrained: Any = 1
+        self, solids: ca.SX, *, feed: ca.SX, height: ca.SX, blanket: ca.SX, lowest: ca.SX, restrained: fs.Expr = 1
     ) -> Generator[fs.Eq | fs.Limit, None, tuple[Any, Any]]:
         """Yield the blanket's and the laws' equations. Return the net flux at each inner face, and the velocities."""
         thickness, law = height / self.layers, self.compression
@@ -55,14 +55,14 @@ class Layered(fs.Component):
         return flux - compression_flux(solids, speeds, carried, thickness), speeds
 
 
-def under_blanket(solids: Any, height: Any, threshold: Any, reach: Any) -> Any:
+def under_blanket(solids: ca.SX, height: fs.Expr, threshold: fs.Expr, reach: fs.Expr) -> ca.SX:
     """The solids `reach` under the top of the blanket. The grid smears that top over two layers, which are passed."""
     count = solids.numel()
     place = _layers_above(solids, threshold) + ca.fmax(reach * count / height, 2) - 0.5
     return ca.dot(ca.fmax(0, 1 - ca.fabs(ca.DM(np.arange(count)) - ca.fmin(place, count - 1))), solids)
 
 
-def _layers_above(solids: Any, threshold: Any) -> Any:
+def _layers_above(solids: ca.SX, threshold: fs.Expr) -> ca.SX:
     """How many layers down the solids first reach a threshold, by straight lines between the layers' centres."""
     count = solids.numel()
     reached = ca.cumsum(solids >= threshold) > 0

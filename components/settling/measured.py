@@ -10,7 +10,7 @@ import flowsheet as fs
 from components.arguments import positive
 
 
-def amounts(values: Any, unit: str, name: str) -> np.ndarray:
+def amounts(values: object, unit: str, name: str) -> np.ndarray:
     """An array of any shape in `unit`, from numbers, or from texts or quantities with their own units."""
     if hasattr(values, "magnitude") and hasattr(values, "units"):
         return np.asarray(values.magnitude) * fs.magnitude(1 * values.units, unit, name)
@@ -25,7 +25,7 @@ def amounts(values: Any, unit: str, name: str) -> np.ndarray:
     return np.array(each, dtype=float).reshape(array.shape)
 
 
-def numbers(values: Any, unit: str, name: str) -> np.ndarray:
+def numbers(values: object, unit: str, name: str) -> np.ndarray:
     """A list of values, as an array in `unit`."""
     if (array := amounts(values, unit, name)).ndim != 1:
         raise fs.FlowsheetError(f"{name} must be a list of values{f', in {unit}' * (unit != '-')}.")
@@ -43,7 +43,7 @@ def days(times: Any, name: str) -> np.ndarray:
     return result
 
 
-def curve_of(curve: Any) -> pd.Series:
+def curve_of(curve: pd.Series) -> pd.Series:
     """A blanket curve in m over days, without its gaps."""
     if not isinstance(curve, pd.Series):
         raise fs.FlowsheetError("A blanket curve is a pandas Series of heights in m, indexed by days.")
@@ -69,7 +69,7 @@ class Profiles:
         return np.pad(np.cumsum(self.solids * np.diff(self.faces), axis=1), ((0, 0), (1, 0)))
 
 
-def profiles_of(profiles: Any, height: Any = None, gaps: bool = False) -> Profiles:
+def profiles_of(profiles: pd.DataFrame, height: fs.QuantityLike | None = None, gaps: bool = False) -> Profiles:
     """Check a table of profiles. Without `height`, the floor lies half a spacing under the deepest column."""
     if not isinstance(profiles, pd.DataFrame) or profiles.shape[1] < 2:
         raise fs.FlowsheetError(

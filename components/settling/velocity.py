@@ -21,7 +21,7 @@ class VelocityLaw(fs.Part):
     fitted: ClassVar[tuple[str, ...] | None] = None
     """The parameters that settling tests can tell, and so that fits estimate by default. None stands for all."""
 
-    def velocity(self, solids: Any, feed: Any) -> Any:
+    def velocity(self, solids: ca.SX, feed: float) -> fs.Expr:
         """Return the hindered settling velocity, in m/d.
 
         Parameters
@@ -38,7 +38,7 @@ class VelocityLaw(fs.Part):
         return on_arrays(lambda x: hindered(self, x, fed))(amounts(solids, "g/m3", "solids"))
 
 
-def hindered(law: VelocityLaw, solids: Any, feed: Any) -> Any:
+def hindered(law: VelocityLaw, solids: ca.SX, feed: fs.Expr) -> ca.SX:
     """A law's velocity for a symbolic column of solids, which the solver may have taken to zero or just below."""
     return traced(law.velocity, ca.fmax(solids, CLEAR), feed)
 
@@ -49,7 +49,7 @@ class Vesilind(VelocityLaw):
     v0 = fs.Parameter(474.0, "m/d", "Velocity of dilute sludge", min=0)
     n = fs.Parameter(0.000576, "m3/g", "Hindrance", above=0, max=0.05)
 
-    def velocity(self, solids: Any, feed: Any) -> Any:
+    def velocity(self, solids: ca.SX, feed: fs.Expr) -> fs.Expr:
         return self.v0 * ca.exp(-self.n * solids)
 
 
@@ -68,7 +68,7 @@ class DoubleExponential(VelocityLaw):
     x_min = fs.Parameter(0.0, "g/m3", "Solids that do not settle", min=0)
     f_ns = fs.Parameter(0.00228, "-", "Share of the feed's solids that does not settle", min=0, max=1)
 
-    def __init__(self, *args: Any, **values: Any) -> None:
+    def __init__(self, *args: object, **values: object) -> None:
         given = [*list(self.fields)[: len(args)], *values]
         if "x_min" in given and "f_ns" not in given:
             values["f_ns"] = 0.0
@@ -80,7 +80,7 @@ class DoubleExponential(VelocityLaw):
                 f"DoubleExponential.r_p ({self.r_p:g} m3/g) must exceed r_h ({self.r_h:g} m3/g), or nothing settles."
             )
 
-    def velocity(self, solids: Any, feed: Any) -> Any:
+    def velocity(self, solids: ca.SX, feed: fs.Expr) -> fs.Expr:
         excess = solids - (self.x_min + self.f_ns * feed)
         return ca.fmax(0, ca.fmin(self.v0_max, self.v0 * (ca.exp(-self.r_h * excess) - ca.exp(-self.r_p * excess))))
 
@@ -96,5 +96,5 @@ class PowerLaw(VelocityLaw):
     b = fs.Parameter(0.94, "-", "Power by which the flux falls with the solids", above=0)
     v_max = fs.Parameter(250.0, "m/d", "Maximum velocity", above=0)
 
-    def velocity(self, solids: Any, feed: Any) -> Any:
+    def velocity(self, solids: ca.SX, feed: fs.Expr) -> fs.Expr:
         return ca.fmin(self.v_max, self.a * (solids * 1e-3) ** -(self.b + 1))

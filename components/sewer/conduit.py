@@ -108,7 +108,7 @@ class Conduit(fs.Component):
         manning = self.manning if self.strickler is None else 1 / self.strickler
         return Reach(self.section or Circle(self.diameter), self.length, slope, manning, self.cells, self.slot)
 
-    def _surveyed_slope(self) -> Any:
+    def _surveyed_slope(self) -> ca.SX | None:
         if self.upstream_invert is None or self.downstream_invert is None:
             return None
         return (self.upstream_invert + self.inlet_offset - self.downstream_invert - self.outlet_offset) / self.length
@@ -123,11 +123,11 @@ class Conduit(fs.Component):
         gain = None if self.upstream_gain is None else self.upstream_gain / DAY
         return Ends(upstream, downstream, self.flap, gain)
 
-    def _arriving(self) -> Any:
+    def _arriving(self) -> ca.SX:
         """The inflow in m3/s that decides the start. What a pipe draws from a manhole follows its own states."""
         return ca.fmax(self.inlet.flow if self.supply is None else self.supply + self.inlet.flow - self.intake, 0) / DAY
 
-    def _start_depth(self, share: Any) -> Any:
+    def _start_depth(self, share: fs.Expr) -> fs.Expr:
         """At shares of the length: uniform flow, or the pool that the tailwater holds back if that is deeper."""
         if self.initial_depth is not None:
             return self.initial_depth + 0 * share
@@ -137,12 +137,12 @@ class Conduit(fs.Component):
         pool = (downstream > 0) * (downstream - self._reach().slope * self.length * (1 - share))
         return ca.fmax(self.normal_depth, pool)
 
-    def _start_filling(self) -> Any:
+    def _start_filling(self) -> ca.SX:
         if self.hydraulics == "kinematic":
             return self._reach().filling(self._start_depth(0))
         return self._reach().stored(self._start_depth((ca.DM(range(self.cells)) + 0.5) / self.cells))
 
-    def _start_speed(self) -> Any:
+    def _start_speed(self) -> fs.Expr:
         if self.initial_depth is not None:
             return 0.0
         reach = self._reach()

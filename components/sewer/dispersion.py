@@ -6,10 +6,10 @@ biodegradation model": its Table 1, and its Eqs. 4, 7 and 8.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 
+import flowsheet as fs
 from components.sewer.numerics.reach import GRAVITY
 from components.sewer.sections import Wetted
 
@@ -21,23 +21,25 @@ _VISCOSITY = 1e-6
 class Local:
     """The flow at one place, in the paper's symbols."""
 
-    U: Any
+    U: fs.Expr
     """Mean speed."""
-    shear: Any
-    A: Any
-    B: Any
+    shear: fs.Expr
+    A: fs.Expr
+    B: fs.Expr
     """Width of the surface."""
-    H: Any
+    H: fs.Expr
     """Mean depth: area over width."""
-    R: Any
+    R: fs.Expr
     """Hydraulic radius."""
-    S: Any
+    S: fs.Expr
     """Friction slope."""
-    mixing: Any
+    mixing: fs.Expr
     """Transverse mixing coefficient."""
 
 
-def local_flow(wetted: Wetted, velocity: Any, height: Any, manning: Any, chezy: Any, mixing: Any) -> Local:
+def local_flow(
+    wetted: Wetted, velocity: fs.Expr, height: fs.Expr, manning: fs.Expr, chezy: fs.Expr | None, mixing: fs.Expr | None
+) -> Local:
     """The shear velocity is Eq. 5 where `chezy` is given, and otherwise Eq. 6 with Manning's friction slope."""
     speed, radius = ca.hypot(velocity, 1e-6), wetted.area / wetted.perimeter
     slope = (manning * speed) ** 2 / radius ** (4 / 3)
@@ -49,7 +51,7 @@ def local_flow(wetted: Wetted, velocity: Any, height: Any, manning: Any, chezy: 
     return Local(speed, shear, wetted.area, width, depth, radius, slope, mixing)
 
 
-FORMULAS: dict[str, Callable[[Local], Any]] = {
+FORMULAS: dict[str, Callable[[Local], fs.Expr]] = {
     "taylor": lambda f: 10.1 * f.H * f.shear,
     "elder": lambda f: 5.93 * f.H * f.shear,
     "parker": lambda f: 20.2 * f.R * f.shear,

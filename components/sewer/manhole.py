@@ -47,7 +47,7 @@ class Manhole(Storage):
             self.declare(takes["start"], fs.Input(None, "m", "Depth at which it starts", optional=True))
         super().__init__(*args, **values)
 
-    def _start_depth(self) -> Any:
+    def _start_depth(self) -> fs.Expr:
         if self.initial_depth is not None:
             return self.initial_depth
         free = (ca.fmax(self.share, 0) / weir_flow(ca.sqrt(self.area), 1.0)) ** (2 / 3)

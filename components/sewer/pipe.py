@@ -1,7 +1,6 @@
 """The gravity sewer."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import casadi as ca
 
@@ -19,14 +18,14 @@ from components.sewer.sections import Wetted
 class _Dispersion(fs.Parameter):
     """A value or a formula's name, or a dict of either by species."""
 
-    def accept(self, value: Any, name: str) -> Any:
+    def accept(self, value: object, name: str) -> object:
         one = super().accept
         if isinstance(value, Mapping):
             return {species: one(item, f"{name}.{species}") for species, item in value.items()}
         return one(value, name)
 
 
-def _start(pipe: "SewerPipe") -> Any:
+def _start(pipe: "SewerPipe") -> ca.SX:
     c = pipe.inlet.c / pipe.velocity_ratio if pipe.initial is None else pipe.initial
     return (pipe.filling + FILM) @ c.T
 
@@ -138,24 +137,24 @@ class SewerPipe(Conduit):
         if "backflow" in self._given:
             yield fs.Limit(self.backflow, min=0, message="backflow has a negative concentration ({value})")
 
-    def _local(self, wetted: Wetted, velocity: Any) -> Local:
+    def _local(self, wetted: Wetted, velocity: fs.Expr) -> Local:
         reach, mixing = self._reach(), None if self.transverse_mixing is None else self.transverse_mixing / DAY
         return local_flow(wetted, velocity, reach.shape.height, reach.manning, self.chezy, mixing)
 
-    def _coefficients(self, local: Local) -> Any:
+    def _coefficients(self, local: Local) -> ca.SX:
         """The dispersion in each cell: one column, or one for each species."""
         computed = {name: DAY * FORMULAS[name](local) for name in set(self._formulas) if name}
         values = iter(self.dispersion.elements() if None in self._formulas else ())
         return ca.horzcat(*(computed[name] if name else ca.repmat(next(values), self.cells) for name in self._formulas))
 
-    def _surroundings(self, flow: Flow, local: Local, coefficients: Any) -> Iterator[fs.Eq]:
+    def _surroundings(self, flow: Flow, local: Local, coefficients: ca.SX) -> Iterator[fs.Eq]:
         yield fs.Eq(self.dispersion_coefficient, coefficients)
         yield fs.Eq(self.shear_velocity, DAY * local.shear)
         yield fs.Eq(self.wall_area, flow.wetted.perimeter / flow.wetted.area)
         surface = flow.wetted.width / flow.wetted.area
         yield fs.Eq(self.kla, self.reaeration * transfer_coefficient(local, surface, water_temperature(self.medium)))
 
-    def _resolution(self, coefficients: Any, step: Any) -> fs.Limit:
+    def _resolution(self, coefficients: ca.SX, step: ca.SX) -> fs.Limit:
         """Warn of a peak so narrow that the scheme flattens it by a tenth or so, unless dispersion does that anyway."""
         span, species = min(2, (self.cells - 1) // 2), self.c.size2()
         rise = self.c[span:-span, :] - ca.fmax(self.c[: -2 * span, :], self.c[2 * span :, :])
@@ -173,6 +172,6 @@ class SewerPipe(Conduit):
             warn=True,
         )
 
-    def _air(self) -> Any:
+    def _air(self) -> ca.SX:
         saturation = oxygen_saturation(water_temperature(self.medium)) if self.saturation is None else self.saturation
         return aeration(self.medium, self.c, self.kla, saturation)

@@ -22,15 +22,15 @@ class Shape:
     """The geometry of a section, on numbers or symbols. Depths and fillings lie strictly inside the section."""
 
     height: Any
-    closed: Any = True
+    closed: bool = True
     peak = 1.0
     """The filling at which uniform flow is largest."""
 
     @property
-    def full_area(self) -> Any:
+    def full_area(self) -> fs.Expr:
         raise NotImplementedError
 
-    def at_depth(self, depth: Any) -> Wetted:
+    def at_depth(self, depth: fs.Expr) -> Wetted:
         """Return the part of the section that lies under water.
 
         Parameters
@@ -40,7 +40,7 @@ class Shape:
         """
         raise NotImplementedError
 
-    def at_filling(self, filling: Any) -> Wetted:
+    def at_filling(self, filling: fs.Expr) -> Wetted:
         """Return the part of the section that lies under water.
 
         Parameters
@@ -56,7 +56,7 @@ _ROOTS = np.cbrt(6 * (_ANGLES - np.sin(_ANGLES)))
 _SERIES = np.polyfit(_ROOTS**2, _ANGLES / _ROOTS, 5).tolist()
 
 
-def _angle(filling: Any) -> Any:
+def _angle(filling: fs.Expr) -> fs.Expr:
     """The angle of a circular segment: the root of angle - sin(angle) = 2 pi filling, to ten digits.
 
     Up to half full it is a smooth function of the cube root of the filling, and the upper half mirrors the lower.
@@ -77,20 +77,20 @@ class Circle(Shape):
 
     peak = 0.97441
 
-    def __init__(self, diameter: Any) -> None:
+    def __init__(self, diameter: fs.Expr) -> None:
         self.height = diameter
 
     @property
-    def full_area(self) -> Any:
+    def full_area(self) -> fs.Expr:
         return math.pi / 4 * self.height**2
 
-    def at_depth(self, depth: Any) -> Wetted:
+    def at_depth(self, depth: fs.Expr) -> Wetted:
         half = ca.acos(1 - 2 * depth / self.height)
         width = self.height * ca.sin(half)
         area = (half * self.height**2 - width * (self.height - 2 * depth)) / 4
         return Wetted(depth, area, width, half * self.height)
 
-    def at_filling(self, filling: Any) -> Wetted:
+    def at_filling(self, filling: fs.Expr) -> Wetted:
         half = _angle(filling) / 2
         depth = self.height / 2 * (1 - ca.cos(half))
         return Wetted(depth, filling * self.full_area, self.height * ca.sin(half), half * self.height)
@@ -100,14 +100,14 @@ class Section(fs.Part, Shape):
     """A cross-section other than the circle."""
 
 
-def _arc(radius: float, rise: Any) -> tuple[Any, Any, Any]:
+def _arc(radius: float, rise: fs.Expr) -> tuple[fs.Expr, fs.Expr, fs.Expr]:
     """Between a circle's horizontal diameter and a chord `rise` above it: area, length of chord, and both arcs."""
     angle = ca.asin(rise / radius)
     half = radius * ca.cos(angle)
     return radius**2 * angle + rise * half, 2 * half, 2 * radius * angle
 
 
-def _egg(depth: Any) -> tuple[Any, Any, Any]:
+def _egg(depth: fs.Expr) -> tuple[fs.Expr, fs.Expr, fs.Expr]:
     """Area, width and perimeter of the egg whose crown has a radius of 1: an invert, two flanks and the crown."""
     low, middle, high = ca.fmin(depth, 0.2), ca.fmin(ca.fmax(depth, 0.2), 2), ca.fmax(depth, 2)
     parts = [_arc(0.5, low - 0.5), _arc(3, middle - 2), _arc(1, high - 2)]
@@ -123,15 +123,15 @@ class Egg(Section):
     peak = 0.9787
 
     @property
-    def full_area(self) -> Any:
+    def full_area(self) -> fs.Expr:
         return float(_egg(3.0)[0]) * (self.height / 3) ** 2
 
-    def at_depth(self, depth: Any) -> Wetted:
+    def at_depth(self, depth: fs.Expr) -> Wetted:
         radius = self.height / 3
         area, width, perimeter = _egg(depth / radius)
         return Wetted(depth, area * radius**2, width * radius, perimeter * radius)
 
-    def at_filling(self, filling: Any) -> Wetted:
+    def at_filling(self, filling: fs.Expr) -> Wetted:
         share = Circle(1.0).at_filling(filling).depth
         depth, area = self.height * share * (1 + (1 - share) * (0.16 + 0.04 * share)), filling * self.full_area
         for _ in range(2):
@@ -152,15 +152,15 @@ class Rectangular(Section):
         return 0.97 if self.closed else 1.0
 
     @property
-    def full_area(self) -> Any:
+    def full_area(self) -> fs.Expr:
         return self.width * self.height
 
-    def at_depth(self, depth: Any) -> Wetted:
+    def at_depth(self, depth: fs.Expr) -> Wetted:
         near = ca.fmax(depth / self.height - 0.97, 0) / 0.03 if self.closed else 0 * depth
         roof = self.width * near**2 * (3 - 2 * near)
         return Wetted(depth, self.width * depth, self.width - roof, self.width + 2 * depth + roof)
 
-    def at_filling(self, filling: Any) -> Wetted:
+    def at_filling(self, filling: fs.Expr) -> Wetted:
         return self.at_depth(filling * self.height)
 
 
@@ -177,13 +177,13 @@ class Trapezoidal(Section):
             raise fs.FlowsheetError("A Trapezoidal section has no area. Give it a width or a side_slope above 0.")
 
     @property
-    def full_area(self) -> Any:
+    def full_area(self) -> fs.Expr:
         return self.at_depth(self.height).area
 
-    def at_depth(self, depth: Any) -> Wetted:
+    def at_depth(self, depth: fs.Expr) -> Wetted:
         run, bank = self.side_slope * depth, ca.sqrt(1 + self.side_slope**2) * depth
         return Wetted(depth, (self.width + run) * depth, self.width + 2 * run, self.width + 2 * bank)
 
-    def at_filling(self, filling: Any) -> Wetted:
+    def at_filling(self, filling: fs.Expr) -> Wetted:
         area = filling * self.full_area
         return self.at_depth(2 * area / (self.width + ca.sqrt(self.width**2 + 4 * self.side_slope * area)))

@@ -1,7 +1,6 @@
 """A completely mixed body of water whose depth varies."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 
@@ -12,7 +11,7 @@ _FILM = 1e-4
 """The depth, in m, of a film that neither drains nor reacts. It gives an empty chamber a concentration."""
 
 
-def weir_flow(length: Any, head: Any, coefficient: Any = 3**-0.5) -> Any:
+def weir_flow(length: fs.Expr, head: fs.Expr, coefficient: fs.Expr = 3**-0.5) -> ca.SX:
     """Poleni's formula, in m3/d. The default coefficient is that of critical flow over a broad crest."""
     return DAY * 2 / 3 * coefficient * (2 * GRAVITY) ** 0.5 * length * ca.fmax(head, 0) ** 1.5
 
@@ -29,7 +28,7 @@ class Storage(fs.Component):
     )
     c = fs.Variable(None, "Concentration", per_species=True)
 
-    def _balances(self, flow: Any, load: Any) -> Iterator[fs.Eq]:
+    def _balances(self, flow: ca.SX, load: ca.SX) -> Iterator[fs.Eq]:
         """The balances of water and mass, given all that leaves."""
         wet = self.depth + _FILM
         yield fs.Eq(self.c, self.mass / wet)

@@ -11,6 +11,7 @@ import numpy as np
 from flowsheet.assemble.slacks import MOST_SLACKS, solve_slacks
 from flowsheet.assemble.structure import Structure, incidence_matrix, rows_of
 from flowsheet.errors import FlowsheetError
+from flowsheet.typing import IndexArray
 
 _SUMS = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_ASSIGN}
 
@@ -22,7 +23,7 @@ class Reduction:
     solved: list[int]
     definitions: Any
     remaining: list[int]
-    residuals: Any
+    residuals: ca.SX
     rows: list[int]
 
 
@@ -31,7 +32,7 @@ def eliminate(structure: Structure) -> Reduction:
     return _Eliminator(structure).reduction
 
 
-def linear(expressions: Any, unknowns: Any, jointly: bool = False) -> np.ndarray:
+def linear(expressions: Any, unknowns: ca.SX, jointly: bool = False) -> np.ndarray:
     """For each expression, whether it is linear in its own unknown or, `jointly`, in all of them at once.
 
     Derivatives cannot tell: that of `x + sign(x)` is constant. So this follows the operations themselves.
@@ -92,7 +93,7 @@ class _Eliminator:
                 solved.append(matched[block[0]])
         self.reduction = Reduction(solved, rows_of(self.definitions, solved), remaining, self._residuals(rows), rows)
 
-    def _residuals(self, rows: Any) -> Any:
+    def _residuals(self, rows: IndexArray | list[int]) -> ca.SX:
         return rows_of(self.left, rows) - rows_of(self.right, rows)
 
     def _bare(self, side: int) -> np.ndarray:
@@ -109,7 +110,7 @@ class _Eliminator:
             bare[candidates[alone]] = columns[alone]
         return bare
 
-    def _define(self, columns: Any, values: Any) -> None:
+    def _define(self, columns: IndexArray | list[int], values: ca.SX) -> None:
         if len(columns):
             self.definitions[np.asarray(columns).tolist()] = ca.densify(values)
 
@@ -249,7 +250,7 @@ class _Eliminator:
         return chain, tears, list(reads)
 
 
-def _singular(matrix: Any) -> bool:
+def _singular(matrix: ca.SX) -> bool:
     """Whether a matrix is singular whatever values its symbols take."""
     if not matrix.is_constant() or matrix.size1() > 200:
         return bool(matrix.sparsity().is_singular())

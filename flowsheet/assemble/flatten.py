@@ -22,7 +22,7 @@ from flowsheet.declare.fields import State
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.ports import Inlet, Outlet, Stream
 from flowsheet.errors import FlowsheetError, listing
-from flowsheet.typing import IndexArray
+from flowsheet.typing import Expr, IndexArray
 from flowsheet.units import convert
 
 _NO_FLOW = 1e-12
@@ -257,7 +257,7 @@ class Flattener:
         if ports or holdups:
             self._ledger(name, unit, ports, holdups)
 
-    def _bound(self, message: str, advice: str, places: np.ndarray, limit: Any, sign: int, **flags: bool) -> None:
+    def _bound(self, message: str, advice: str, places: np.ndarray, limit: Expr, sign: int, **flags: bool) -> None:
         limits = np.broadcast_to(self.table.append(limit), places.shape)
         self.flat.bounds.append(LimitConstraint(message, advice, places, limits, sign, **flags))
 
@@ -329,7 +329,7 @@ class Flattener:
         if name not in self.streams:
             self.streams[name] = self.table.stream(name, self.media[self.wiring.medium_of[name]], True, True)
         inlet, sources = self.streams[name], [self.streams[outlet] for outlet in outlets]
-        c: Any = sources[0].c if sources else 0
+        c: Expr = sources[0].c if sources else 0
         if len(sources) > 1:
             weights = ca.vertcat(*(mixing_weight(source.flow) for source in sources))
             c = ca.horzcat(*(source.c for source in sources)) @ (weights / ca.sum1(weights))

@@ -1,7 +1,6 @@
 """Which equation determines which unknown, and in what order."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import casadi as ca
 import numpy as np
@@ -11,9 +10,10 @@ from flowsheet.assemble.flatten import Flat, Group
 from flowsheet.assemble.incidence import blt_blocks, incidence_matrix, match
 from flowsheet.assemble.table import Role
 from flowsheet.errors import FlowsheetError, listing
+from flowsheet.typing import IndexArray
 
 
-def rows_of(column: Any, indices: Any) -> Any:
+def rows_of(column: ca.SX, indices: Sequence[int] | IndexArray) -> ca.SX:
     """Some rows of a symbolic column, as a column even if there is one or none."""
     return column[np.asarray(indices, dtype=int).tolist(), :] if len(indices) else ca.SX(0, 1)
 
@@ -52,7 +52,7 @@ class Structure:
         if (self.match < 0).any():
             raise self._singular()
 
-    def _pattern(self, group: Group, side: Any) -> sparse.csr_array:
+    def _pattern(self, group: Group, side: ca.SX) -> sparse.csr_array:
         # One unit at a time: CasADi's search over a whole plant grows faster than linearly.
         columns = self._column_of[group.places]
         columns = columns[columns >= 0]

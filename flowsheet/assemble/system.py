@@ -73,30 +73,30 @@ class Event:
 class Symbols:
     """The DAE `x' = ode, 0 = alg`, with the table of `values` and the declared `start`, all in `t, x, z, p`."""
 
-    t: Any
-    x: Any
-    z: Any
-    p: Any
+    t: ca.SX
+    x: ca.SX
+    z: ca.SX
+    p: ca.SX
     ode: Any
-    alg: Any
+    alg: ca.SX
     values: Any
-    start: Any
+    start: ca.SX
 
     @property
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[ca.SX]:
         return [self.t, self.x, self.z, self.p]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Bare symbols do not pickle, but functions do.
         return _restore, (ca.Function("system", self.inputs, [self.ode, self.alg, self.values, self.start]),)
 
 
-def _restore(function: Any) -> Symbols:
+def _restore(function: ca.Function) -> Symbols:
     inputs = function.sx_in()
     return Symbols(*inputs, *function.call(inputs))
 
 
-def read(selection: Selection, table: Any) -> Any:
+def read(selection: Selection, table: ca.SX) -> ca.SX:
     """The symbolic column that a selection stands for."""
     columns = []
     for indices, weights in selection.blocks:
@@ -148,7 +148,7 @@ class System:
     """For the units that have one, what turns a table of measurements into their inputs."""
     _cache: dict[Hashable, Any] = field(default_factory=dict)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_cache": {}, "flat": None if self.by_kind else self.flat}
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
@@ -167,7 +167,7 @@ class System:
             slots[vector][places] = np.arange(len(places))
         return slots
 
-    def vector_indices(self, vector: str, places: Any) -> np.ndarray:
+    def vector_indices(self, vector: str, places: IndexArray | list[int] | int) -> np.ndarray:
         """Where places of the table lie in "x", "z" or "p"; -1 for those that do not."""
         return self._slots[vector][places]
 
@@ -253,7 +253,7 @@ class System:
         function = ca.Function("flat", [arguments], [ca.densify(self.symbolic(readout))])
         return Program(count, count + len(readout), (Stage(function, np.arange(count)[None], results[None]),), results)
 
-    def expression(self, name: object) -> Any:
+    def expression(self, name: object) -> ca.SX:
         """Any named value as a symbolic column in t, x, z and p."""
         return read(self.catalog.select(name), self.symbols.values)
 

@@ -19,6 +19,7 @@ from flowsheet.declare.signals import Signal
 from flowsheet.declare.symbols import SpeciesSymbols, StateSymbols
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
+from flowsheet.typing import IndexArray, Operand
 
 MOST_VALUES = 2_000_000
 """The most states, variables and parameters that a plant may have."""
@@ -51,8 +52,8 @@ class SymbolTable:
         """For each state's field in turn, its start value, which may be an expression."""
         self.mixtures: dict[int, MediumInfo] = {}
         self._followers = followers
-        self._columns: list[Any] = []
-        self._constants: dict[str | None, list[Any]] = {}
+        self._columns: list[ca.SX] = []
+        self._constants: dict[str | None, list[ca.SX]] = {}
 
     def __len__(self) -> int:
         return len(self.roles)
@@ -66,22 +67,24 @@ class SymbolTable:
         twin.catalog = Catalog(dict(self.catalog.entries), dict(self.catalog.shorthands), self.catalog.aliases)
         return twin
 
-    def symbols(self) -> Any:
+    def symbols(self) -> ca.SX:
         """The whole table as one column."""
         return ca.vertcat(ca.SX(0, 1), *self._columns)
 
-    def append(self, value: Any, role: Role = Role.DERIVED) -> np.ndarray:
+    def append(self, value: Operand, role: Role = Role.DERIVED) -> np.ndarray:
         """Add a matrix, column by column, and return its places."""
         column = ca.vec(symbolic(value))
         self._columns.append(column)
         self.roles += [role] * column.numel()
         return np.arange(len(self.roles) - column.numel(), len(self.roles))
 
-    def constants(self, *owners: str | None) -> Any:
+    def constants(self, *owners: str | None) -> ca.SX:
         """The symbols of the parameters of some units or media."""
         return ca.vertcat(ca.SX(0, 1), *(symbol for owner in owners for symbol in self._constants.get(owner, ())))
 
-    def _allocate(self, name: str, role: Role, rows: int | None, mixture: MediumInfo | None) -> tuple[Any, np.ndarray]:
+    def _allocate(
+        self, name: str, role: Role, rows: int | None, mixture: MediumInfo | None
+    ) -> tuple[ca.SX, IndexArray]:
         cells, species = 1 if rows is None else rows, 1 if mixture is None else len(mixture.species)
         if len(self) + cells * species > MOST_VALUES:
             raise FlowsheetError(f"{name} takes the plant past {MOST_VALUES:,} values. Use fewer cells or layers.")
@@ -154,7 +157,9 @@ class SymbolTable:
                 found(self.catalog.entries[path], field, value, bound)
         return bound
 
-    def _option(self, name: str, value: Any, medium: Any, found: Callable[..., None]) -> Any:
+    def _option(
+        self, name: str, value: object, medium: Callable[[], Medium] | None, found: Callable[..., None]
+    ) -> object:
         if isinstance(value, list | tuple) and any(isinstance(item, Part) for item in value):
             return [self._option(f"{name}.{place}", item, medium, found) for place, item in enumerate(value)]
         self.catalog.options[name] = type(value).__name__ if isinstance(value, Part) else repr(value)[:80]
@@ -222,7 +227,7 @@ class SymbolTable:
             return SpeciesSymbols(symbol, medium, mixture.species, rows is not None)
         return StateSymbols(symbol) if role is Role.STATE and rows is not None else symbol
 
-    def start(self, entry: Entry, field: State, value: Any, part: Part, medium: Callable[[], Medium]) -> None:
+    def start(self, entry: Entry, field: State, value: object, part: Part, medium: Callable[[], Medium]) -> None:
         """Record where a state starts, from the medium's values, the declaration and the user's value in turn."""
         cells, species = entry.indices.shape
         start = ca.SX.zeros(cells, species)
@@ -258,6 +263,6 @@ def layered_values(field: Parameter, value: object, medium: Medium | None) -> li
     return [item for item in layers if item is not None]
 
 
-def _read(source: Any, part: Part) -> Any:
+def _read(source: object, part: Part) -> Any:
     """A value given as itself, as the name of a field, or as a function of the part."""
     return getattr(part, source) if isinstance(source, str) else source(part) if callable(source) else source

@@ -5,7 +5,6 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import casadi as ca
 
@@ -44,17 +43,17 @@ def tracing(name: str) -> Iterator[None]:
 class Differentiator:
     """`fs.der` for one unit: the chain rule over its states and time."""
 
-    def __init__(self, time: Any) -> None:
-        self._rates: dict[int, Any] = {time.element_hash(): ca.SX(1)}
+    def __init__(self, time: ca.SX) -> None:
+        self._rates: dict[int, ca.SX] = {time.element_hash(): ca.SX(1)}
         self._constant: set[int] = set()
 
-    def add_states(self, states: Any, rates: Any) -> None:
+    def add_states(self, states: ca.SX, rates: ca.SX) -> None:
         self._rates |= {x.element_hash(): rate for x, rate in zip(elements(states), elements(rates), strict=True)}
 
-    def add_constants(self, symbols: Any) -> None:
+    def add_constants(self, symbols: ca.SX) -> None:
         self._constant |= {symbol.element_hash() for symbol in elements(symbols)}
 
-    def __call__(self, value: Any) -> Any:
+    def __call__(self, value: ca.SX) -> ca.SX:
         if not value.numel():
             return value
         moving = [symbol for symbol in ca.symvar(value) if symbol.element_hash() not in self._constant]
@@ -73,7 +72,7 @@ class Differentiator:
 def refuse_nan(name: str, equations: list[Eq], checked: set[tuple[str, int]]) -> None:
     """Find NaN constants. `checked` spares copies of one structure, as listing a large graph is slow."""
 
-    def function(equations: list[Eq]) -> Any:
+    def function(equations: list[Eq]) -> ca.Function:
         sides = [side for equation in equations for side in (equation.left, equation.right)]
         return ca.Function("sides", [], [ca.vertcat(*sides)], {"allow_free": True})
 

@@ -18,7 +18,7 @@ from flowsheet.assemble.structure import rows_of
 class Kernel:
     """A function of one column to one column. Copy k reads `inputs[k]` of a vector and gives `outputs[k]`."""
 
-    function: Any
+    function: ca.Function
     inputs: np.ndarray
     outputs: np.ndarray
 
@@ -26,14 +26,14 @@ class Kernel:
     def work(self) -> int:
         return int(self.function.n_instructions()) * len(self.outputs)
 
-    def __call__(self, vector: Any) -> Any:
+    def __call__(self, vector: ca.MX) -> ca.MX:
         """The outputs of all copies, one after another."""
         copies, count = self.inputs.shape
         arguments = ca.reshape(vector[self.inputs.ravel().tolist()], count, copies) if count else ca.MX(0, copies)
         return ca.densify(ca.vec((self.function.map(copies) if copies > 1 else self.function)(arguments)))
 
 
-def split_kernels(expressions: Any, symbols: Any, groups: Iterable[np.ndarray]) -> Iterable[Kernel]:
+def split_kernels(expressions: ca.SX, symbols: Any, groups: Iterable[np.ndarray]) -> Iterable[Kernel]:
     """A kernel for each group of rows, reading its symbols in the order in which it meets them."""
     place = {symbol.element_hash(): index for index, symbol in enumerate(symbols.elements())}
     for rows in groups:
@@ -45,7 +45,7 @@ def split_kernels(expressions: Any, symbols: Any, groups: Iterable[np.ndarray]) 
 
 def merged(kernels: Iterable[Kernel], constant: np.ndarray | None = None) -> list[Kernel]:
     """Join the kernels that do the same, and that read constants at the same arguments."""
-    classes: dict[bytes, tuple[Any, list[np.ndarray], list[np.ndarray]]] = {}
+    classes: dict[bytes, tuple[ca.Function, list[np.ndarray], list[np.ndarray]]] = {}
     for kernel in kernels:
         # Generated code spells out every operation and every digit of a constant, but no symbol's name.
         generator = ca.CodeGenerator("kernel")
@@ -113,7 +113,7 @@ def derivative(kernel: Kernel, column_of: np.ndarray) -> tuple[Kernel, np.ndarra
     )
 
 
-def gathered(kernels: Sequence[Kernel], vector: Any) -> Any:
+def gathered(kernels: Sequence[Kernel], vector: ca.MX) -> ca.MX:
     """The outputs of all kernels, each in its place."""
     kernels = [kernel for kernel in kernels if kernel.outputs.size]
     if not kernels:

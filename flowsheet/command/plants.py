@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.model import Model
@@ -27,7 +26,7 @@ class Chosen:
     arguments: dict[str, str] | None
     """Those of a ready-made plant's builder; None for a file."""
     model: Model
-    parameters: dict[str, Any]
+    parameters: dict[str, object]
     changes: dict[str, tuple[str, str]]
     functions: dict[str, Callable[..., object]]
     """The functions that its file defines, or that its module exports, which `--specify` may name."""
@@ -43,7 +42,7 @@ def _find_readers() -> dict[str, metadata.EntryPoint]:
     return {f".{point.name}": point for point in metadata.entry_points(group="flowsheet.readers")}
 
 
-def description(build: Any) -> str:
+def description(build: Callable[..., object]) -> str:
     """The first paragraph of a builder's docstring."""
     return " ".join((inspect.getdoc(build) or "").partition("\n\n")[0].split())
 
@@ -60,7 +59,7 @@ def pairs(items: list[str], flag: str, example: str) -> dict[str, str]:
     return found
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     """A number, a truth value, nothing, or a list in brackets. Anything else stays text, such as 450 m3/h."""
     words = {"true": True, "false": False, "none": None}
     if text.lower() in words:
@@ -100,7 +99,7 @@ def choose(name: str, settings: list[str]) -> Chosen:
     return Chosen(name if name in known else Path(name).stem, about, arguments, model, values, changes, functions)
 
 
-def _is_parameter(model: Model, name: str, value: Any) -> bool:
+def _is_parameter(model: Model, name: str, value: object) -> bool:
     """Whether a value can be given to the model as it is compiled. A word, such as a formula's name, cannot."""
     selection = model._system.catalog.find(name)
     if selection is not None and selection.entry.kind in ("state", "concentration"):
@@ -111,7 +110,7 @@ def _is_parameter(model: Model, name: str, value: Any) -> bool:
     return selection is not None and not (word and selection.entry.kind in ("parameter", "input"))
 
 
-def _rebuilt(plant: Flowsheet, model: Model, values: dict[str, Any]) -> Model:
+def _rebuilt(plant: Flowsheet, model: Model, values: dict[str, object]) -> Model:
     catalog = model._system.catalog
     try:
         plant.set(values)

@@ -368,7 +368,7 @@ def _by_species(part: Part) -> str | None:
     return name if name and isinstance(part.fields[name], Parameter) else None
 
 
-def _within(part: Part, name: str, present: Any, changes: dict[str, Any]) -> Any:
+def _within(part: Part, name: str, present: object, changes: dict[str, Any]) -> object:
     """A field's value with some of its own changed: those of a law, or of single species."""
     if isinstance(present, Part):
         return _with(present, changes)

@@ -12,6 +12,7 @@ from flowsheet.declare.equations import symbolic
 from flowsheet.declare.fields import Parameter
 from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
+from flowsheet.typing import Expr, Operand
 
 _TRACE = 1e-12
 """Added to the concentrations of a process that would otherwise divide zero by zero."""
@@ -32,8 +33,8 @@ class Process:
     """
 
     name: str
-    rate: Any
-    stoichiometry: Mapping[str, Any]
+    rate: Expr
+    stoichiometry: Mapping[str, Expr]
 
 
 class Local:
@@ -48,12 +49,12 @@ class Local:
     def __init__(self, values: dict[str, Any]) -> None:
         self.__dict__.update(values)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> ca.SX:
         if name not in self.__dict__:
             raise UnknownNameError(f"The medium has no species {name!r}. {hint(name, self.__dict__)}")
         return self.__dict__[name]
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> ca.SX:
         return self[name]
 
 
@@ -88,7 +89,7 @@ class Kinetics:
         self._function = ca.Function("kinetics", [c, local, ca.vertcat(ca.SX(0, 1), *hoisted)], outputs)
         self._constants, self.matrix = ca.substitute([ca.vertcat(ca.SX(0, 1), *values), matrix], [theta], [actual])
 
-    def __call__(self, cells: Any, conditions: Mapping[str, Any]) -> tuple[Any, Any]:
+    def __call__(self, cells: ca.SX, conditions: Mapping[str, Operand]) -> tuple[ca.SX, ca.SX]:
         """For cells by species: the rates, cells by processes, and the changes, cells by species and gases."""
         count = cells.size1()
         local = [
@@ -98,11 +99,11 @@ class Kinetics:
         return rates.T, changes.T
 
 
-def _constant(value: Any) -> Any:
+def _constant(value: object) -> ca.SX:
     return symbolic(value.resting(0.0) if isinstance(value, Signal) else value)
 
 
-def _matrix(processes: Iterable[Process], columns: list[str], varying: Any) -> Any:
+def _matrix(processes: Iterable[Process], columns: list[str], varying: ca.SX) -> ca.SX:
     rows = [ca.SX(0, len(columns))]
     for process in processes:
         row = ca.SX(1, len(columns))
@@ -116,7 +117,7 @@ def _matrix(processes: Iterable[Process], columns: list[str], varying: Any) -> A
     return ca.vertcat(*rows)
 
 
-def _guarded(process: Process, c: Any, local: Any, theta: Any, typical: Any) -> Any:
+def _guarded(process: Process, c: ca.SX, local: ca.SX, theta: ca.SX, typical: ca.DM) -> ca.SX:
     """A rate that stays finite, and harmless, where the solver steps to zero or just below."""
     rate = symbolic(process.rate)
     if not rate.is_scalar():

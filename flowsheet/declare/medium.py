@@ -107,7 +107,7 @@ class Medium(Part):
             raise UnknownNameError(f"{type(self).__name__} has no species {name!r}. {hint(name, names)}")
         return names.index(name)
 
-    def vector(self, values: Mapping[str, Expr]) -> Any:
+    def vector(self, values: Mapping[str, Expr]) -> ca.SX:
         """Return a CasADi column with an entry for each species.
 
         Parameters
@@ -310,7 +310,7 @@ class Medium(Part):
         return matrix @ pd.DataFrame(contents, matrix.columns)
 
     @property
-    def _declared_values(self) -> dict[str, Any]:
+    def _declared_values(self) -> dict[str, object]:
         return (self._unbound or self)._values
 
     @property

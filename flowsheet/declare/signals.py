@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from flowsheet.errors import FlowsheetError
 from flowsheet.units import convert, magnitude
@@ -37,7 +38,7 @@ class Signal(ABC):
             The span, in days.
         """
 
-    def at(self, times: Any) -> np.ndarray:
+    def at(self, times: ArrayLike) -> np.ndarray:
         """Return the values at some times. At a jump, the new value counts.
 
         Parameters
@@ -151,7 +152,7 @@ def sampled(series: pd.Series, unit: str | None, name: str) -> Sampled:
     return signal
 
 
-def _marked(data: Any, **marks: Any) -> Any:
+def _marked(data: Any, **marks: object) -> Any:
     if isinstance(data, Mapping):
         data = pd.Series(data)
     if not isinstance(data, pd.Series | pd.DataFrame):

@@ -49,7 +49,7 @@ class Domain:
         lower, upper = self.bounds
         return lower <= number <= upper and math.isfinite(number) and (self.above is None or number > self.above)
 
-    def number(self, value: Any, name: str) -> float:
+    def number(self, value: object, name: str) -> float:
         """One checked number in the declared unit."""
         if type(value) is float and self._allows(value):
             return value
@@ -69,7 +69,7 @@ class Domain:
         self.check(array, name)
         return array
 
-    def varying(self, value: Any, name: str) -> float | Signal:
+    def varying(self, value: object, name: str) -> float | Signal:
         """A checked number, or a signal."""
         if type(value) is float:
             return self.number(value, name)

@@ -133,7 +133,7 @@ def write_csv(path: Destination, frame: pd.DataFrame, units: bool) -> None:
             file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
 
 
-def write_workbook(path: Destination, frame: pd.DataFrame, others: Mapping[str, Iterable[Sequence[Any]]]) -> None:
+def write_workbook(path: Destination, frame: pd.DataFrame, others: Mapping[str, Iterable[Sequence[object]]]) -> None:
     """An xlsx workbook: numbers over time below their names and units, then a sheet for each of `others`."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
@@ -146,7 +146,7 @@ def write_workbook(path: Destination, frame: pd.DataFrame, others: Mapping[str, 
             f"{_SHEET_COLUMNS:,} columns. Give fewer names, report less often, or write CSV."
         )
 
-    def cell(sheet: Any, value: Any, bold: bool) -> Any:
+    def cell(sheet: Any, value: Any, bold: bool) -> object:
         if not isinstance(value, str):
             return value if math.isfinite(value) else None
         text = WriteOnlyCell(sheet, _CONTROL.sub("\ufffd", value))

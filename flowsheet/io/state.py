@@ -21,7 +21,7 @@ _STATE, _RESULT = "flowsheet-state", "flowsheet-result"
 _MOST_BYTES = 16_000_000_000
 
 
-def _state_fields(state: Snapshot) -> dict[str, Any]:
+def _state_fields(state: Snapshot) -> dict[str, object]:
     fields = {"time": state.time, "states": dict(state.states), "guesses": dict(state.guesses)}
     return fields | ({"conditions": dict(state.conditions)} if state.conditions else {})
 
@@ -62,7 +62,7 @@ def read_state(path: Destination) -> Snapshot:
 
 
 def write_archive(
-    path: Destination, state: Snapshot, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    path: Destination, state: Snapshot, about: Mapping[str, object], arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Write a result file: some arrays, and `about.json`, which names their columns and holds the last state."""
     fields = {"format": _RESULT, "version": VERSION} | _state_fields(state) | dict(about)
@@ -117,7 +117,7 @@ def _read(path: Destination, count: int = -1) -> bytes:
 
 
 def _parsed(path: Destination, content: bytes, kind: str) -> dict[str, Any]:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(fields := dict(pairs)) < len(pairs):
             twice = Counter(name for name, _ in pairs).most_common(1)[0][0]
             raise FlowsheetError(f"{path} gives {twice} twice. Keep one.")
@@ -142,13 +142,13 @@ def _parsed(path: Destination, content: bytes, kind: str) -> dict[str, Any]:
     return fields
 
 
-def _number(path: Destination, name: str, value: Any) -> float:
+def _number(path: Destination, name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e308 or math.isnan(value):
         raise FlowsheetError(f"{path}: {name} must be a finite number, not {json.dumps(value)[:40]}.")
     return float(value)
 
 
-def _numbers(path: Destination, name: str, values: Any) -> dict[str, float]:
+def _numbers(path: Destination, name: str, values: object) -> dict[str, float]:
     if not isinstance(values, dict):
         raise FlowsheetError(f'{path} is damaged: "{name}" must hold numbers by name.')
     return {key: _number(path, key, value) for key, value in values.items()}

@@ -21,6 +21,7 @@ from flowsheet.results.balance import audited, means, operating_figures
 from flowsheet.results.features import Columns, featured
 from flowsheet.results.permit import Permit, judge, read_permit, tabulate_verdicts
 from flowsheet.results.solution import Solution
+from flowsheet.typing import Name
 from flowsheet.units import magnitude
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 class Presented(Solution):
     """Plots, tables and files. Each is useful with no names given."""
 
-    def plot(self, *names: Any, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, *names: object, ax: "Axes | None" = None) -> "Figure":
         """Plot some values, and return the matplotlib figure.
 
         Parameters
@@ -44,7 +45,7 @@ class Presented(Solution):
         """
         return plot_charts(views.named_charts(self, names), ax)
 
-    def plot_profile(self, name: Any = None, *, times: Any = None, ax: "Axes | None" = None) -> "Figure":
+    def plot_profile(self, name: Name | None = None, *, times: Any = None, ax: "Axes | None" = None) -> "Figure":
         """Plot a profile along its positions, and return the matplotlib figure.
 
         Parameters
@@ -182,7 +183,7 @@ class Presented(Solution):
         for caution in cautions:
             warn(caution)
 
-    def to_frame(self, names: Iterable[Any] | None = None) -> pd.DataFrame:
+    def to_frame(self, names: Iterable[Name] | None = None) -> pd.DataFrame:
         """Return a table with a row for each time and a column for each scalar. Their units are in `attrs["units"]`.
 
         Parameters
@@ -202,7 +203,7 @@ class Presented(Solution):
         others = [] if "" in prefixes else [name for name in table.usual_names(self) if not name.startswith(prefixes)]
         return others + [name for columns in chosen for name in columns.names if name in self]
 
-    def to_csv(self, path: Destination, names: Iterable[Any] | None = None, *, units: bool = True) -> None:
+    def to_csv(self, path: Destination, names: Iterable[Name] | None = None, *, units: bool = True) -> None:
         """Write the table of `to_frame` as CSV.
 
         Parameters
@@ -216,7 +217,7 @@ class Presented(Solution):
         """
         export.write_csv(path, self.to_frame(names), units)
 
-    def to_excel(self, path: Destination, names: Iterable[Any] | None = None) -> None:
+    def to_excel(self, path: Destination, names: Iterable[Name] | None = None) -> None:
         """Write `to_frame` as an xlsx workbook, with sheets that describe its columns and give the parameters.
 
         Parameters

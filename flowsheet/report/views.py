@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,11 +19,11 @@ _UPRIGHT = ("depth", "height")
 _UNKNOWNS = ("state", "concentration", "variable")
 
 
-def named_charts(solution: Solution, items: Sequence[Any]) -> list[Chart]:
+def named_charts(solution: Solution, items: Sequence[object]) -> list[Chart]:
     """Each list or dict of names makes its own charts, and the names that stand alone share theirs."""
     if not items:
         return featured_charts(solution)
-    groups: dict[int | None, list[Any]] = defaultdict(list)
+    groups: dict[int | None, list[object]] = defaultdict(list)
     for index, item in enumerate(items):
         groups[index if isinstance(item, list | tuple | dict) else None].append(item)
     return [chart for group in groups.values() for chart in charts(solution, Feature("", labelled_names(group)))]
@@ -106,7 +106,7 @@ def _sections(solution: Solution, selection: Selection, values: np.ndarray, rows
     return Curves(title, axis, points, unit, curves, upright, entry.axis == "depth", profile=selection.name)
 
 
-def profile_chart(solution: Solution, name: Any, times: list[float] | None) -> Curves:
+def profile_chart(solution: Solution, name: object, times: list[float] | None) -> Curves:
     """A profile at the reported times nearest to those asked for."""
     solution._require_times()
     profiles = [_profile_name(entry) for entry in _unknowns(solution) if entry.vector]

@@ -4,7 +4,7 @@ import contextlib
 import datetime
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -110,7 +110,7 @@ Declared = Feature | KeyFigure | Chapter | Columns | Consumer | StartDate
 Item = TypeVar("Item", bound=Declared)
 
 
-def labelled_names(items: Iterable[Any]) -> tuple[tuple[str, str], ...]:
+def labelled_names(items: Iterable[object]) -> tuple[tuple[str, str], ...]:
     """Pairs of label and name, from names, lists of names, and dicts from label to name."""
     pairs: list[tuple[str, str]] = []
     for item in items:

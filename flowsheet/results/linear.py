@@ -66,7 +66,7 @@ def linearized(system: System, point: Point, inputs: Any, outputs: Any) -> Linea
         name = u[int(np.argmin(slots))]
         raise FlowsheetError(f"{name} is no free input or parameter. Name what drives it, or disconnect it.")
 
-    def expressions() -> Any:
+    def expressions() -> ca.SX:
         return ca.vertcat(s.ode, s.alg, *(system.expression(each.name) for each in read))
 
     try:

@@ -1,7 +1,6 @@
 """Results as symbols, for the functions that users write about a run."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import casadi as ca
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from flowsheet.assemble.system import System
 from flowsheet.declare.equations import symbolic
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
-from flowsheet.typing import IndexArray
+from flowsheet.typing import Expr, IndexArray, Name
 
 
 class Reader:
@@ -21,10 +20,10 @@ class Reader:
 
     def __init__(self, system: System, span: float | None) -> None:
         self._system, self._span = system, span
-        self._integrals: list[tuple[Any, Any]] = []
-        self._finals: list[tuple[Any, Any]] = []
+        self._integrals: list[tuple[ca.SX, ca.SX]] = []
+        self._finals: list[tuple[ca.SX, ca.SX]] = []
 
-    def __getitem__(self, name: Any) -> Any:
+    def __getitem__(self, name: Name | Sequence[Name]) -> ca.SX:
         if isinstance(name, list):
             return ca.vertcat(*(self[each] for each in name))
         return self._system.expression(name)
@@ -93,11 +92,11 @@ class Reader:
         return pd.Series(np.fromiter(held.values(), object), list(held), name=quantity)
 
     @property
-    def time(self) -> Any:
+    def time(self) -> ca.SX:
         """The time, in days."""
         return self._system.symbols.t
 
-    def integral(self, value: Any) -> Any:
+    def integral(self, value: object) -> ca.SX:
         """Return a symbol for the integral over the run, by time in days.
 
         Parameters
@@ -109,7 +108,7 @@ class Reader:
             raise FlowsheetError("A steady state has no integral. Use r.mean, or give times=.")
         return self._total(self._integrals, value)
 
-    def mean(self, value: Any) -> Any:
+    def mean(self, value: object) -> ca.SX:
         """Return a symbol for the average over the time of the run.
 
         Parameters
@@ -119,7 +118,7 @@ class Reader:
         """
         return self._column(value) if self._span is None else self.integral(value) / self._span
 
-    def final(self, value: Any) -> Any:
+    def final(self, value: object) -> ca.SX:
         """Return a symbol for the value at the end of the run.
 
         Parameters
@@ -129,7 +128,7 @@ class Reader:
         """
         return self._column(value) if self._span is None else self._total(self._finals, value)
 
-    def change(self, value: Any) -> Any:
+    def change(self, value: object) -> Expr:
         """Return the mean rate of change over the run, per day. It is zero at a steady state.
 
         Parameters
@@ -144,16 +143,16 @@ class Reader:
             )
         return 0 * self._column(value)
 
-    def _column(self, value: Any) -> Any:
+    def _column(self, value: object) -> ca.SX:
         return self[value] if isinstance(value, str) else ca.vec(symbolic(value))
 
-    def _total(self, totals: list[tuple[Any, Any]], value: Any) -> Any:
+    def _total(self, totals: list[tuple[ca.SX, ca.SX]], value: object) -> ca.SX:
         if self._reads_totals(column := self._column(value)):
             raise FlowsheetError("r.mean, r.integral and r.final cannot stand inside each other. Combine them outside.")
         totals.append((ca.SX.sym("total", column.numel()), column))
         return totals[-1][0]
 
-    def _reads_totals(self, column: Any) -> bool:
+    def _reads_totals(self, column: ca.SX) -> bool:
         return any(ca.depends_on(column, symbol) for symbol, _ in self._integrals + self._finals)
 
 

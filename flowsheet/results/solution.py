@@ -50,7 +50,7 @@ class Solution:
         return MappingProxyType(self._trajectory.stats)
 
     @property
-    def parameters(self) -> Mapping[str, Any]:
+    def parameters(self) -> Mapping[str, object]:
         """What was given in place of the declared values."""
         return MappingProxyType(self._trajectory.inputs.changed)
 

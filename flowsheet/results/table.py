@@ -1,7 +1,6 @@
 """Results as one table, with a column for each scalar."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +37,7 @@ def usual_names(solution: Solution) -> list[str]:
     return list(dict.fromkeys(names + [name for name in wanted if name in solution]))
 
 
-def to_frame(solution: Solution, names: Iterable[Any] | None) -> pd.DataFrame:
+def to_frame(solution: Solution, names: Iterable[object] | None) -> pd.DataFrame:
     """Times by scalars. `attrs` has the "units" and the "descriptions" of the columns."""
     catalog, places = solution._system.catalog, dict[str, int]()
     units, descriptions, count = {}, {}, 0

@@ -11,9 +11,10 @@ from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.errors import FlowsheetError
 from flowsheet.scenario.columns import assign, warn_of_unused
 from flowsheet.scenario.inputs import Inputs
+from flowsheet.typing import Overrides
 
 
-def resolve(system: System, parameters: Mapping[Any, Any] | None, base: Inputs | None = None) -> Inputs:
+def resolve(system: System, parameters: Overrides | None, base: Inputs | None = None) -> Inputs:
     """Check the user's overrides, and lay them over `base` or the declared values."""
     if base is None:
         blank = Inputs(np.zeros(len(system.parameter_indices)), {}, {})
@@ -37,9 +38,9 @@ def resolve(system: System, parameters: Mapping[Any, Any] | None, base: Inputs |
     return _overlaid(base, values, named)
 
 
-def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, Any]:
+def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, object]:
     """Open the tables and dicts that were given for whole units. A value given by its own name wins over those."""
-    opened: dict[str, Any] = {}
+    opened: dict[str, object] = {}
     own = {}
     tables = []
     for name, value in parameters.items():
@@ -54,7 +55,7 @@ def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, Any]:
     return {name: value for name, value in opened.items() if name not in own} | own
 
 
-def _overlaid(base: Inputs, values: dict[int, float | Signal], named: dict[str, Any]) -> Inputs:
+def _overlaid(base: Inputs, values: dict[int, float | Signal], named: dict[str, object]) -> Inputs:
     constants, signals = base.constants.copy(), dict(base.signals)
     for slot, value in values.items():
         signals.pop(slot, None)

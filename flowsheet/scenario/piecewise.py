@@ -1,13 +1,13 @@
 """The signals of a run as straight pieces between breakpoints."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from flowsheet.assemble.system import System
 from flowsheet.declare.signals import Sampled
 from flowsheet.scenario.inputs import Inputs
+from flowsheet.typing import FloatArray
 
 
 class PiecewiseInputs:
@@ -36,7 +36,7 @@ class PiecewiseInputs:
         self.slopes[:-1] = np.diff(self.values, axis=0) / np.diff(self.breakpoints)[:, None]
         self.slopes[:, [signal.held for signal in inputs.signals.values()]] = 0
 
-    def piece(self, times: Any) -> np.ndarray:
+    def piece(self, times: FloatArray | float) -> np.ndarray:
         """The piece that holds from each time on."""
         return np.maximum(np.searchsorted(self.breakpoints, times, side="right") - 1, 0)
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,10 @@ from components.settling.column import BatchColumn
 from components.settling.compression import LogStress, StressLaw
 from components.settling.measured import curve_of, profiles_of
 from components.settling.velocity import PowerLaw, VelocityLaw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from scipy.optimize import OptimizeResult
 
 _LAWS = ("velocity", "compression")
 _REACH = 30.0
@@ -49,7 +53,7 @@ class BatchTest:
     data: pd.Series | pd.DataFrame
     initial: float | str
     height: float | str
-    known: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    known: Mapping[str, object] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +78,10 @@ class BatchFit:
     standard_errors: pd.Series
     correlation: pd.DataFrame
     columns: list[BatchColumn]
-    measured: list[Any]
-    simulated: list[Any]
+    measured: list[pd.Series | pd.DataFrame]
+    simulated: list[pd.Series | pd.DataFrame]
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the measured and the fitted blanket curves, and return the axes.
 
         Parameters
@@ -232,7 +236,9 @@ def _guess(tests: list[_Test], laws: dict[str, Any], names: list[tuple[str, str]
 class BatchFitProblem:
     """The unknowns are logarithms of factors on the first guesses, each for all tests or for one."""
 
-    def __init__(self, tests: list[_Test], laws: dict[str, Any], names: list[Any], own: list[Any]) -> None:
+    def __init__(
+        self, tests: list[_Test], laws: dict[str, Any], names: list[tuple[str, str]], own: list[tuple[str, str]]
+    ) -> None:
         self.tests, self.laws = tests, laws
         self.unknowns: list[tuple[tuple[str, str], int | None]] = []
         for key in names:
@@ -245,7 +251,7 @@ class BatchFitProblem:
         if self.points <= len(self.unknowns):
             raise fs.FlowsheetError(f"{self.points} readings cannot tell {len(self.unknowns)} parameters. Give more.")
 
-    def _with(self, values: Mapping[tuple[str, str], Any]) -> dict[str, Any]:
+    def _with(self, values: Mapping[tuple[str, str], object]) -> dict[str, Any]:
         return {
             kind: law.replace(**{name: value for (owner, name), value in values.items() if owner == kind})
             for kind, law in self.laws.items()
@@ -269,7 +275,9 @@ class BatchFitProblem:
                 del self.seen[next(iter(self.seen))]
         return np.concatenate(parts)
 
-    def solve(self, start: np.ndarray, grid: ExplicitColumnSolver, offset: Any = 0.0) -> Any:
+    def solve(
+        self, start: np.ndarray, grid: ExplicitColumnSolver, offset: float | fs.FloatArray = 0.0
+    ) -> "OptimizeResult":
         """Least squares on one grid, to whose results `offset` is added."""
         from scipy.optimize import least_squares
 
@@ -289,7 +297,7 @@ class BatchFitProblem:
         found.x = np.clip(found.x + shift, *self.bounds)
         return found
 
-    def refine(self, found: Any, coarse: ExplicitColumnSolver, fine: ExplicitColumnSolver) -> Any:
+    def refine(self, found: Any, coarse: ExplicitColumnSolver, fine: ExplicitColumnSolver) -> "OptimizeResult":
         """Carry a fit over to the fine grid, where a run costs about 50 times as much.
 
         The blankets of two grids differ by a little that hardly depends on the parameters. So the search stays on the
@@ -307,7 +315,7 @@ class BatchFitProblem:
         found.cost = misses @ misses / 2
         return found if all(test.measured.ndim == 1 for test in self.tests) else self.solve(found.x, fine)
 
-    def report(self, grid: ExplicitColumnSolver, found: Any) -> BatchFit:
+    def report(self, grid: ExplicitColumnSolver, found: "OptimizeResult") -> BatchFit:
         bare = [name for law in self.laws.values() for name in constants(law)]
         labels = [
             (name if bare.count(name) == 1 else f"{kind}.{name}") + ("" if owner is None else f"[{owner}]")
@@ -350,7 +358,7 @@ class BatchFitProblem:
                 told.setdefault(name, []).append(float(last))
         return {name: float(np.mean(values)) for name, values in told.items()}
 
-    def _warn(self, found: Any, labels: list[str], relative: np.ndarray) -> None:
+    def _warn(self, found: "OptimizeResult", labels: list[str], relative: np.ndarray) -> None:
         stuck = np.abs(self.bounds - found.x).min(axis=0) < 0.01
         if vague := [label for label, bad in zip(labels, stuck | (relative > 1), strict=True) if bad]:
             message = (

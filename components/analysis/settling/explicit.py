@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -53,7 +52,7 @@ class ColumnRun:
     steps: int
 
 
-def simulate_column(column: BatchColumn, times: Any, *, scheme: str = "explicit") -> ColumnRun:
+def simulate_column(column: BatchColumn, times: fs.TimesLike, *, scheme: str = "explicit") -> ColumnRun:
     """Run a batch column on its own.
 
     Parameters
@@ -222,7 +221,7 @@ class _Critical:
         return until, round((before + self.present) / 2, 1)
 
 
-def _staircase(critical: Any, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+def _staircase(critical: float | fs.Signal, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
     if not isinstance(critical, fs.Signal) or start == end:
         return np.array([start, end]), np.array([critical.at(start) if isinstance(critical, fs.Signal) else critical])
     knots = np.union1d(np.clip(critical.samples(start, end)[0], start, end), [start, end])

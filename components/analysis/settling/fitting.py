@@ -1,10 +1,11 @@
 """Least squares on the parameters of a law, and the fits that need no simulation."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 import flowsheet as fs
 from components.arguments import names_of
@@ -16,7 +17,13 @@ Law = TypeVar("Law", VelocityLaw, StressLaw)
 _POOR = 0.25
 
 
-def fit_velocity(solids: Any, velocities: Any, *, law: VelocityLaw | None = None, fit: Any = None) -> VelocityLaw:
+def fit_velocity(
+    solids: fs.ArrayValue,
+    velocities: fs.ArrayValue,
+    *,
+    law: VelocityLaw | None = None,
+    fit: Sequence[str] | None = None,
+) -> VelocityLaw:
     """Return the law that best gives the fluxes of some measured settling velocities.
 
     Parameters
@@ -38,7 +45,7 @@ def fit_velocity(solids: Any, velocities: Any, *, law: VelocityLaw | None = None
     return found
 
 
-def nearest_velocity(x: np.ndarray, v: np.ndarray, law: VelocityLaw, fit: Any) -> VelocityLaw:
+def nearest_velocity(x: np.ndarray, v: np.ndarray, law: VelocityLaw, fit: Sequence[str] | None) -> VelocityLaw:
     """The fit of `fit_velocity`, however poor."""
     if not ((x >= 50) & (v > 0)).all():
         raise fs.FlowsheetError("Velocities must be above 0 m/d, and solids at least 50 g/m3: 3 g/L is 3000.")
@@ -49,7 +56,12 @@ def nearest_velocity(x: np.ndarray, v: np.ndarray, law: VelocityLaw, fit: Any) -
 
 
 def fit_stress(
-    solids: Any, stress: Any, *, critical: Any = None, law: StressLaw | None = None, fit: Any = None
+    solids: fs.ArrayValue,
+    stress: fs.ArrayValue,
+    *,
+    critical: pd.Series | None = None,
+    law: StressLaw | None = None,
+    fit: Sequence[str] | None = None,
 ) -> StressLaw:
     """Return the law that best gives some measured stresses.
 

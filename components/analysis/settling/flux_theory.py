@@ -1,7 +1,7 @@
 """Solids flux theory: what an ideal settler can take at steady state."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from components.settling.arrays import on_arrays
 from components.settling.measured import numbers
 from components.settling.settler import Settler
 from components.settling.velocity import VelocityLaw, hindered
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SOLIDS = np.geomspace(10, 1e6, 4001)
 
@@ -24,7 +27,11 @@ class LimitingFlux(NamedTuple):
 
 
 def flux_curve(
-    velocity: VelocityLaw, *, underflow_velocity: Any = 0.0, solids: Any = None, feed: Any = 0.0
+    velocity: VelocityLaw,
+    *,
+    underflow_velocity: fs.QuantityLike = 0.0,
+    solids: fs.ArrayValue | None = None,
+    feed: float = 0.0,
 ) -> pd.DataFrame:
     """Tabulate the fluxes of a sludge by its solids.
 
@@ -59,7 +66,7 @@ def flux_curve(
     return pd.DataFrame(columns, pd.Index(x, name="solids"))
 
 
-def limiting_flux(velocity: VelocityLaw, underflow_velocity: Any, *, feed: Any = 0.0) -> LimitingFlux:
+def limiting_flux(velocity: VelocityLaw, underflow_velocity: fs.QuantityLike, *, feed: float = 0.0) -> LimitingFlux:
     """Find the trough of the total flux.
 
     Parameters
@@ -127,7 +134,7 @@ class StatePoint:
     underflow_velocity: float
     velocity: VelocityLaw
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the state-point diagram, and return the axes.
 
         Parameters
@@ -153,7 +160,7 @@ class StatePoint:
         return ax
 
 
-def state_point(settler: Settler, flow: Any, solids: Any) -> StatePoint:
+def state_point(settler: Settler, flow: fs.QuantityLike, solids: fs.QuantityLike) -> StatePoint:
     """Judge a settler by flux theory.
 
     Compression and dispersion lower the capacity, so this is an upper bound for a settler that has them.

@@ -17,9 +17,9 @@ def check_grid(
     plant: fs.Flowsheet,
     outputs: Sequence[str] | None = None,
     *,
-    times: Any = None,
-    start: Any = None,
-    parameters: Mapping[Any, Any] | None = None,
+    times: fs.TimesLike | None = None,
+    start: fs.StartLike = None,
+    parameters: fs.Overrides | None = None,
     rtol: float = 1e-5,
 ) -> pd.DataFrame:
     """Solve a plant as it is and with twice the layers in each settler and batch column, and compare the two.
@@ -86,7 +86,9 @@ def _layered(plant: fs.Flowsheet, prefix: str) -> Iterator[tuple[str, Layered]]:
             yield prefix + name, unit
 
 
-def _solve(model: fs.Model, times: Any, start: Any, parameters: Any, rtol: float) -> Any:
+def _solve(
+    model: fs.Model, times: fs.TimesLike | None, start: fs.StartLike, parameters: fs.Overrides | None, rtol: float
+) -> Any:
     resting = isinstance(start, str)
     if times is None:
         return model.steady_state(parameters, start=None if resting else start)

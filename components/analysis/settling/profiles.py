@@ -18,7 +18,9 @@ from components.settling.velocity import VelocityLaw
 _PERCENTS = np.arange(1, 100) / 100
 
 
-def blanket_height(profiles: pd.DataFrame, *, threshold: Any = None, height: Any = None) -> pd.Series:
+def blanket_height(
+    profiles: pd.DataFrame, *, threshold: fs.QuantityLike | None = None, height: fs.QuantityLike | None = None
+) -> pd.Series:
     """Return the height above the floor, in m, at which the solids first reach a threshold, for each time.
 
     Parameters
@@ -56,7 +58,9 @@ def front_of(data: Profiles, threshold: float) -> np.ndarray:
     return data.faces[-1] - probes + sludge
 
 
-def isomass_lines(profiles: pd.DataFrame, *, shares: Any = _PERCENTS, height: Any = None) -> pd.DataFrame:
+def isomass_lines(
+    profiles: pd.DataFrame, *, shares: Any = _PERCENTS, height: fs.QuantityLike | None = None
+) -> pd.DataFrame:
     """Return the heights, in m, above which given shares of the solids lie, as times by shares.
 
     Parameters
@@ -75,7 +79,11 @@ def isomass_lines(profiles: pd.DataFrame, *, shares: Any = _PERCENTS, height: An
 
 
 def equilibrium_stress(
-    profile: pd.Series, solids_density: Any, *, water_density: Any = WATER_DENSITY, height: Any = None
+    profile: pd.Series,
+    solids_density: str,
+    *,
+    water_density: float = WATER_DENSITY,
+    height: fs.QuantityLike | None = None,
 ) -> pd.DataFrame:
     """Find the stress in sludge at rest, which is the weight above it: Eq. 6 of De Clercq et al.
 
@@ -103,10 +111,10 @@ def equilibrium_stress(
 def inverse_stress(
     profiles: pd.DataFrame,
     velocity: VelocityLaw,
-    solids_density: Any,
+    solids_density: float,
     *,
-    water_density: Any = WATER_DENSITY,
-    height: Any = None,
+    water_density: float = WATER_DENSITY,
+    height: fs.QuantityLike | None = None,
 ) -> pd.DataFrame:
     """Find the stress in sludge that still moves, by inverse modelling: Eq. 10 of De Clercq et al.
 
@@ -148,7 +156,9 @@ def inverse_stress(
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
 
-def critical_concentration(profiles: pd.DataFrame, *, gradient: Any = 200_000.0, height: Any = None) -> pd.Series:
+def critical_concentration(
+    profiles: pd.DataFrame, *, gradient: float = 200_000.0, height: fs.QuantityLike | None = None
+) -> pd.Series:
     """Return the compression concentration, in g/m3, for each time: the solids under the blanket's top, where they stop
     rising steeply.
 
@@ -183,7 +193,7 @@ def _mean(data: Profiles) -> float:
     return float(mass / data.faces[-1])
 
 
-def _weight(solids_density: Any, water_density: Any) -> float:
+def _weight(solids_density: fs.QuantityLike, water_density: float) -> float:
     solids, water = (
         positive(solids_density, "kg/m3", "solids_density"),
         positive(water_density, "kg/m3", "water_density"),

@@ -24,8 +24,8 @@ _ALGEBRA_SECONDS = 5.0
 
 
 def fit_tracer(
-    data: Any,
-    flow: Any,
+    data: pd.Series | pd.DataFrame | fs.PathLike,
+    flow: fs.QuantityLike | pd.Series,
     *,
     injection: Literal["pulse", "step"] = "pulse",
     dose: float | str | None = None,
@@ -33,10 +33,10 @@ def fit_tracer(
     duration: float | str = 0.0,
     sensors: Sensor | Mapping[Any, Sensor] = "outlet",
     volume: float | str | None = None,
-    background: Any = None,
+    background: float | None = None,
     recovery: float | None = None,
-    candidates: Any = None,
-    fixed: Sequence[str] | Mapping[str, Any] = (),
+    candidates: object = None,
+    fixed: Sequence[str] | Mapping[str, object] = (),
     criterion: Literal["bic", "aicc"] = "bic",
     noise: Literal["estimated", "constant"] = "estimated",
     starts: int = 4,

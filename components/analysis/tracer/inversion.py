@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 import flowsheet as fs
@@ -39,12 +39,12 @@ class Realisation:
 
 def from_transfer_function(
     structure: Compartments,
-    numerator: Any,
-    denominator: Any,
+    numerator: ArrayLike,
+    denominator: ArrayLike,
     *,
     flow: float | str,
     sensor: Sensor = "outlet",
-    fixed: Sequence[str] | Mapping[str, Any] = (),
+    fixed: Sequence[str] | Mapping[str, object] = (),
     time_unit: str = "d",
     sample_time: float | str | None = None,
     rtol: float = 1e-6,
@@ -83,7 +83,7 @@ def from_transfer_function(
     return Realisation(match.verdict, reason, gain, match.solutions.set_axis(free, axis=1), units)
 
 
-def _polynomials(numerator: Any, denominator: Any) -> tuple[np.ndarray, np.ndarray]:
+def _polynomials(numerator: ArrayLike, denominator: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     top, bottom = (
         np.trim_zeros(np.array([fs.magnitude(number, "-", "A coefficient") for number in np.ravel(part)]), "f")
         for part in (numerator, denominator)

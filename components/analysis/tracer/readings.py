@@ -102,16 +102,16 @@ class TracerTest:
 
 
 def read_test(
-    data: Any,
+    data: object,
     *,
-    flow: Any,
+    flow: fs.QuantityLike | pd.Series,
     injection: str,
     dose: Any,
-    start: Any,
-    duration: Any,
-    sensors: Any,
+    start: float,
+    duration: float,
+    sensors: object,
     background: Any,
-    recovery: Any,
+    recovery: float | None,
 ) -> TracerTest:
     """Check the arguments of `fit_tracer`."""
     if injection not in ("pulse", "step"):
@@ -151,7 +151,7 @@ def read_test(
     return TracerTest(table, places, ages[:-2], mean, pulse, ages[-1], dose, recovery, background, *readings)
 
 
-def _table(data: Any) -> pd.DataFrame:
+def _table(data: object) -> pd.DataFrame:
     if isinstance(data, str | PathLike):
         data = fs.read_series(data, gaps="keep")
     if isinstance(data, pd.Series):
@@ -169,7 +169,7 @@ def _table(data: Any) -> pd.DataFrame:
     return table
 
 
-def _placed(table: pd.DataFrame, sensors: Any) -> dict[Any, int]:
+def _placed(table: pd.DataFrame, sensors: Any) -> dict[str, int]:
     """Each column that is used, with its sensor's place."""
     if not isinstance(sensors, Mapping):
         if len(table.columns) != 1:
@@ -183,7 +183,7 @@ def _placed(table: pd.DataFrame, sensors: Any) -> dict[Any, int]:
     return {name: place_of(sensor) for name, sensor in sensors.items()}
 
 
-def _ages(flow: Any, times: np.ndarray, begins: float) -> tuple[float, np.ndarray]:
+def _ages(flow: fs.QuantityLike | pd.Series, times: np.ndarray, begins: float) -> tuple[float, np.ndarray]:
     """The mean flow, and the times at that flow. All flows are shares of the inflow, so only its sum so far counts."""
     if not isinstance(flow, pd.Series):
         return positive(flow, "m3/d", "flow"), times - begins

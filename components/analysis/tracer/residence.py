@@ -1,11 +1,11 @@
 """How long water stays in a basin."""
 
 import math
-from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import flowsheet as fs
 from components.analysis.tracer.statespace import StateSpace, days
@@ -28,11 +28,11 @@ class ResidenceTime:
         (A, B, C, D), wet = self._system, np.array(sorted(nx.descendants(paths, 0)), dtype=int) - 1
         self._active = StateSpace(A[np.ix_(wet, wet)], B[wet], C[:, wet], D)
 
-    def density(self, times: Any) -> pd.Series:
+    def density(self, times: ArrayLike) -> pd.Series:
         """E(t), in 1/d. The share that takes a `bypass` leaves at time 0, and is not in it."""
         return pd.Series(self._system.impulse(times)[:, 0], pd.Index(days(times), name="time"), name="E")
 
-    def cumulative(self, times: Any) -> pd.Series:
+    def cumulative(self, times: ArrayLike) -> pd.Series:
         """F(t): the share of the water that has left by each time."""
         return pd.Series(self._system.step(times)[:, 0], pd.Index(days(times), name="time"), name="F")
 

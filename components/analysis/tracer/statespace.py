@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import flowsheet as fs
 
@@ -20,7 +20,7 @@ class StateSpace:
     by `StateSpace(*model.linearize(...))`.
     """
 
-    def __init__(self, A: Any, B: Any, C: Any, D: Any = 0.0) -> None:
+    def __init__(self, A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike = 0.0) -> None:
         try:
             self.A, self.C = np.array(A, dtype=float, ndmin=2), np.array(C, dtype=float, ndmin=2)
             self.B = np.array(B, dtype=float) if np.ndim(B) == 2 else np.array(B, dtype=float).reshape(-1, 1)
@@ -82,11 +82,11 @@ class StateSpace:
         top = [float(one + (D[0, 0].element - 1) * other) for one, other in zip(closed, bottom, strict=True)]
         return np.array(np.trim_zeros(top, "f") or [0.0]), np.array([float(number) for number in bottom])
 
-    def impulse(self, times: Any) -> np.ndarray:
+    def impulse(self, times: ArrayLike) -> np.ndarray:
         """Times by outputs, after a unit impulse at time 0. What D passes on at that instant is left out."""
         return _free_motion(self.A, self._single_input(), self.C, days(times))
 
-    def step(self, times: Any) -> np.ndarray:
+    def step(self, times: ArrayLike) -> np.ndarray:
         """Times by outputs, after a unit step at time 0."""
         extended = np.zeros((self.order + 1, self.order + 1))
         extended[:-1, :-1], extended[:-1, -1] = self.A, self._single_input()
@@ -101,7 +101,7 @@ class StateSpace:
         return f"<StateSpace of order {self.order}, from {self.D.shape[1]} inputs to {self.D.shape[0]} outputs>"
 
 
-def days(times: Any) -> np.ndarray:
+def days(times: ArrayLike) -> np.ndarray:
     """One time or several, in any order, as days."""
     if hasattr(times, "magnitude") and hasattr(times, "units"):
         times = times.magnitude * fs.magnitude(1 * times.units, "d", "times")

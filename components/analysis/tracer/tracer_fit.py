@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 import flowsheet as fs
 from components.reactors.compartments import Compartments
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RIVAL, CONTENDER = 2.0, 10.0
 """How far above the best a score may lie for the data not to decide, and for a candidate still to be in the race."""
@@ -85,13 +88,13 @@ class TracerFit:
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("structure")
 
-    def component(self, name: str | None = None, **values: Any) -> Compartments:
+    def component(self, name: str | None = None, **values: object) -> Compartments:
         """The best structure, or the one named, as a unit for a plant. `values` sets more, such as `kla`."""
         if name is not None and name not in self.fits:
             raise fs.FlowsheetError(f"No candidate is called {name!r}. Choose from {', '.join(self.fits)}.")
         return (self.best if name is None else self.fits[name]).component.replace(**values)
 
-    def plot(self, *, top: int = 3) -> Any:
+    def plot(self, *, top: int = 3) -> "Figure":
         """The readings with the `top` fits, and what these miss, as a matplotlib figure."""
         import matplotlib.pyplot as plt
 

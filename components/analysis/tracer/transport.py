@@ -18,7 +18,7 @@ Sensor = int | str
 """A compartment, as 1 or "c1", or "outlet"."""
 
 
-def checked(mix: Any) -> Compartments:
+def checked(mix: object) -> Compartments:
     if not isinstance(mix, Compartments):
         raise fs.FlowsheetError(
             f"This takes Compartments, such as Compartments.catenary([600, 400], 1.5), not {mix!r}. "
@@ -38,7 +38,7 @@ def place_of(sensor: Sensor, count: float = math.inf) -> int:
     return int(number)
 
 
-def unknowns(mix: Compartments, fixed: Sequence[str] | Mapping[str, Any]) -> tuple[Compartments, list[str]]:
+def unknowns(mix: Compartments, fixed: Sequence[str] | Mapping[str, object]) -> tuple[Compartments, list[str]]:
     """The structure with the `fixed` values in it, and the names of its other parameters."""
     names = [fixed] if isinstance(fixed, str) else list(fixed)
     if wrong := [name for name in names if name not in checked(mix)._numbers()]:

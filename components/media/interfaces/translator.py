@@ -57,7 +57,7 @@ class Translator(fs.Component):
         matrix = ca.horzcat(*(target.vector(self._route(name, routes)) for name in source.species))
         matrix = ca.SX(matrix)
 
-        def gain(quantity: str) -> Any:
+        def gain(quantity: str) -> ca.SX:
             """What a unit of each species gains on the way."""
             return target.content(contents[quantity]).T @ matrix - source.content(contents[quantity]).T
 
@@ -88,7 +88,7 @@ class Translator(fs.Component):
                 warn=True,
             )
 
-    def _route(self, name: str, routes: Mapping[str, Any]) -> Mapping[str, Any]:
+    def _route(self, name: str, routes: Mapping[str, Any]) -> Mapping[str, fs.Expr]:
         source, target = self.inlet.medium, self.outlet.medium
         route = routes.get(name, name)
         if name not in routes and name not in target.species:
@@ -117,7 +117,7 @@ class WATSToASM1(Translator):
 
     remainder = _closing()
 
-    def shares(self) -> Mapping[str, Any]:
+    def shares(self) -> Mapping[str, str]:
         return {"X_S1": "X_S", "X_S2": "X_S", "X_Hw": "X_BH"}
 
 

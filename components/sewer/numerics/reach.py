@@ -1,10 +1,11 @@
 """A length of conduit, and the flow in it. Times are in seconds here, as in every formula of hydraulics."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
+import flowsheet as fs
 from components.sewer.numerics.reconstruction import differences, keep_positive, next_step, van_albada
 from components.sewer.sections import Shape, Wetted
 
@@ -21,9 +22,9 @@ _CROWN = 5e-4
 class Flow(NamedTuple):
     """What transport needs of the hydraulics: `discharge` on the faces, and the rest in the cells."""
 
-    discharge: Any
-    velocity: Any
-    depth: Any
+    discharge: ca.SX
+    velocity: ca.SX
+    depth: ca.SX
     wetted: Wetted
 
 
@@ -32,39 +33,39 @@ class Reach:
     """A prismatic conduit of equal cells. `slot` is the width of the Preissmann slot, as a share of the height."""
 
     shape: Shape
-    length: Any
-    slope: Any
-    manning: Any
+    length: ca.SX
+    slope: fs.Expr
+    manning: fs.Expr
     cells: int
-    slot: Any
+    slot: ca.SX
 
     @property
-    def step(self) -> Any:
+    def step(self) -> ca.SX:
         return self.length / self.cells
 
     @property
-    def slot_width(self) -> Any:
+    def slot_width(self) -> ca.SX:
         return self.slot * self.shape.height
 
-    def in_slot(self, filling: Any) -> Any:
+    def in_slot(self, filling: ca.SX) -> ca.SX:
         """The part of a filling that stands in the slot."""
         if not self.shape.closed:
             return 0 * filling
         ramp = ca.fmin(ca.fmax(filling - 1 + _CROWN, 0), 2 * _CROWN)
         return ramp**2 / (4 * _CROWN) + ca.fmax(filling - 1 - _CROWN, 0)
 
-    def wetted(self, filling: Any) -> Wetted:
+    def wetted(self, filling: fs.Expr) -> Wetted:
         """The geometry of a filling below the slot. It never quite vanishes, nor quite closes."""
         return self.shape.at_filling(ca.hypot(filling, _DAMP) * (1 - 1e-9))
 
-    def filling(self, depth: Any) -> Any:
+    def filling(self, depth: fs.Expr) -> ca.SX:
         """The filling at a depth, without the slot."""
         share = ca.fmax(depth / self.shape.height, 0)
         share = ca.fmin(share, 1 - 1e-8) if self.shape.closed else share
         wet = ca.hypot(share, 1e-4) * (1 - 1e-8)
         return self.shape.at_depth(wet * self.shape.height).area / self.shape.full_area * share / wet
 
-    def stored(self, depth: Any) -> Any:
+    def stored(self, depth: fs.Expr) -> ca.SX:
         """The filling at a depth, with the slot."""
         if not self.shape.closed:
             return self.filling(depth)
@@ -76,7 +77,7 @@ class Reach:
             filling += ca.if_else(filling > 1 - _CROWN, (depth - head) / rise, 0)
         return filling
 
-    def head(self, filling: Any) -> tuple[Any, Wetted, Any]:
+    def head(self, filling: ca.SX) -> tuple[ca.SX, Wetted, ca.SX]:
         """The pressure head above the invert, the geometry, and the speed of small waves."""
         slot = self.in_slot(filling)
         wetted = self.wetted(filling - slot)
@@ -85,14 +86,14 @@ class Reach:
         spread = (1 - closing) / (wetted.width + closing * self.slot_width) + closing / self.slot_width
         return head, wetted, ca.sqrt(GRAVITY * wetted.area * spread)
 
-    def uniform_velocity(self, wetted: Wetted, slope: Any) -> Any:
+    def uniform_velocity(self, wetted: Wetted, slope: fs.Expr) -> ca.SX:
         """Manning's formula."""
         return ca.sqrt(slope) / self.manning * (wetted.area / wetted.perimeter) ** (2 / 3)
 
-    def uniform_flow(self, filling: Any, slope: Any) -> Any:
+    def uniform_flow(self, filling: fs.Expr, slope: fs.Expr) -> ca.SX:
         return filling * self.shape.full_area * self.uniform_velocity(self.wetted(filling), slope)
 
-    def normal_depth(self, discharge: Any, slope: Any) -> Any:
+    def normal_depth(self, discharge: ca.SX, slope: fs.Expr) -> ca.SX:
         """The depth of uniform flow, by Newton's method on logarithms. It stops at the depth of the largest flow."""
         top, guess = self.shape.peak * (1 - 1e-4), ca.SX.sym("guess")
         target = ca.log(ca.fmax(discharge, 1e-30))
@@ -103,7 +104,7 @@ class Reach:
         return (discharge > 0) * self.head(ca.exp(logarithm))[0]
 
 
-def kinematic_wave(reach: Reach, filling: Any, inflow: Any) -> Flow:
+def kinematic_wave(reach: Reach, filling: ca.SX, inflow: ca.SX) -> Flow:
     """Friction balances the slope everywhere, so each cell's flow follows from its filling."""
     # Past the peak, more water would carry less. A limit keeps the inflow below that; this keeps the scheme there.
     carried = ca.fmin(filling, reach.shape.peak)

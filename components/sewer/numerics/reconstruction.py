@@ -7,43 +7,45 @@ from typing import Any
 
 import casadi as ca
 
+import flowsheet as fs
 
-def differences(values: Any) -> Any:
+
+def differences(values: ca.SX) -> ca.SX:
     """Each row less the one before."""
     return values[1:, :] - values[:-1, :]
 
 
-def means(values: Any) -> Any:
+def means(values: ca.SX) -> ca.SX:
     """The mean of each row and the next."""
     return (values[1:, :] + values[:-1, :]) / 2
 
 
-def van_albada(steps: Any, noise: Any) -> Any:
+def van_albada(steps: ca.SX, noise: fs.Expr) -> ca.SX:
     """The limited change across each cell that lies between two steps. Steps below `noise` are not limited."""
     squares = steps**2 + noise**2
     before, after = squares[:-1, :], squares[1:, :]
     return (after * steps[:-1, :] + before * steps[1:, :]) / (before + after)
 
 
-def next_step(far: Any, near: Any, noise: Any) -> Any:
+def next_step(far: ca.SX, near: ca.SX, noise: fs.Expr) -> ca.SX:
     """The step beyond an end, from the last two. It dies away at the foot of a front, which so does not undershoot."""
     square = near**2 + noise**2
     return 2 * near * square / (square + far**2 + noise**2)
 
 
-def bounded_step(far: Any, near: Any, noise: Any) -> Any:
+def bounded_step(far: ca.SX, near: ca.SX, noise: float) -> ca.SX:
     """Return the step next to an end, `near`, reduced as far as it differs in size from the one after it."""
     near_square = near**2 + noise**2
     far_square = far**2 + noise**2
     return 2 * near * ca.sqrt(near_square * far_square) / (near_square + far_square)
 
 
-def keep_positive(values: Any, change: Any, noise: Any) -> Any:
+def keep_positive(values: ca.SX, change: ca.SX, noise: fs.Expr) -> ca.SX:
     """`values + change`, bent so that it stays between zero and twice the values: an empty cell gives nothing."""
     return values * (1 + change / ca.sqrt(values**2 + change**2 + noise**2))
 
 
-def weno(c: Any, steps: Any, noise: Any, forward: Any = None) -> Any:
+def weno(c: Any, steps: Any, noise: Any, forward: ca.SX | None = None) -> Any:
     """Fifth-order WENO values on the inner faces (Jiang and Shu, "Efficient Implementation of Weighted ENO Schemes").
 
     `steps` are the differences of `c` with two more at each end, and `noise` is, for each cell, the square of a step
@@ -54,7 +56,7 @@ def weno(c: Any, steps: Any, noise: Any, forward: Any = None) -> Any:
     bends = differences(steps)
     rough, twists, doubled = 13 / 3 * bends**2, differences(bends), 2 * steps
 
-    def upwind(values: Any, first: int, mirrored: int, sign: int = 1) -> Any:
+    def upwind(values: ca.SX, first: int, mirrored: int, sign: int = 1) -> ca.SX:
         along = values[first : first + faces, :]
         if forward is None:
             return along

@@ -6,10 +6,10 @@ so bores move at the right speed.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 
+import flowsheet as fs
 from components.sewer.numerics.reach import FILM, GRAVITY, Flow, Reach
 from components.sewer.numerics.reconstruction import (
     bounded_step,
@@ -41,15 +41,15 @@ class Ends:
     net inflow of the manhole upstream, in m3/s.
     """
 
-    upstream: Any
-    downstream: Any
+    upstream: ca.SX | None
+    downstream: ca.SX | None
     flap: bool
-    gain: Any = None
+    gain: fs.Expr | None = None
 
 
 def saint_venant(
-    reach: Reach, ends: Ends, filling: Any, speed: Any, inflow: Any, lateral: Any
-) -> tuple[Flow, Any, Any]:
+    reach: Reach, ends: Ends, filling: ca.SX, speed: ca.SX, inflow: ca.SX, lateral: fs.Expr
+) -> tuple[Flow, ca.SX, ca.SX]:
     """The flow, the acceleration of each face, and what the conduit draws from the water upstream.
 
     `inflow` is all that crosses the first face, and `lateral` what enters each cell from the side.
@@ -103,7 +103,7 @@ def saint_venant(
     return Flow(discharge, velocity, head, wetted), acceleration, own[0]
 
 
-def upwind_fillings(reach: Reach, ends: Ends, filling: Any, u: Any) -> Any:
+def upwind_fillings(reach: Reach, ends: Ends, filling: ca.SX, u: ca.SX | ca.DM) -> ca.SX:
     """The filling on each face, from the side that the water comes from."""
     below = filling - reach.in_slot(filling)
     steps = differences(below)
@@ -123,7 +123,7 @@ def upwind_fillings(reach: Reach, ends: Ends, filling: Any, u: Any) -> Any:
     return ca.fmin(shares, 1) if reach.shape.closed else shares
 
 
-def _end_head(reach: Reach, outside: Any, face: Wetted, outward: Any) -> Any:
+def _end_head(reach: Reach, outside: ca.SX | None, face: Wetted, outward: ca.SX) -> fs.Expr:
     """The head on an end face: that of the water outside or, where that is lower, of a free fall.
 
     A free fall passes through critical depth. The steep draw-down to it is shorter than a cell, so the face keeps its
@@ -135,7 +135,7 @@ def _end_head(reach: Reach, outside: Any, face: Wetted, outward: Any) -> Any:
     discharge = outward * face.area
     some = ca.hypot(discharge, _LEAST_FLOW * shape.full_area)
 
-    def depth(stretched: Any) -> Any:
+    def depth(stretched: ca.SX) -> ca.SX:
         return shape.height * (stretched / ca.hypot(stretched, 1 + 1e-6) * (1 - 1e-6) if shape.closed else stretched)
 
     # The energy is least at critical depth, so a small error in that depth does not matter.

@@ -1,27 +1,28 @@
 """Advection and dispersion of every species along a conduit, as fluxes through the faces of its cells."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
+import flowsheet as fs
 from components.sewer.numerics.reconstruction import differences, means, next_step, weno
 
 
 class Carrier(NamedTuple):
     """What moves the species, in metres and days."""
 
-    discharge: Any
+    discharge: ca.SX
     """On each face."""
-    ratio: Any
+    ratio: ca.SX
     """A row: each species' velocity over the water's."""
-    mixing: Any
+    mixing: ca.SX
     """Area times dispersion over the length of a cell. Rows are cells; one column, or one for each species."""
-    trickle: Any
+    trickle: fs.Expr
     """A flow too small to matter."""
     reversible: bool
 
 
-def fluxes(carrier: Carrier, c: Any, fed: Any, returned: Any, floor: Any) -> tuple[Any, Any]:
+def fluxes(carrier: Carrier, c: ca.SX, fed: ca.SX, returned: ca.SX, floor: ca.DM) -> tuple[ca.SX, ca.SX]:
     """The load of each species through each inner face, and the concentrations of the stream at the outlet.
 
     `fed` is the stream at the inlet and `returned` what flows back in at the outlet. Nothing disperses through either

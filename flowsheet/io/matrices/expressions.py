@@ -13,8 +13,9 @@ from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.io import limits
 from flowsheet.io.tables.cells import plain, quoted
+from flowsheet.typing import Expr
 
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     "exp": (1, ca.exp),
     "ln": (1, ca.log),
     "log10": (1, ca.log10),
@@ -42,7 +43,7 @@ class Expression:
     def names(self) -> list[str]:
         return list(dict.fromkeys(item for kind, item in self.steps if kind == "name"))
 
-    def evaluate(self, values: Mapping[str, Any]) -> Any:
+    def evaluate(self, values: Mapping[str, Expr]) -> Expr:
         """The value as a CasADi scalar, for numbers or symbols by name."""
         stack: list[Any] = []
         for kind, item in self.steps:
@@ -54,7 +55,7 @@ class Expression:
                 stack.append(ca.SX(value.resting(0.0) if isinstance(value, Signal) else value))
         return stack[0]
 
-    def __call__(self, part: Any) -> Any:
+    def __call__(self, part: object) -> Expr:
         """The value for the parameters of a medium."""
         return self.evaluate({name: getattr(part, name) for name in self.names})
 

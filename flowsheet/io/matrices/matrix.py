@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
 
 from flowsheet.declare.contents import Composite, Condition, Conserved, Gas, Species
 from flowsheet.declare.fields import Parameter
@@ -31,7 +30,7 @@ def read_medium(
     path: str | PathLike[str],
     *,
     species: Medium | Mapping[str, Species | Gas | Conserved | Composite],
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Medium:

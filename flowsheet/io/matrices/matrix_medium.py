@@ -14,7 +14,7 @@ from flowsheet.declare.kinetics import Local, Process
 from flowsheet.declare.medium import Medium
 from flowsheet.errors import FlowsheetError, listing, warn
 from flowsheet.io.matrices.expressions import Expression
-from flowsheet.typing import FloatArray
+from flowsheet.typing import Expr, FloatArray
 from flowsheet.units import magnitude
 
 _ROUNDING = 5e-3
@@ -113,12 +113,12 @@ class MatrixMedium(Medium):
         if not any(np.isfinite(float(ca.evalf(self._rate(rate, c)))) for c in probes):
             raise FlowsheetError(f"{rate.place}: the rate is not finite with the parameters given.")
 
-    def _rate(self, rate: Cell, c: Any) -> Any:
+    def _rate(self, rate: Cell, c: Local) -> Expr:
         assert rate.formula is not None
         sources = {name: self if isinstance(self.fields[name], Parameter) else c for name in rate.formula.names}
         return rate.formula.evaluate({name: getattr(source, name) for name, source in sources.items()})
 
-    def processes(self, c: Any) -> Iterator[Process]:
+    def processes(self, c: Local) -> Iterator[Process]:
         names = [*self.species, *self.gases]
         contents = {item.name: ca.SX(self.content(item.name, gases=True)) for item in self.conserved.values()}
         for row in self._rows:
@@ -135,7 +135,7 @@ class MatrixMedium(Medium):
                     values[name] = ca.det(ca.horzcat(square[:, :i], -made, square[:, i + 1 :])) / ca.det(square)
             yield Process(row.name, self._rate(row.rate, c), values)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # Fields taken from another medium may hold lambdas. That medium pickles, and brings them back.
         state = super().__getstate__()
         lent = self._model.fields if self._model else {}

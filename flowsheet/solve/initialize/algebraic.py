@@ -12,7 +12,7 @@ from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator, Linearisation, ProgramLinearisation
 from flowsheet.errors import SimulationError, listing
 from flowsheet.solve.initialize.roots import find_roots
-from flowsheet.typing import FloatArray
+from flowsheet.typing import BoolArray, FloatArray
 
 _OTHER_GUESSES = (1.0, 0.1, 10.0, 1e-3, 1e3, 0.0, -1.0, -0.1, -10.0, 1e-7, 1e6, -1e3)
 _MOST_PROBED = 500
@@ -170,7 +170,9 @@ class AlgebraicSolver:
                 found = self.newton(np.clip(trial, self.lower, self.upper), rows, columns)
         return found
 
-    def newton(self, z: np.ndarray, rows: np.ndarray, columns: np.ndarray, signed: Any = False) -> np.ndarray | None:
+    def newton(
+        self, z: np.ndarray, rows: np.ndarray, columns: np.ndarray, signed: BoolArray | bool = False
+    ) -> np.ndarray | None:
         """Damped steps, in which the `signed` unknowns do not pass zero."""
         residual = self.residual(z)[rows]
         for _ in range(100):

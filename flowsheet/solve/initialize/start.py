@@ -3,7 +3,6 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from flowsheet.errors import FlowsheetError, listing
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.snapshot import Snapshot
 from flowsheet.solve.initialize.algebraic import never_zero, solve_algebraic
+from flowsheet.typing import Overrides
 
 
 def state_names(system: System) -> list[str]:
@@ -20,7 +20,7 @@ def state_names(system: System) -> list[str]:
     return system.cached("state names", lambda: system.names("x"))
 
 
-def initial(system: System, start: Any, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+def initial(system: System, start: object, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
     """The states and consistent algebraic unknowns, from a snapshot, a dict by name, or None."""
     p = inputs.at(np.array([time]))[0]
     x, z = np.full(len(system.states), np.nan), system.guesses[:, 0].copy()
@@ -37,7 +37,7 @@ def initial(system: System, start: Any, time: float, inputs: Inputs) -> tuple[np
     return x, solve_algebraic(system, time, x, z, p)
 
 
-def left_declared(system: System, start: Mapping[Any, Any]) -> np.ndarray:
+def left_declared(system: System, start: Overrides) -> np.ndarray:
     """Which states a dict of start values leaves to begin as declared."""
     x = np.full(len(system.states), np.nan)
     _assign(system, start, x, system.guesses[:, 0].copy())
@@ -61,7 +61,7 @@ def _fitted(system: System, start: Snapshot, z: np.ndarray) -> tuple[np.ndarray,
     return np.array([states[name] for name in names], dtype=float), np.array(guesses, dtype=float)
 
 
-def _assign(system: System, start: Mapping[Any, Any], x: np.ndarray, z: np.ndarray) -> None:
+def _assign(system: System, start: Overrides, x: np.ndarray, z: np.ndarray) -> None:
     for name, value in start.items():
         if isinstance(value, Mapping) and system.catalog.find(name) is None:
             _assign(system, {f"{name}.{key}": item for key, item in value.items()}, x, z)

@@ -27,7 +27,7 @@ class Dynamics:
     """
 
     def __init__(
-        self, system: System, varying: np.ndarray, integrands: Any, error_control_states: Any, rtol: Any
+        self, system: System, varying: np.ndarray, integrands: ca.SX, error_control_states: ca.SX, rtol: ca.SX
     ) -> None:
         s = system.symbols
         error_control_states = (
@@ -74,7 +74,7 @@ class Dynamics:
         """The integrator's own parameters for a run."""
         return call(self._hoist, np.append(p, rtol))[0]
 
-    def _arguments(self, order: np.ndarray | None) -> tuple[list[Any], Any]:
+    def _arguments(self, order: np.ndarray | None) -> tuple[list[ca.MX], ca.MX]:
         sizes = [
             1,
             self.states + self.error_control_states,
@@ -87,7 +87,7 @@ class Dynamics:
         x = x if order is None else x[np.argsort(order).tolist()]
         return arguments, ca.vertcat(start + pace * clock, x[: self.states, :], z, values + slopes * (clock - knot), p)
 
-    def _function(self, name: str, arguments: list[Any], outputs: dict[str, Any]) -> Any:
+    def _function(self, name: str, arguments: list[ca.MX], outputs: dict[str, ca.MX]) -> ca.Function:
         # Each new integrator asks for the sparsity of the Jacobian, only to test its rank. Native code would answer
         # "dense", in quadratic time and memory. So all but the block that the test needs is declared empty.
         options = {"is_diff_in": [key == "z" for key in _NAMES], "is_diff_out": [key == "alg" for key in outputs]}
@@ -136,7 +136,7 @@ class Dynamics:
         layout = ca.Sparsity.triplet(count, count, rows[inside].tolist(), columns[inside].tolist())
         return np.array((layout + layout.T + ca.Sparsity.diag(count)).amd())
 
-    def jacobian(self, name: str, order: np.ndarray) -> Any:
+    def jacobian(self, name: str, order: np.ndarray) -> ca.Function:
         """The four blocks of the Jacobian of ode and alg by x and z, with the states in `order`."""
         arguments, vector = self._arguments(order)
         kernels, rows, columns = self._slopes
@@ -158,7 +158,7 @@ class Dynamics:
         return self._function(name, arguments, blocks)
 
 
-def _takes_roots(function: Any) -> bool:
+def _takes_roots(function: ca.Function) -> bool:
     operations = {function.instruction_id(index) for index in range(function.n_instructions())}
     return not operations.isdisjoint((ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_HYPOT, ca.OP_ACOS, ca.OP_ASIN))
 

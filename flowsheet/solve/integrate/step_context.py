@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import BufferedFunction
@@ -17,6 +18,7 @@ from flowsheet.solve.integrate.base import Tolerances
 from flowsheet.solve.integrate.driver import METHODS, Trajectory, solver
 from flowsheet.solve.integrate.switches import Switches
 from flowsheet.solve.limits import Limits
+from flowsheet.typing import FloatArray
 
 _EXCESS = "(excess)"
 _SIDES = "(sides)"
@@ -32,11 +34,11 @@ class _Ahead(PiecewiseInputs):
 
     near = 0.0
 
-    def piece(self, times: Any) -> np.ndarray:
+    def piece(self, times: FloatArray | float) -> np.ndarray:
         return super().piece(times + self.near)
 
 
-def _worst_excess(system: System) -> Any:
+def _worst_excess(system: System) -> ca.SX:
     """Positive wherever a limit may be passed."""
     excesses = (b.sign * (system.at(b.limits) - system.at(b.values)) for b in system.bounds)
     return ca.mmax(ca.vertcat(ca.SX(0), *excesses))
@@ -79,10 +81,10 @@ class StepContext:
         twin.__dict__.update(self.__dict__, _probes={})
         return twin
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_solver": None, "_probes": {}}
 
-    def _probe(self, name: str, expression: Callable[[], Any]) -> Callable[..., float]:
+    def _probe(self, name: str, expression: Callable[[], ca.SX]) -> Callable[..., float]:
         if name not in self._probes:
             system = self._system
             function = system.cached(
@@ -157,10 +159,10 @@ class Spliced(Signal):
         self._numbers = np.array([np.nan if isinstance(part, Signal) else part for part in self._parts])
         self.held = all(part.held for part in self._parts if isinstance(part, Signal))
 
-    def _part(self, times: Any) -> np.ndarray:
+    def _part(self, times: FloatArray) -> np.ndarray:
         return np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
 
-    def at(self, times: Any) -> np.ndarray:
+    def at(self, times: ArrayLike) -> np.ndarray:
         flat = np.asarray(times, dtype=float).ravel()
         parts = self._part(flat)
         values = self._numbers[parts]
