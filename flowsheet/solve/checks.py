@@ -34,6 +34,8 @@ _PULSE_ROWS = 1000
 _MOST_ROWS = 64
 _MOST_VALUES = 400_000
 """These two bound the rows, and the rows times values, that one check evaluates at once."""
+_MOST_KNOWN_VALUES = 4_000_000
+"""The rows times states that the checks copy. What happens between those rows is among a run's sightings."""
 _MOST_CHECKED_ROWS = 2000
 _MOST_CHECKED_VALUES = 1_000_000
 """These two bound the rows, and the rows times values of the plant, that are searched for what is not a number."""
@@ -111,8 +113,12 @@ def _is_autonomous(system: System, run: Trajectory) -> bool:
 
 
 def known_rows(run: Trajectory) -> Samples:
-    """Return the reported rows of a run together with its sightings."""
-    return run.samples if run.sightings is None else Samples.merge([run.sightings, run.samples])
+    """Return the reported rows of a run together with its sightings. Of a very long run, only some are taken."""
+    rows = run.samples
+    if run.x.size > _MOST_KNOWN_VALUES:
+        count = max(_MOST_KNOWN_VALUES // run.x.shape[1], _MOST_ROWS)
+        rows = rows[np.unique(np.linspace(0, len(run.times) - 1, count).astype(int))]
+    return rows if run.sightings is None else Samples.merge([run.sightings, rows])
 
 
 def _passages(system: System, run: Trajectory, rows: Samples) -> list[Passage]:
