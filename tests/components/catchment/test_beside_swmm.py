@@ -275,3 +275,53 @@ Crest RECT_OPEN 2 3 0 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "River: spills" in page
     assert "J: spills" not in page
+
+
+def archive(form):
+    """Two days in a format of the US archives, with hundredths that were gathered over three hours."""
+    days = {30: [(400, 45, " "), (500, 30, " "), (2400, 20, " ")], 31: [(600, 99999, "a"), (800, 90, "A")]}
+    head, value = {
+        "tape": ("HPD04180200HPCPHI202101{:04}{:03}", "{:04}{:06}{} "),
+        "spaces": ("041802 00 HPCP HI 2021 01 {:02}", " {:04}  {:05} {}  "),
+        "commas": ("041802,00,HPCP,HI,2021,01,{:02}", ",{:04}, {:05},{}, "),
+    }[form]
+    return [
+        head.format(day, len(rows) + 1) + "".join(value.format(*row) for row in [*rows, (2500, 95, " ")])
+        for day, rows in days.items()
+    ]
+
+
+def canadian(start, count):
+    return [start + "".join(f"{ {5: 120, 6: 45, count - 1: 60}.get(place, 0):06} " for place in range(count))]
+
+
+ONLINE = [
+    "STATION           DATE           QPCP     Measurement Flag Quality Flag",
+    "----------------- -------------- -------- ---------------- ------------",
+    "COOP:410427       20210130 04:15 0.40                                  ",
+    "COOP:410427       20210130 04:30 0.25                                  ",
+    "COOP:410427       20210201 00:00 0.30                                  ",
+]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        *map(archive, ("tape", "spaces", "commas")),
+        ONLINE,
+        canadian("615835020210131123", 24),
+        canadian("61583500210131123", 24),
+        canadian("615835020210131159", 96),
+    ],
+    ids=["tape", "spaces", "commas", "online", "hly21", "hly03", "fif21"],
+)
+def test_the_rain_files_of_weather_services(tmp_path, lines):
+    (tmp_path / "rain.dat").write_text("\n".join(lines) + "\n")
+    path = write(tmp_path, {"S": {}}, gauge=f"VOLUME 1:00 1 FILE {tmp_path}/rain.dat Any MM")
+    with pyswmm.Simulation(str(path)) as simulation:
+        simulation.execute()
+    with pyswmm.Output(str(path.with_suffix(".out"))) as output:
+        theirs = list(pyswmm.SubcatchSeries(output)["S"].rainfall.values())
+    network = read_swmm(path)
+    assert max(theirs) > 10
+    assert network.component("gauge_G").intensity.at(network.times[1:] + 1e-6) == pytest.approx(theirs, abs=1e-3)

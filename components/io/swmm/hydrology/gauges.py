@@ -8,6 +8,7 @@ import pandas as pd
 from components.catchment.rain import Rainfall, RainGauge, RecordKind
 from components.io.swmm.file import InputFile
 from components.io.swmm.hydrology.climate import by_month, read_adjustment
+from components.io.swmm.hydrology.service_files import read_service_file
 from components.io.swmm.lines import Line, fold, parse_number
 from components.io.swmm.series import time_series
 from components.io.swmm.site import Site
@@ -44,7 +45,9 @@ class Gauges:
         kind = _KINDS[line.keyword(1, _KINDS)]
         interval = round(line.days(2) * 86400) / 86400
         if line.keyword(4, ("TIMESERIES", "FILE")) == "FILE":
-            return Rainfall(_without_negatives(file, line, _read_rain_file(file, line)), kind, interval)
+            lines = file.read_beside(line, 5)
+            rain = read_service_file(file, line, lines)
+            return rain or Rainfall(_without_negatives(file, line, _read_rain_file(file, line, lines)), kind, interval)
         # As in SWMM, gauges that share a series share the first one's interval too.
         if line.key(5) not in self._by_series:
             records = time_series(file, line.word(5), line) * 1000 * file.rain_depth
@@ -58,7 +61,7 @@ def _without_negatives(file: InputFile, line: Line, records: "pd.Series[float]")
     return records.clip(lower=0)
 
 
-def _read_rain_file(file: InputFile, gauge: Line) -> "pd.Series[float]":
+def _read_rain_file(file: InputFile, gauge: Line, lines: list[Line]) -> "pd.Series[float]":
     """Return a station's records, in mm, from lines of station, year, month, day, hour, minute and value."""
     scale = _MM[gauge.keyword(7, _MM)]
     station = gauge.key(6)
@@ -66,7 +69,7 @@ def _read_rain_file(file: InputFile, gauge: Line) -> "pd.Series[float]":
     midnights: dict[tuple[str, ...], float] = {}
     times: list[float] = []
     values: list[float] = []
-    for line in file.read_beside(gauge, 5):
+    for line in lines:
         if len(line.words) < 7 or fold(line.name) != station or parse_number(line.words[1]) is None:
             continue
         date = line.words[1:4]
@@ -81,6 +84,6 @@ def _read_rain_file(file: InputFile, gauge: Line) -> "pd.Series[float]":
     if not times:
         raise gauge.fault(
             f"{gauge.word(5)} has no record for the station {gauge.word(6)!r}. Each line must read: station, year, "
-            "month, day, hour, minute, rain. Convert a weather service's format to this."
+            "month, day, hour, minute, rain."
         )
     return pd.Series(values, times)
