@@ -23,11 +23,16 @@ class Page:
 
     Numbers are given in the model's units and days. The page turns them into US units and dates as needed.
 
+    Parameters
+    ----------
+    prefix
+        What stands before the names of the flowsheet's units in the result: "town." if it is nested as `town`, and
+        else nothing. It is also an attribute.
+    display
+        The units and the calendar of the report.
+
     Attributes
     ----------
-    prefix : str
-        What stands before the names of the flowsheet's units in the result: "town." if it is nested as `town`, and
-        else nothing.
     origin : pandas.Timestamp or None
         The date of day 0, if the run has dates.
 
