@@ -37,11 +37,11 @@ class LuPattern:
         block_of = order_components(graph)
         order = _reduce_fill(graph, block_of)
         order = order[np.argsort(block_of[order], kind="stable")]
-        rank = np.argsort(order)
         blocks = np.concatenate([[0], np.cumsum(np.bincount(block_of))])
-        ordered = sparse.csr_array((np.ones(len(entries[0])), (rank[entries[0]], rank[entries[1]])), shape=graph.shape)
-        ordered.sort_indices()
-        factors = _analyse(ordered, blocks[block_of[order]])
+        firsts = blocks[block_of[order]]
+        order = order[_interleave(_analyse(graph[order][:, order], firsts), firsts)]
+        rank = np.argsort(order)
+        factors = _analyse(graph[order][:, order], firsts)
         keys = np.repeat(everything, np.diff(factors["starts"])) * size + factors["columns"]
         self.entries = len(keys)
         """The number of entries in the factors."""
@@ -133,7 +133,17 @@ def _order_by_markowitz(pattern: np.ndarray) -> IndexArray:
     return np.array(order, dtype=int)
 
 
+def _interleave(factors: dict[str, np.ndarray], firsts: IndexArray) -> IndexArray:
+    """Return an order with the same fill in which neighbours are independent, so that the processor overlaps them."""
+    size = len(firsts)
+    levels = np.zeros(size, dtype=np.int32)
+    load_runtime().fs_lu_levels(size, *(factors[name] for name in ("starts", "lowers", "pivots", "columns")), levels)
+    left = factors["pivots"] - factors["starts"][:-1]
+    return np.lexsort((np.diff(factors["starts"]), left, levels, firsts))
+
+
 def _analyse(ordered: sparse.csr_array, firsts: IndexArray) -> dict[str, np.ndarray]:
+    ordered.sort_indices()
     size = len(firsts)
     given = [array.astype(np.int32) for array in (ordered.indptr, ordered.indices, firsts)]
     starts, lowers, pivots, scratch = np.zeros((4, size + 1), dtype=np.int32)

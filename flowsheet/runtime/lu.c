@@ -88,3 +88,12 @@ FS_EXPORT int fs_lu_analyse(int size, const int *given_starts, const int *given_
     starts[size] = count;
     return 1;
 }
+
+/* Give each pivot a level above those of all earlier pivots of its block with which it shares an entry. */
+FS_EXPORT void fs_lu_levels(int size, const int *starts, const int *lowers, const int *pivots, const int *columns,
+                            int *levels) {
+    for (int i = 0; i < size; i++) {
+        for (int k = lowers[i]; k < pivots[i]; k++) levels[i] = fs_max(levels[i], levels[columns[k]] + 1);
+        for (int k = pivots[i] + 1; k < starts[i + 1]; k++) levels[columns[k]] = fs_max(levels[columns[k]], levels[i] + 1);
+    }
+}
