@@ -9,7 +9,7 @@ import flowsheet as fs
 from components.sewer.connection import DOWNSTREAM, DRAWS, UPSTREAM, Connection, flap_field, setting_field
 from components.sewer.curves import ramp
 from components.sewer.dispersion import local_flow
-from components.sewer.numerics.lumped import FRICTION, Barrel, QuickCircle, Surface, creeping
+from components.sewer.numerics.lumped import FRICTION, Barrel, Passage, QuickCircle, creeping
 from components.sewer.numerics.reach import DAY, GRAVITY
 from components.sewer.ports import Flag, FromNeighbour, HydraulicInlet, HydraulicOutlet, Signals
 from components.sewer.reaeration import transfer_coefficient, water_temperature
@@ -43,14 +43,15 @@ class SewerLink(Connection):
 
     Notes
     -----
-    The state is the speed `v`. With the levels `h1` and `h2` at the two ends::
+    With the mean speed `v`, and the levels `h1` and `h2` at the two ends, Saint-Venant's momentum equation is::
 
-        dv/dt = g (h1 - h2) / L - g Sf - K v |v| / (2 L),   Q = barrels A v
+        A d(v/A)/dt = g (h1 - h2) / L + v² (A2 - A1) / (A L) - g Sf - K v |v| / (2 L),   Q = barrels A v
 
-    `Sf` is the friction slope and `K` the sum of the local losses. Convective acceleration is left out. Where a node's
-    level lies below a free fall's, the free fall's counts. The area `A` and the hydraulic radius are those of a depth
-    between the two ends: the mean where the fall is small beside the depth, and that of the higher end where it is
-    large. The kinematic wave has no state, and passes the uniform flow of the depth at the inlet, up to the full bore.
+    `Sf` is the friction slope and `K` the sum of the local losses. The second term fades as the flow turns critical.
+    Where a node's level lies below a free fall's, the free fall's counts. The area `A` and the hydraulic radius are
+    those of a depth between the two ends: the mean where the fall is small beside the depth, and that of the higher
+    end where it is large. The kinematic wave has no state, and passes the uniform flow of the depth at the inlet, up
+    to the full bore.
 
     Each node holds half of the conduit, filled to its own level. The node upstream holds more if the outlet lies
     above the floor downstream, and all of it at a drop, a flap gate or an outfall. The medium's processes run there,
@@ -109,8 +110,8 @@ class SewerLink(Connection):
     upstream_start = FromNeighbour("m", "Depth at which the node upstream starts")
     downstream_start = FromNeighbour("m", "Depth at which the node downstream starts")
 
-    speed = fs.State(
-        lambda link: link._start_speed(), "m/d", "Speed of the water, or of a trickle", nominal=DAY, coarse=True
+    scaled_speed = fs.State(
+        lambda link: link._start_state(), "m/d", "Speed over the filling, roughly", nominal=DAY, coarse=True
     )
     velocity = fs.Variable("m/d", "Mean velocity")
     depth = fs.Variable("m", "Mean of the depths at the two ends, up to the crown")
@@ -153,39 +154,40 @@ class SewerLink(Connection):
             # What is replaced is no parameter, so that changing it is refused instead of ignored.
             self.declare("diameter", fs.Parameter(None, optional=True))
         if self.hydraulics == "kinematic":
-            self.declare("speed", fs.Variable("m/d", SewerLink.speed.doc))
+            self.declare("scaled_speed", fs.Variable("m/d", "Speed of uniform flow"))
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         self._require_node()
         barrel = self._barrel()
-        speed = self.speed / DAY
         upper, lower = self._end_depths(self.headwater, self.tailwater)
         if self.hydraulics == "kinematic":
-            surface = Surface(upper, upper, upper)
-        else:
-            surface = barrel.surface(upper, lower, self._fall(), speed, self.normal_outfall)
-        wetted = barrel.wetted(surface.carrying)
-        opening = self.setting * self._passes(speed >= 0)
-        if self.hydraulics == "kinematic":
-            yield fs.Eq(self.speed, DAY * self._uniform_speed(wetted))
+            wetted = barrel.wetted(upper)
+            speed = self._uniform_speed(wetted)
+            passage = Passage(upper, lower, upper, upper, wetted, speed, speed * barrel.area(wetted))
+            opening = self.setting * self._passes(1)
+            yield fs.Eq(self.scaled_speed, DAY * speed)
             message = "the kinematic wave needs a slope above 0, not {value},"
             advice = 'Use hydraulics="dynamic" for a flat or rising conduit.'
             yield fs.Limit(self._fall() / self.length, min=1e-9, message=message, advice=advice)
         else:
-            yield fs.Eq(fs.der(self.speed), DAY**2 * self._acceleration(surface, wetted, speed, opening))
+            state = self.scaled_speed / DAY
+            passage = barrel.passage(upper, lower, self._fall(), state, self.normal_outfall)
+            opening = self.setting * self._passes(state >= 0)
+            rate = self._acceleration(passage) / passage.scale - (1 - opening) / _STOPPING * state
+            yield fs.Eq(fs.der(self.scaled_speed), DAY**2 * rate)
 
-        area = barrel.area(wetted)
-        flow = opening * area * self.speed
+        flow = DAY * opening * passage.flow
         if self.max_flow is not None:
             flow = ca.fmin(ca.fmax(flow, -self.max_flow), self.max_flow)
         yield from self._carry(self.barrels * flow)
 
         height = barrel.shape.height
+        area = barrel.area(passage.wetted)
         yield fs.Eq(self.velocity, flow / (area + _NO_AREA))
-        yield fs.Eq(self.depth, (ca.fmin(surface.inlet, height) + ca.fmin(surface.outlet, height)) / 2)
+        yield fs.Eq(self.depth, (ca.fmin(passage.inlet, height) + ca.fmin(passage.outlet, height)) / 2)
         yield fs.Eq(self.filling, area / barrel.shape.full_area)
         yield fs.Eq(self.capacity, DAY * self.barrels * barrel.shape.full_area * self._uniform_speed(barrel.full()))
-        yield from self._water(upper, lower, wetted)
+        yield from self._water(upper, lower, passage.wetted)
 
     def _barrel(self) -> Barrel:
         return Barrel(self.section or QuickCircle(self.diameter), self.slot)
@@ -207,16 +209,26 @@ class SewerLink(Connection):
         slope = ca.fmax(ca.fabs(self._fall()) / self.length, 1e-12)
         return ca.sqrt(slope / self._barrel().radius_power(wetted, 4 / 3)) / self.manning
 
-    def _acceleration(self, surface: Surface, wetted: Wetted, speed: fs.Expr, opening: fs.Expr) -> fs.Expr:
-        """Return the rate of the speed, in m/s2."""
-        magnitude = creeping(speed)
-        roughness = self.manning if self.friction == "manning" else self.roughness
-        friction = GRAVITY * FRICTION[self.friction](self._barrel(), wetted, magnitude, roughness)
-        local = (self.entry_loss + self.exit_loss + self.average_loss) / (2 * self.length) * magnitude
-        gravity = GRAVITY / self.length * (self._fall() + surface.inlet - surface.outlet)
-        return gravity - (friction + local + (1 - opening) / _STOPPING) * speed
+    def _acceleration(self, passage: Passage) -> fs.Expr:
+        """Return the sum of the forces on the water, in m/s2."""
+        head = self._fall() + passage.inlet - passage.outlet - self._barrel().velocity_head(passage)
+        local = self._loss_coefficient(passage) / (2 * self.length) * creeping(passage.speed)
+        return GRAVITY / self.length * head - (GRAVITY * self._friction(passage) + local) * passage.speed
 
-    def _start_speed(self) -> fs.Expr:
+    def _friction(self, passage: Passage) -> fs.Expr:
+        """Return the friction slope over the speed."""
+        roughness = self.manning if self.friction == "manning" else self.roughness
+        return FRICTION[self.friction](self._barrel(), passage.wetted, creeping(passage.speed), roughness)
+
+    def _loss_coefficient(self, passage: Passage) -> fs.Expr:
+        """Return the number of velocity heads that are lost beside friction."""
+        return self.entry_loss + self.exit_loss + self.average_loss
+
+    def _stored_area(self, end: str, depth: fs.Expr) -> fs.Expr:
+        """Return the water per length of a barrel, in m2, at the "inlet" or the "outlet"."""
+        return self._barrel().stored_area(depth)
+
+    def _start_state(self) -> fs.Expr:
         self._require_node()
         barrel = self._barrel()
         upper, lower = self._end_depths(self.headwater, self.tailwater)
@@ -225,13 +237,13 @@ class SewerLink(Connection):
         if self.downstream_start is not None:
             _, lower = self._end_depths(0.0, self.downstream_start)
         flow = self.initial_flow / (DAY * self.barrels)
-        speed = flow / barrel.shape.full_area
-        # The depth at a free fall depends a little on the speed.
-        for _ in range(3):
-            surface = barrel.surface(upper, lower, self._fall(), speed, self.normal_outfall)
-            area = barrel.area(barrel.wetted(surface.carrying))
-            speed = flow / ca.fmax(area, ca.fabs(flow) / _FASTEST_START + _NO_AREA)
-        return DAY * speed
+        state = flow / barrel.shape.full_area
+        # The flow is nearly in proportion to the state, but for the depth at a free fall.
+        for _ in range(2):
+            passage = barrel.passage(upper, lower, self._fall(), state, self.normal_outfall)
+            least = ca.fabs(flow * passage.speed) / _FASTEST_START + _NO_AREA**2
+            state *= ca.fabs(flow) / ca.fmax(ca.fabs(passage.flow), least)
+        return DAY * state
 
     def _shares(self) -> tuple[fs.Expr, fs.Expr]:
         """Return the shares of the length whose water the nodes upstream and downstream hold."""
@@ -269,8 +281,8 @@ class SewerLink(Connection):
         surface = wet_length * wetted.width * (ramp(height - depth, _DAMP) if barrel.shape.closed else 1)
         footprint = wet_length * ca.fmax(wetted.width, barrel.wetted(ca.fmin(depth, _WIDEST * height)).width)
         values = {
-            "volume": length * barrel.stored_area(depth),
-            "start_volume": length * barrel.stored_area(start),
+            "volume": length * self._stored_area(end, depth),
+            "start_volume": length * self._stored_area(end, start),
             "wall": wet_length * wetted.perimeter,
             "aeration": transfer * surface,
             "seepage": 0.0 if self.seepage is None else self.seepage * footprint,

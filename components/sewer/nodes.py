@@ -229,7 +229,7 @@ class Junction(Node):
     area = fs.Parameter(1.167, "m2", "Plan area of the shaft", above=0)
     ponded_area = fs.Parameter(0.0, "m2", "Area on which water ponds above the rim; with 0 it is lost", min=0)
     bench = fs.Parameter(0.0, "m", "Height of the benching, below which the water stands in a channel", min=0)
-    channel_area = fs.Parameter(0.3, "m2", "Plan area of the channel below the benching", above=0)
+    channel_area = fs.Parameter(0.05, "m2", "Plan area below the benching, beside that of the links", above=0)
     ponded = fs.Variable("m3", "Water that ponds above the rim")
 
     def _below_rim(self, depth: fs.Expr) -> fs.Expr:

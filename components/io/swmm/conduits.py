@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 import flowsheet as fs
+from components.io.swmm.conventions import SwmmLink, equivalent_manning, lengthening, slot_width
 from components.io.swmm.culverts import Culvert, tabulate_inlet
 from components.io.swmm.file import InputFile
 from components.io.swmm.links import Conduit
@@ -108,7 +109,7 @@ def make_link(
     file: InputFile, conduit: Conduit, routing: Routing, gate: int, evaporation: float | fs.Signal | None
 ) -> SewerLink:
     """Return a conduit as a lumped link. `gate` is its flap, and `evaporation` that from open water in m/d."""
-    values = _section(conduit)
+    values = _section(conduit) | {"manning": conduit.manning}
     if conduit.max_flow:
         values["max_flow"] = conduit.max_flow
     if conduit.seepage:
@@ -122,7 +123,11 @@ def make_link(
             values["outlet_share"] = 0.5  # The water downstream stands in the conduit.
         if conduit.shape.kind == "FORCE_MAIN" and conduit.cross is not None:
             unit = file.rain_depth if routing.friction == "darcy-weisbach" else 1.0
-            values |= {"friction": routing.friction, "roughness": conduit.cross.value(3, min=0) * unit}
+            roughness = conduit.cross.value(3, min=0) * unit
+            slope = conduit.uniform_slope(routing.least_slope)
+            manning = equivalent_manning(routing.friction, roughness, conduit.height, slope)
+            values |= {"friction": routing.friction, "roughness": roughness, "manning": manning}
+        values |= _conventions(conduit, routing)
     else:
         # A junction hands on all that reaches it, however high the conduit begins.
         values["inlet_offset"] = conduit.offsets[0] if conduit.start.is_storage else 0.0
@@ -130,9 +135,8 @@ def make_link(
     if conduit.culvert:
         shape = conduit.shape.section or Circle(conduit.height)
         values["inlet_control"] = tabulate_inlet(conduit.culvert, shape, conduit.fall / conduit.length)
-    return (Culvert if conduit.culvert else SewerLink)(
+    return (Culvert if conduit.culvert else SwmmLink)(
         length=conduit.length,
-        manning=conduit.manning,
         outlet_offset=conduit.offsets[1],
         barrels=conduit.barrels,
         initial_flow=conduit.initial_flow,
@@ -140,6 +144,20 @@ def make_link(
         normal_outfall=conduit.end.is_outfall and conduit.end.kind == "NORMAL",
         **values,
     )
+
+
+def _conventions(conduit: Conduit, routing: Routing) -> dict[str, object]:
+    """Return the arguments by which a link follows the options of SWMM's dynamic wave."""
+    section = conduit.shape.section
+    values: dict[str, object] = {
+        "undamped": not routing.damped,
+        "inlet_slot": slot_width(section, conduit.start.is_storage, routing.slot),
+        "outlet_slot": slot_width(section, conduit.end.is_storage, routing.slot),
+    }
+    if routing.lengthening:
+        flow = full_flow(conduit, routing) / (DAY * conduit.barrels)
+        values["lengthening"] = lengthening(section, conduit.height, conduit.length, flow, routing.lengthening)
+    return values
 
 
 def _uniform_flows(conduit: Conduit, routing: Routing) -> fs.FloatArray:

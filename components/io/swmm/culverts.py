@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 import flowsheet as fs
+from components.io.swmm.conventions import SwmmLink
 from components.sewer.curves import CurveOption
-from components.sewer.link import SewerLink
 from components.sewer.numerics.reach import DAY, GRAVITY
 from components.sewer.sections import Shape
 
@@ -39,7 +39,7 @@ _SUBMERGED_FLOWS = _SUBMERGED_FROM * 1.17 ** np.arange(16)
 """With these points the straight lines of the table stay within 0.3% of the root law, up to some 50 heights."""
 
 
-class Culvert(SewerLink):
+class Culvert(SwmmLink):
     """A conduit whose forward flow is at most what its inlet passes at the depth upstream."""
 
     inlet_control = CurveOption("Pairs of the depth over the inlet in m, and the most that a barrel takes in m3/d")

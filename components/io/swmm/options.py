@@ -19,13 +19,13 @@ _METHODS = {
     "NF": "steady",
     "NONE": "dynamic",
 }
-_NUMERICAL = """ROUTING_STEP WET_STEP DRY_STEP VARIABLE_STEP MINIMUM_STEP LENGTHENING_STEP INERTIAL_DAMPING
-    NORMAL_FLOW_LIMITED SURCHARGE_METHOD SKIP_STEADY_STATE SYS_FLOW_TOL LAT_FLOW_TOL MAX_TRIALS HEAD_TOLERANCE"""
+_NUMERICAL = """ROUTING_STEP WET_STEP DRY_STEP VARIABLE_STEP MINIMUM_STEP NORMAL_FLOW_LIMITED
+    SKIP_STEADY_STATE SYS_FLOW_TOL LAT_FLOW_TOL MAX_TRIALS HEAD_TOLERANCE"""
 """Options that tune SWMM's own way of stepping. Error control takes their place."""
 _OTHERS = """FLOW_UNITS INFILTRATION FLOW_ROUTING START_DATE START_TIME END_DATE END_TIME REPORT_START_DATE
     REPORT_START_TIME REPORT_STEP RULE_STEP SWEEP_START SWEEP_END DRY_DAYS ALLOW_PONDING MIN_SURFAREA MIN_SLOPE
     FORCE_MAIN_EQUATION LINK_OFFSETS IGNORE_RAINFALL IGNORE_SNOWMELT IGNORE_GROUNDWATER IGNORE_RDII IGNORE_ROUTING
-    IGNORE_QUALITY SLOPE_WEIGHTING COMPATIBILITY TEMPDIR THREADS"""
+    IGNORE_QUALITY SLOPE_WEIGHTING COMPATIBILITY TEMPDIR THREADS LENGTHENING_STEP INERTIAL_DAMPING SURCHARGE_METHOD"""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Routing:
 
     `method` is "dynamic", "kinematic" or "steady". `shaft` is the plan area of a junction in m2, `least_slope` that of
     MIN_SLOPE, and `friction` the law of force mains. `rule_step` is the time between SWMM's looks at its rules, in d.
+    `lengthening` is the least time, in s, that a wave is to take through a conduit. `damped` says whether SWMM damps
+    the inertia of a quick flow, and `slot` whether it surcharges through a slot.
     """
 
     method: str
@@ -41,6 +43,9 @@ class Routing:
     least_slope: float
     friction: str
     rule_step: float
+    lengthening: float
+    damped: bool
+    slot: bool
 
     @property
     def dynamic(self) -> bool:
@@ -52,18 +57,23 @@ def read_routing(file: InputFile, hydraulics: str | None) -> Routing:
     method = _METHODS[file.option("FLOW_ROUTING", _METHODS)]
     if hydraulics is not None:
         method = "kinematic" if hydraulics == "kinematic" else "dynamic"
-    step = file.options.get("ROUTING_STEP")
-    if step is not None and ":" in step.words[1]:
-        routing_step = file.span("ROUTING_STEP")
-    else:
-        routing_step = file.number("ROUTING_STEP") / 86400
+    routing_step = _seconds(file, "ROUTING_STEP") or _DEFAULT_ROUTING_STEP
     return Routing(
         method,
         file.number("MIN_SURFAREA") * file.length**2 or _SHAFT,
         file.number("MIN_SLOPE") / 100,
         "hazen-williams" if file.option("FORCE_MAIN_EQUATION", ("H-W", "D-W")) == "H-W" else "darcy-weisbach",
-        file.span("RULE_STEP") or routing_step or _DEFAULT_ROUTING_STEP / 86400,
+        file.span("RULE_STEP") or routing_step / 86400,
+        min(_seconds(file, "LENGTHENING_STEP"), routing_step),
+        file.option("INERTIAL_DAMPING", ("PARTIAL", "NONE", "FULL")) != "NONE",
+        file.option("SURCHARGE_METHOD", ("EXTRAN", "SLOT")) == "SLOT",
     )
+
+
+def _seconds(file: InputFile, option: str) -> float:
+    """Return an option that is given in seconds or as hours:minutes:seconds, or 0."""
+    line = file.options.get(option)
+    return file.span(option) * 86400 if line is not None and ":" in line.words[1] else file.number(option)
 
 
 def check_options(file: InputFile) -> None:

@@ -33,6 +33,13 @@ _PECLET = 4.0
 whatever the depth at its lower end, as long as the backwater does not reach up."""
 _DRAW = 3.0
 """The depth that carries the flow is at most this many times that at the end which the water comes from."""
+_FUNNEL = 2.0
+"""The area that the flow enters by counts as at most this many times the area that carries it, as before a sill."""
+_SHALLOW = 0.05
+"""The share of the full area below which convective acceleration fades, so that a dry conduit has none."""
+_NARROWEST = 0.9
+"""The least width of the surface in a Froude number, as a share of the area over the height. With it, a full pipe that
+draws down to a free fall gains about the velocity head that it would gain in short steps."""
 
 
 def _polynomial(function: Callable[[fs.FloatArray], fs.FloatArray], degree: int) -> list[float]:
@@ -67,12 +74,24 @@ class QuickCircle(Circle):
         return Wetted(depth, area, 2 * self.height * root * ca.sqrt(1 - near), perimeter)
 
 
-class Surface(NamedTuple):
-    """The depths at the two ends, which a free fall keeps above those of the nodes, and the depth that carries."""
+class Passage(NamedTuple):
+    """The water on its way through a barrel."""
 
+    upper: fs.Expr
+    """The depth of the node upstream above the inlet. It is not negative."""
+    lower: fs.Expr
+    """The same downstream."""
     inlet: fs.Expr
+    """The depth at the inlet, which a free fall keeps above that of the node."""
     outlet: fs.Expr
-    carrying: fs.Expr
+    """The same at the outlet."""
+    wetted: Wetted
+    """The section that carries the flow."""
+    speed: fs.Expr
+    """The mean speed in that section."""
+    flow: fs.Expr
+    scale: fs.Expr = 1.0
+    """The acceleration of the water over the rate of the link's state."""
 
 
 @dataclass(frozen=True)
@@ -117,28 +136,56 @@ class Barrel:
         top = self.wetted(self.shape.height)
         return top._replace(perimeter=top.perimeter + top.width) if self.shape.closed else top
 
-    def surface(self, upper: fs.Expr, lower: fs.Expr, fall: fs.Expr, speed: fs.Expr, normal: fs.Expr) -> Surface:
-        """Return the depths along the barrel.
+    def passage(self, upper: fs.Expr, lower: fs.Expr, fall: fs.Expr, state: fs.Expr, normal: fs.Expr) -> Passage:
+        """Return the flow between two depths, which are those of the nodes above the inlet and the outlet.
 
-        `upper` and `lower` are the depths of the nodes above the inlet and the outlet, and are not negative. `fall` is
-        the height of the inlet above the outlet. Where `normal` is 1, the surface does not draw down to the outlet.
+        `fall` is the height of the inlet above the outlet, and `state` about the speed over the filling. Where `normal`
+        is 1, the surface does not draw down to the outlet.
         """
         rise = ca.fmax(-fall, 0)
         forward_head = ca.fmax(upper - rise, 0)
         backward_head = ca.fmax(lower - (fall + rise), 0)
-        kinetic = _BRINK_VELOCITY_SHARE / GRAVITY * speed**2
-
-        def brink(head: fs.Expr, share: fs.Expr) -> fs.Expr:
-            depth = ca.fmin(head, self.shape.height)
-            return ca.fmin(depth, share * depth + kinetic)
-
-        inlet = ca.fmax(upper, brink(backward_head, _BRINK_SHARE))
-        outlet = ca.fmax(lower, brink(forward_head, ca.fmax(normal, _BRINK_SHARE)))
-        # The mean depth carries the flow where the fall is small beside the depth, and else that of the higher end.
+        # The two ends weigh the same where the fall is small beside the depth, and else the higher end counts.
         head = forward_head + backward_head + _MARGIN * self.shape.height
         weight = (head + _PECLET * rise) / (2 * head + _PECLET * ca.fabs(fall))
-        source = ca.if_else(speed >= 0, upper, lower)
-        return Surface(inlet, outlet, ca.fmin(inlet + weight * (outlet - inlet), _DRAW * source))
+
+        # At a given state the flow follows the end that the water comes from. If it rose with the level that it runs
+        # towards, a small node there would swing by itself.
+        first = self.wetted(upper).area
+        last = self.wetted(lower).area
+        forward = state >= 0
+        source = ca.if_else(forward, first, last)
+        entering = self._scale(source) * state
+        inlet = ca.fmax(upper, self._brink(backward_head, _BRINK_SHARE, -entering))
+        outlet = ca.fmax(lower, self._brink(forward_head, ca.fmax(normal, _BRINK_SHARE), entering))
+        wetted = self.wetted(ca.fmin(inlet + weight * (outlet - inlet), _DRAW * ca.if_else(forward, upper, lower)))
+        entry = ca.fmin(source, _FUNNEL * wetted.area - (_FUNNEL - 1) * self.wetted(0.0).area)
+        speed = entering * entry / wetted.area
+        flow = entering * self.area(wetted._replace(area=entry))
+        return Passage(upper, lower, inlet, outlet, wetted, speed, flow, self._scale(first + weight * (last - first)))
+
+    def _scale(self, area: fs.Expr) -> fs.Expr:
+        return _SHALLOW + area * ((1 - _SHALLOW) / self.shape.full_area)
+
+    def _brink(self, head: fs.Expr, share: fs.Expr, outward: fs.Expr) -> fs.Expr:
+        """Return the depth at a free fall, which water reaches with a speed and from a level `head` above it."""
+        depth = ca.fmin(head, self.shape.height)
+        return ca.fmin(depth, share * depth + _BRINK_VELOCITY_SHARE / GRAVITY * ca.fmax(outward, 0) ** 2)
+
+    def velocity_head(self, passage: Passage) -> fs.Expr:
+        """Return the velocity head at the outlet less that at the inlet, in m.
+
+        It fades as the flow turns critical, and where the flow widens abruptly, as in a jump. So a rising level always
+        holds back the water that runs towards it.
+        """
+        height = self.shape.height
+        wetted = passage.wetted
+        width = ca.fmax(wetted.width, _NARROWEST / height * wetted.area)
+        per_depth = width / (wetted.area + _SHALLOW / (1 - _SHALLOW) * self.shape.full_area)
+        froude_squared = passage.speed**2 * per_depth * (1 / GRAVITY)
+        drawdown = ca.fmin(passage.inlet, height) - ca.fmin(passage.outlet, height)
+        widening = ca.fmax(ca.if_else(passage.speed >= 0, -drawdown, drawdown), 0) * per_depth
+        return drawdown * froude_squared / ((1 + (froude_squared**2) ** 2) * (1 + (2 * widening) ** 2))
 
 
 def creeping(speed: fs.Expr) -> fs.Expr:

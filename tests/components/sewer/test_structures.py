@@ -154,7 +154,7 @@ def test_a_tank_drains_through_an_orifice_as_torricelli_found(chain):
     tank = StorageUnit(initial_depth=4, geometry=box(100))
     model = chain(tank=tank, hole=Orifice(height=0.4, orientation="bottom"))
     seconds = np.linspace(0, 800, 9)
-    depth = model.simulate(seconds / DAY)["tank.depth"]
+    depth = model.simulate(seconds / DAY, rtol=1e-5)["tank.depth"]
     assert depth.to_numpy() == pytest.approx((2 - CIRCLE / 200 * seconds) ** 2, rel=1e-3)
 
 
@@ -198,7 +198,7 @@ def test_evaporation_concentrates_and_seepage_does_not(chain):
 
 def test_seepage_into_dry_ground_follows_green_and_ampt(chain):
     pond = StorageUnit(initial_depth=1, geometry=box(100), seepage=0.1, suction=0.2, moisture_deficit=0.3, outlets=0)
-    seeped = 1 - chain(feed=Influent(0), out=pond).simulate([0, 2])["out.depth"].iloc[-1]
+    seeped = 1 - chain(feed=Influent(0), out=pond).simulate([0, 2], rtol=1e-5)["out.depth"].iloc[-1]
     # dF/dt = K (a F + b) / F, since the depth of water is 1 - F.
     a, b = 1 - 0.3, 1.2 * 0.3
     assert (seeped / a - b / a**2 * math.log(1 + a * seeped / b)) / 0.1 == pytest.approx(2, rel=1e-3)
@@ -224,7 +224,7 @@ def test_a_withdrawal_takes_only_the_water_that_is_there(chain):
 def test_a_pump_cycles_between_its_depths_and_counts_its_starts_and_energy(chain):
     pump = Pump([(0, 400)], start_depth=2, stop_depth=1, initially_on=False, efficiency=0.5, discharge_level=11.5)
     well = StorageUnit(initial_depth=1, geometry=box(30))
-    result = chain(feed=Influent(100), well=well, pump=pump).simulate([0, 0.35, 1.2 + 0.1])
+    result = chain(feed=Influent(100), well=well, pump=pump).simulate([0, 0.35, 1.3], rtol=1e-5)
     # It fills in 0.3 d and empties in 0.1 d, lifting 40 m3 by 10 m on average.
     assert result["well.depth"].to_numpy() == pytest.approx([1, 1.5, 4 / 3], rel=1e-3)
     assert result["pump.starts"].to_numpy() == pytest.approx([0, 1, 3])
