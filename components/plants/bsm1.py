@@ -47,8 +47,6 @@ _MIXING = 24 * 0.005
 _RUN_IN = 100
 """The days of constant influent that the protocol gives a plant to settle."""
 _RTOL = 1e-5
-_FASTEST = 1e5
-"""The quickest rate, in 1/d, for which explicit steps pay: a time constant of about a second."""
 
 Control = str | Callable[[fs.Flowsheet], Any] | None
 
@@ -153,9 +151,8 @@ def run(dry: Source, weather: Source, control: Control = None, *, parameters: fs
         raise fs.FlowsheetError("parameters is a dict by name, without 'feed': dry and weather give the influent.")
     model, parameters = build(control).compile(), dict(parameters or {})
     result = _settled(model, parameters)
-    solver: dict[str, Any] = {"method": _method(model, result, parameters), "rtol": _RTOL}
     for feed, times in zip(feeds, ([0, DAYS], np.arange(DAYS * 1440 + 1) / 1440), strict=True):
-        result = model.simulate(times, result, {"feed": feed} | parameters, **solver)
+        result = model.simulate(times, result, {"feed": feed} | parameters, rtol=_RTOL)
     return result
 
 
@@ -179,13 +176,6 @@ def _cycles(value: object) -> bool:
         value.attrs.get("period") if isinstance(value, pd.Series | pd.DataFrame) else getattr(value, "period", None)
     )
     return period is not None
-
-
-def _method(model: fs.Model, start: fs.Result | fs.SteadyState, parameters: dict[str, object]) -> str:
-    """Each jump of noise costs IDAS about ten steps and the explicit method none, but a quick state slows that down."""
-    if not _noise(model) or model.algebraics:
-        return "idas"
-    return "erk" if np.abs(model.linearize([], [], at=start).poles).max() < _FASTEST else "idas"
 
 
 def _means(reader: fs.Reader) -> dict[str, object]:

@@ -103,7 +103,7 @@ class LibraryCache:
         for waiter in self._waiters:
             waiter.join()
         deadline = time.monotonic() + patience
-        while self.compiling(key) and time.monotonic() < deadline:
+        while self.compiling(key) and not self.find(key) and time.monotonic() < deadline:
             time.sleep(0.02)
 
     def _claim(self, key: str) -> Path | None:

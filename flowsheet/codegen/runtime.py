@@ -1,6 +1,7 @@
 """The C runtime in `flowsheet/runtime`: compiled once for each machine, and called through ctypes."""
 
 import atexit
+import contextlib
 import ctypes
 import functools
 import os
@@ -16,6 +17,7 @@ from flowsheet.codegen.cache import LibraryCache, cache_folder
 from flowsheet.codegen.toolchain import find_toolchain
 
 SOURCES = Path(__file__).parents[1] / "runtime"
+_LEVEL = 2
 _PATIENCE_SECONDS = 60
 """How long to wait for another process that is compiling the runtime, before compiling it apart."""
 _NUMBERS = {"int": ctypes.c_int, "long long": ctypes.c_longlong, "double": ctypes.c_double}
@@ -49,6 +51,20 @@ def _temporary_folder() -> Path:
     return folder
 
 
+def start_runtime() -> None:
+    """Begin to compile the runtime if the cache lacks it, so that a run which follows finds it ready."""
+    with contextlib.suppress(UnavailableError, OSError):
+        _start(open_cache(_LEVEL))
+
+
+def _start(cache: LibraryCache) -> str:
+    """Return the runtime's key in a cache, which begins to compile it if need be."""
+    key = cache.key(repr(read_sources()).encode())
+    if not cache.find(key):
+        cache.start({key: read_sources}, urgent=True)
+    return key
+
+
 def load_runtime() -> ctypes.CDLL:
     """Return the runtime, which is compiled first if the cache lacks it. Raise `UnavailableError` if that fails."""
     found = _load(os.environ.get("FLOWSHEET_CC"))
@@ -63,11 +79,9 @@ def _load(compiler: str | None) -> ctypes.CDLL | str:
     reason = ""
     for private in (False, True):
         try:
-            cache = open_cache(2, private)
-            key = cache.key(repr(read_sources()).encode())
-            if not cache.find(key):
-                cache.start({key: read_sources}, urgent=True)
-                cache.wait(key, _PATIENCE_SECONDS)
+            cache = open_cache(_LEVEL, private)
+            key = _start(cache)
+            cache.wait(key, _PATIENCE_SECONDS)
             if path := cache.find(key).get(key):
                 return _declare_functions(ctypes.CDLL(str(path)))
             if cache.errors:
