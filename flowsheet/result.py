@@ -178,7 +178,7 @@ class Result(Presented):
         [0.75]
         """
         names, readout, single = self._select(name)
-        given = list(above) if is_sequence(above) else [above] * len(names)
+        given = np.array(above, dtype=object).tolist() if is_sequence(above) else [above] * len(names)
         if len(given) != len(names) or not names:
             raise FlowsheetError(f"spells has {len(given)} limits for {len(names)} values. Give one, or one for each.")
         pairs = zip(names, given, strict=True)

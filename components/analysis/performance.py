@@ -83,7 +83,8 @@ def flow_average(result: Solution, stream: fs.Name, *, between: Window = None) -
         flow = record[f"{port}.flow"]
         mean = record.mean(flow)
         names = [name for name in record.result.labels(port) if name != "flow"]
-        return {"flow": mean} | {name: record.mean(flow * record[f"{port}.{name}"]) / mean for name in names}
+        weighted = {name: record.mean(flow * record[f"{port}.{name}"]) / mean for name in names}
+        return {"flow": mean, **weighted}
 
     found = measure(result, between, averages)
     if isinstance(found, dict):

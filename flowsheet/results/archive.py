@@ -108,7 +108,9 @@ def _trajectory(system: System, about: dict[str, Any], arrays: dict[str, np.ndar
     times, x, z = arrays["time"], arrays["x"][:, order["x"]], arrays["z"][:, order["z"]]
     if not (times.ndim == 1 and 0 < len(times) == len(x) == len(z) and (np.diff(times) > 0).all()):
         raise ValueError("times")
-    constants, signals, changed = arrays["p"][order["p"]], dict[int, Signal](), {}
+    constants = arrays["p"][order["p"]]
+    signals: dict[int, Signal] = {}
+    changed: dict[str, object] = {}
     declared, altered, held = resolve(system, None).signals, set(about["changed"]), set(about["held"])
     for slot, name in enumerate(system.names("p")):
         if np.isnan(constants[slot]):

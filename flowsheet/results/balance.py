@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pandas as pd
 
@@ -41,7 +42,9 @@ def _audit(system: System) -> _Audit:
     return system.cached("audit", lambda: _Audit(system))
 
 
-def _evaluate(system: System, key: str, readout: Readout, run: Trajectory, rows: slice | list[int]) -> FloatArray:
+def _evaluate(
+    system: System, key: str, readout: Readout | ca.SX, run: Trajectory, rows: slice | list[int]
+) -> FloatArray:
     evaluator = system.cached(("books", key), lambda: Evaluator(system, readout))
     return evaluator(run.times[rows], run.x[rows], run.z[rows], run.inputs)
 

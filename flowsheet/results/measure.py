@@ -17,7 +17,7 @@ from flowsheet.results.reader import Reader, trace_function
 from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
 from flowsheet.solve.repeat import repeat, row_at
 from flowsheet.solve.trace import find_unwatched, trace
-from flowsheet.typing import Expr, FloatArray, IndexArray, QuantityLike
+from flowsheet.typing import FloatArray, IndexArray, QuantityLike
 
 Window = tuple[QuantityLike, QuantityLike] | None
 """A start and an end, in days or as text such as "36 h". None stands for the whole run."""
@@ -84,9 +84,9 @@ class _TableReader(Reader):
         """The time, in days."""
         return self._clock
 
-    def change(self, value: object) -> Expr:
+    def change(self, value: object) -> ca.SX:
         """Return the mean rate of change over the run, per day. It is zero at a steady state."""
-        change: Expr = 0 * self._column(value)
+        change = 0 * self._column(value)
         if self._span is not None:
             change = (self.final(value) - self._total(self._firsts, value)) / self._span
         return change

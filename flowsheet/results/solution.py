@@ -45,7 +45,7 @@ class Solution:
         return list(self._system.catalog.names())
 
     @property
-    def stats(self) -> Mapping[str, float]:
+    def stats(self) -> Mapping[str, Any]:
         """The solver's counts, and the seconds that it took."""
         return MappingProxyType(self._trajectory.stats)
 

@@ -61,7 +61,8 @@ class Limits:
         """Which elements read the states or the clock, and so may be passed between two samples of the inputs."""
         system = self._system
         unknowns = np.arange(1 + len(system.states) + len(system.algebraics))
-        return depends_on(system.program(self._readout), unknowns).reshape(2, -1).any(axis=0)
+        values, limits = depends_on(system.program(self._readout), unknowns).reshape(2, -1)
+        return np.asarray(values | limits)
 
     @cached_property
     def group_of(self) -> IndexArray:

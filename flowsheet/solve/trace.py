@@ -15,6 +15,7 @@ from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator
+from flowsheet.declare.equations import elements
 from flowsheet.errors import warn
 from flowsheet.scenario.piecewise import PiecewiseInputs
 from flowsheet.solve.integrate.base import RESOLUTION
@@ -97,14 +98,14 @@ def find_unwatched(system: System, run: Trajectory, readout: Readout | ca.SX) ->
 
     def hashes(expressions: ca.SX) -> set[int]:
         function = ca.Function("searched", symbols.inputs, [ca.densify(expressions)])
-        nodes = [node for node in function.instructions_sx().elements() if node.op() in COMPARISONS | ROUNDINGS]
+        nodes = [node for node in elements(function.instructions_sx()) if node.op() in COMPARISONS | ROUNDINGS]
         moves = ca.which_depends(ca.vertcat(*nodes), moving, 1, True) if nodes else []
         return {node.element_hash() for node in itertools.compress(nodes, moves)}
 
     watched = system.cached(("watched", sloped.tobytes()), lambda: hashes(ca.vertcat(symbols.ode, symbols.alg)))
     if hashes(values) <= watched:
         return np.zeros(values.numel(), dtype=bool)
-    return np.array([not hashes(value) <= watched for value in values.elements()])
+    return np.array([not hashes(value) <= watched for value in elements(values)])
 
 
 def _symbolic(system: System, readout: Readout | ca.SX) -> ca.SX:

@@ -34,7 +34,8 @@ def integrator(
     options: dict[str, object],
 ) -> ca.Function:
     """Return one of CasADi's integrators. For IDAS, `options` are laid over those that suit these plants."""
-    return ca.integrator("run", method, dae, start, list(grid), (_IDAS if method == "idas" else {}) | options)
+    settings = (_IDAS if method == "idas" else {}) | options
+    return ca.integrator("run", method, dae, start, list(grid), settings)  # type: ignore[arg-type]
 
 
 @contextlib.contextmanager

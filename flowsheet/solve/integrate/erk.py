@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from typing import cast
 
 import casadi as ca
 import numpy as np
@@ -37,7 +38,7 @@ class Erk(Integrator):
     def _interval(self, rtol: float, atol: float, compact: bool) -> ca.Function:
         """Return the integrator over one interval, whose start and length are its last two controls."""
         function = self.dynamics.function("rates", "ode quad", compact=compact)
-        kind = ca.SX if function.is_a("SXFunction") else ca.MX
+        kind = cast(type[ca.MX], ca.SX if function.is_a("SXFunction") else ca.MX)
         sizes = (1, function.nnz_in(1), function.nnz_in(3), function.nnz_in(4), 2)
         share, x, p, u, span = (kind.sym(name, size) for name, size in zip("sxpuh", sizes, strict=True))
         ode, quad = function(span[0] + span[1] * share, x, kind(0, 1), p, u)

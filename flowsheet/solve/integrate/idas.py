@@ -72,9 +72,9 @@ class Idas(Integrator):
         # CasADi writes straight into these arrays, so what was reached survives a failure.
         ordered = np.full_like(outputs[0], np.nan)
         for index, array in enumerate((x, z, constants, u)):
-            buffer.set_arg(index, array.reshape(-1).data)
+            buffer.set_arg(index, array.reshape(-1).data)  # type: ignore[call-arg]
         for index, array in enumerate((ordered, *outputs[1:])):
-            buffer.set_res(index, array.reshape(-1).data)
+            buffer.set_res(index, array.reshape(-1).data)  # type: ignore[call-arg]
         with contextlib.suppress(RuntimeError), suppress_solver_output():
             trigger()
         outputs[0][1:] = ordered[1:, self._rank]

@@ -154,7 +154,7 @@ class Locator:
         of_events = self._indicators.of_events
         self._classify(readings.samples, readings.sides, flips & ~of_events & ~self._jumping)
         flips &= of_events | self._jumping
-        certain = (readings.holds[1:] & ~readings.holds[:-1]).any(axis=1) | flips[:, ~of_events].any(axis=1)
+        certain = np.asarray((readings.holds[1:] & ~readings.holds[:-1]).any(axis=1) | flips[:, ~of_events].any(axis=1))
         # Two flips within a condition, or one of a rounding, may open and close a window between two rows.
         doubtful = (flips.sum(axis=1) > 1) | flips[:, self._indicators.rounds].any(axis=1)
         if not interpolated:

@@ -16,6 +16,9 @@ FIRST_INTERVALS = 1024
 """The run is first cut into this many parts, if a switch reads the time. Parts that may hide a flip are halved."""
 MOST_INTERVALS = 5_000_000
 """The most parts that may be in doubt at once, which bounds the memory."""
+_BLOCK = 4096
+_SETTLED = 0.9
+"""Once less than this share of the parts is in doubt, they are halved in blocks that fit the processor's cache."""
 
 
 class Schedule:
@@ -46,18 +49,29 @@ class Schedule:
         pieces = course.piece(times[:, 0])
         left = self._evaluate(course, times[:, 0], pieces)
         right = self._evaluate(course, times[:, 1], pieces)
+        return _tidy(np.sort(self._bisect(course, times, pieces, left, right)), start, end)
+
+    def _bisect(
+        self, course: PiecewiseInputs, times: FloatArray, pieces: IndexArray, left: FloatArray, right: FloatArray
+    ) -> FloatArray:
+        """Return the flips within some intervals, given the switches at the `left` and the `right` end of each."""
         found = [np.empty(0)]
         while len(times):
             widths = times[:, 1] - times[:, 0]
             flipped = (np.abs(left[:, 0] - right[:, 0]) > 0).any(axis=1)
             narrow = widths <= 2 * np.spacing(np.abs(times).max(axis=1) + 1)
             found.append(times[flipped & narrow, 1])
-            kept = (flipped | self._may_hide_flips(left, right, widths)) & ~narrow
-            if kept.sum() > MOST_INTERVALS:
+            kept = np.flatnonzero((flipped | self._may_hide_flips(left, right, widths)) & ~narrow)
+            if len(kept) > MOST_INTERVALS:
+                start, end = course.breakpoints[[0, -1]]
                 raise FlowsheetError(
                     f"A comparison on the time or on an input flips more than {MOST_INTERVALS:,} times between "
                     f"{start:g} and {end:g} d. Check its period, which is in days, or run in parts."
                 )
+            if _BLOCK < len(kept) < _SETTLED * len(times):
+                blocks = np.array_split(kept, len(kept) // _BLOCK + 1)
+                found += [self._bisect(course, times[rows], pieces[rows], left[rows], right[rows]) for rows in blocks]
+                break
             times = times[kept]
             middle = times.mean(axis=1)
             inner = self._evaluate(course, middle, pieces[kept])
@@ -65,7 +79,7 @@ class Schedule:
             pieces = np.tile(pieces[kept], 2)
             left = np.concatenate([left[kept], inner])
             right = np.concatenate([inner, right[kept]])
-        return _tidy(np.sort(np.concatenate(found)), start, end)
+        return np.concatenate(found)
 
     def _evaluate(self, course: PiecewiseInputs, times: FloatArray, pieces: IndexArray) -> FloatArray:
         """Return the sides, the gaps and the gaps' rates on given pieces of the inputs, as times by 3 by switches."""

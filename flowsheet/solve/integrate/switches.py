@@ -8,6 +8,7 @@ import numpy as np
 
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
+from flowsheet.declare.equations import elements
 from flowsheet.typing import BoolArray, IndexArray
 
 KINKS = {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS}
@@ -61,7 +62,7 @@ class SwitchSet:
 def find_switches(system: System, expressions: ca.SX) -> SwitchSet:
     """Return the switches within some expressions in t, x, z and p."""
     function = ca.Function("searched", system.symbols.inputs, [ca.densify(expressions)])
-    nodes = [node for node in function.instructions_sx().elements() if node.op() in _SWITCHES]
+    nodes = [node for node in elements(function.instructions_sx()) if node.op() in _SWITCHES]
     pairs = [side_and_gap(node) for node in nodes]
     return SwitchSet(
         ca.vertcat(ca.SX(0, 1), *(side for side, _ in pairs)),

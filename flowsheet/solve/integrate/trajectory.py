@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -47,7 +48,7 @@ class Trajectory:
     rtol: float
     max_step: float | None = None
     integrals: FloatArray | None = None
-    stats: dict[str, float] = field(default_factory=dict)
+    stats: dict[str, Any] = field(default_factory=dict)
     failure: SimulationError | None = None
     method: str = "idas"
     """The name of the method that made it, by which the run can be repeated."""

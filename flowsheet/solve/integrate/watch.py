@@ -81,7 +81,7 @@ class LimitWatch:
     def _search(self, segment: SegmentResult, interpolated: bool) -> SegmentResult | None:
         margins, slack = self._margins(segment)
         pending = self._pending[self._limits.bound_of]
-        passed = (margins[:, pending] > 0).any(axis=1)
+        passed = np.asarray((margins[:, pending] > 0).any(axis=1))
         if passed[0]:
             return segment[[0]]
         suspect = passed[1:].copy()

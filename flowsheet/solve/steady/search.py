@@ -251,7 +251,8 @@ class SteadyStateSolver:
 
     def _fires_nothing(self, root: FloatArray) -> bool:
         events = Events.of(self.system)
-        here, there = (events.holding(self.time, *np.split(y, [self.states]), self.inputs) for y in (self.y, root))
+        count = self.states
+        here, there = (events.holding(self.time, y[:count], y[count:], self.inputs) for y in (self.y, root))
         return not (there & ~here).any()
 
     def _heads_for(self, root: FloatArray) -> bool:
