@@ -17,6 +17,10 @@ error control asks for a shorter step, the implicit Euler method takes one of th
 /* The weight of an algebraic unknown in an error. The states that it follows from are counted already. */
 #define ALGEBRAIC_WEIGHT 0.5
 #define SAFETY 0.85
+/* A step is damped if error control asks for at most DAMPED_STEP resolutions. The next may be longer by BOLDNESS than
+its error suggests, since it is then of a higher order. */
+#define DAMPED_STEP 1.5
+#define BOLDNESS 1.5
 #define MOST_GROWTH 3.0
 #define MOST_SHRINKING 0.2
 /* What is left of a step in which the iteration has failed. */
@@ -31,8 +35,8 @@ error control asks for a shorter step, the implicit Euler method takes one of th
 #define MOST_RIGOUR 10.0
 
 /* A shorter step is of little help to a damped one, so that gets PATIENCE times as many iterations. */
-#define MOST_ITERATIONS 12
-#define PATIENCE 3
+#define MOST_ITERATIONS 8
+#define PATIENCE 5
 /* The share of the tolerance below which a correction ends the iteration. */
 #define CONVERGED 0.15
 /* The Jacobian is renewed after a correction of FAR tolerances, or one that has kept the share SLOW of the last. */
@@ -317,36 +321,32 @@ static double step_in_two_stages(fs_run *run, double h) {
     return error <= 1 && h > LONG_STEP * own->resolution ? fs_max(error, check_midpoint(run, h)) : error;
 }
 
-/* Set the next step to one that error control asks for, or else to a damped one of the length of the resolution. */
-static void propose(fs_run *run, double h) {
-    fs_network *own = run->method;
-    own->damped = h < own->resolution;
-    run->h = fs_max(h, own->resolution);
+/* Set the next step from the error of one of length h. It is no shorter than the resolution, unless that has failed. */
+static void control_step(fs_run *run, double h, double error) {
+    const fs_network *own = run->method;
+    if (!fs_is_finite(error)) {
+        run->h = own->damped ? RETREAT * h : fs_max(RETREAT * h, own->resolution);
+        return;
+    }
+    /* What causes a rejection is mostly a kink, across which the order is as low as that of a damped step. */
+    const double order = own->damped || error > 1 ? 2 : 3;
+    const double factor = (own->damped ? BOLDNESS : SAFETY) * pow(error + 1e-30, -1 / order);
+    const double next = h * fs_max(fs_min(factor, run->last_rejected ? 1.0 : MOST_GROWTH), MOST_SHRINKING);
+    run->h = fs_max(next, fs_min(MOST_GROWTH * h, own->resolution));
 }
 
 FS_EXPORT int fs_network_step(fs_run *run, double h) {
     fs_network *own = run->method;
-    const double longest = begin_step(run, h);
-    if (h > 2 * fs_max(longest, own->resolution)) {
-        propose(run, longest);
+    const double longest = fs_max(begin_step(run, h), own->resolution);
+    if (h > 2 * longest) {
+        run->h = longest;
         return 0;
     }
+    own->damped = fs_min(run->h, longest) <= DAMPED_STEP * own->resolution;
     const double error = own->damped ? step_with_damping(run, h) : step_in_two_stages(run, h);
     const int accepted = own->damped ? fs_is_finite(error) : error <= 1;
-    if (!fs_is_finite(error)) {
-        own->outdated = 1;
-        if (own->damped) run->h = RETREAT * h;
-        else propose(run, RETREAT * h);
-    } else if (own->damped) {
-        run->h = fs_min(MOST_GROWTH * h, own->resolution);
-        own->damped = error > 1;
-    } else {
-        /* What causes a rejection is mostly a kink, across which the order is lower. */
-        const double factor = SAFETY * pow(error + 1e-30, accepted ? -1.0 / 3 : -1.0 / 2);
-        const double next = h * fs_max(fs_min(factor, run->last_rejected ? 1.0 : MOST_GROWTH), MOST_SHRINKING);
-        if (accepted) run->h = fs_max(next, fs_min(MOST_GROWTH * h, own->resolution));
-        else propose(run, next);
-    }
+    control_step(run, h, error);
+    own->outdated |= !fs_is_finite(error);
     run->last_rejected = !accepted;
     if (accepted) own->last_step = h;
     return accepted;
