@@ -1,11 +1,16 @@
 """The closed form of slack variables that stand in a loop which is otherwise linear."""
 
+from typing import cast
+
 import casadi as ca
 
 MOST_SLACKS = 6
 """The closed form grows with the fourth power of the number of slacks. A loop with more is left to the integrator."""
-_ROUNDING = 1e-7
-"""A residual below this is the rounding error of flows that cancel, and must not set a slack."""
+_ROUNDING = 4e-10
+"""A residual below this is the rounding error of flows that cancel, and must not set a slack.
+
+It leaves a flow negative by as much, so it must stay below what the limit on outlets forgives.
+"""
 _REGULARIZATION = 1e-12
 """A pump that draws on its own discharge alone can rest at any flow, which makes the Jacobian singular."""
 
@@ -38,7 +43,8 @@ def _without_comparisons(matrix: ca.SX) -> ca.SX:
     and may flip with every rounding error.
     """
     rebuilt: dict[int, ca.SX] = {}
-    pending = list(matrix.nonzeros())
+    entries = cast(list[ca.SX], matrix.nonzeros())
+    pending = list(entries)
     while pending:
         node = pending[-1]
         operands = [node.dep(k) for k in range(node.n_dep())] if not node.is_leaf() else []
@@ -53,4 +59,4 @@ def _without_comparisons(matrix: ca.SX) -> ca.SX:
             rebuilt[node.element_hash()] = node
         else:
             rebuilt[node.element_hash()] = (ca.SX.unary if len(new) == 1 else ca.SX.binary)(node.op(), *new)
-    return ca.SX(matrix.sparsity(), ca.vertcat(ca.SX(0, 1), *(rebuilt[x.element_hash()] for x in matrix.nonzeros())))
+    return ca.SX(matrix.sparsity(), ca.vertcat(ca.SX(0, 1), *(rebuilt[x.element_hash()] for x in entries)))

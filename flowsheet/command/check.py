@@ -158,7 +158,7 @@ def _plot(reading: Reading, path: Path) -> None:
         style = "steps-post" if track.period else "default"
         ax.plot(reading.frame[track.column.name], color="0.75", linewidth=0.8, drawstyle=style)
         steps = np.diff(track.days)
-        holes = np.flatnonzero(steps > _HOLE_STEPS * usual_step(steps)) + 1 if steps.size else []
+        holes = np.flatnonzero(steps > _HOLE_STEPS * (usual_step(steps) if steps.size else 0.0)) + 1
         sparse = np.count_nonzero(~np.isnan(track.values)) <= _MOST_MARKERS
         days = np.insert(track.days, holes, np.nan)
         values = np.insert(track.values, holes, np.nan)

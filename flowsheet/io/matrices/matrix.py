@@ -39,11 +39,38 @@ def read_medium(
     A coefficient written as `?` follows from what the medium conserves: COD, nitrogen, phosphorus, carbon, charge,
     and any `fs.Conserved` among the `species`. Parameters stay symbolic.
 
-    Args:
-        species: An `fs.Species` or `fs.Gas` for each column, by name; or a medium, whose species and parameters serve.
-        parameters: A number, an `fs.Parameter` or an `fs.Condition` for each other name in the formulas.
-        sheet: The sheet of a workbook. By default it is the one whose header names most species.
-        encoding: The encoding of a text file whose names are in neither Unicode nor Windows-1252.
+    Parameters
+    ----------
+    path
+        The file.
+    species
+        An `fs.Species` or `fs.Gas` for each column, by name; or a medium, whose species and parameters serve.
+    parameters
+        A number, an `fs.Parameter` or an `fs.Condition` for each other name in the formulas. Rates are per day.
+    sheet
+        The sheet of a workbook. By default it is the one whose header names most species.
+    encoding
+        The encoding of a text file whose names are in neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    Medium
+        A medium with a process for each row.
+
+    Raises
+    ------
+    FlowsheetError
+        If a cell is no formula or uses an unknown name, or if conservation does not settle a `?`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> species = {"S": Species(cod=1), "O": Species(cod=-1)}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "matrix.csv")
+    ...     _ = path.write_text("process,S,O,rate\\noxidation,-1,?,k * S")
+    ...     read_medium(path, species=species, parameters={"k": 2}).matrix().to_numpy().tolist()
+    [[-1.0, -1.0]]
     """
     medium = MatrixMedium.declared(species, {} if parameters is None else parameters)
     file, kind = locate(path)

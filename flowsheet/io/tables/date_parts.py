@@ -105,7 +105,7 @@ def _numbers(table: Table, column: Column, values: dict[Column, FloatArray], car
         texts, codes = column.coded()
         numbers = np.array([MONTHS.get(fold(text), -1) if text else np.nan for text in texts], dtype=float)[codes]
     if carry:
-        numbers = pd.Series(numbers).ffill().to_numpy()
+        numbers = np.asarray(pd.Series(numbers).ffill(), dtype=float)
     if (empty := np.isnan(numbers)).any():
         raise table.fault(int(empty.argmax()), column, "the time is missing. Fill it in, or remove the row.")
     return numbers

@@ -119,7 +119,7 @@ def _holes(steps: FloatArray, usual: float, dated: bool) -> IndexArray:
     if not long.size or (steps.size >= _FEWEST_STEPS and np.mean(np.abs(steps - usual) < 0.02 * usual) >= 0.9):
         return long
     if steps.size >= _FEWEST_STEPS:
-        least = _HOLE_FACTOR * np.quantile(steps, 0.9, method="lower")
+        least = _HOLE_FACTOR * float(np.quantile(steps, 0.9, method="lower"))
     else:
         least = max(_SHORT_RECORD_HOLE_FACTOR * np.sort(steps)[(steps.size - 1) // 2], _MONTH)
     return np.flatnonzero(steps > (least if dated else max(least, _LEAST_HOLE_DAYS)))

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
 from flowsheet.errors import FlowsheetError, listing
 from flowsheet.io.spelling import fold
+from flowsheet.io.tables.dates import Ticks
 from flowsheet.io.tables.ordering import Order
 from flowsheet.io.tables.records import Record
 from flowsheet.io.tables.table import Column
@@ -63,7 +65,7 @@ def _joined(group: list[list[tuple[Record, Column]]], repeats: str) -> Record:
     times = np.concatenate([part.times for part in parts])
     rows = np.argsort(times, kind="stable")
     starts = np.flatnonzero(np.concatenate([[True], np.diff(times[rows]) > 0]))
-    order = Order(times[rows][starts], rows, starts if len(starts) < len(times) else None)
+    order = Order(cast(Ticks | FloatArray, times[rows][starts]), rows, starts if len(starts) < len(times) else None)
     places = [part.table.place for part in parts]
     which = np.repeat(np.arange(len(parts)), [len(part.times) for part in parts])[rows]
     numbers = np.concatenate([part.table.rows for part in parts])[rows]

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from itertools import accumulate
 from typing import NamedTuple
 
 from flowsheet.io.spelling import core_name, lies_elsewhere
@@ -81,7 +80,9 @@ def find_layout(sheet: Sheet, head: list[Row]) -> Layout | None:
 def _under_other_groups(above: list[str], headings: list[Heading]) -> tuple[tuple[str, str], ...]:
     if not any(group and not core_name(group) for group in above):
         return ()
-    groups = accumulate([*above, *[""] * len(headings)], lambda last, group: group or last)
+    groups = [*above, *[""] * len(headings)]
+    for i in range(1, len(groups)):
+        groups[i] = groups[i] or groups[i - 1]
     pairs = zip((heading.name for heading in headings), groups, strict=False)
     return tuple((name, group) for name, group in pairs if name and lies_elsewhere(group) and not lies_elsewhere(name))
 

@@ -2,7 +2,6 @@
 
 import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def read_matlab(path: Path, name: str | None) -> tuple[list[str] | None, list[np
     return None, list(matrix if lying else matrix.T)
 
 
-def _load(path: Path) -> dict[str, Any]:
+def _load(path: Path) -> dict[str, object]:
     from scipy.io import loadmat, savemat, whosmat
 
     try:
@@ -52,8 +51,8 @@ def _load(path: Path) -> dict[str, Any]:
     except Exception as error:  # scipy raises whatever its binary parser meets.
         # If scipy cannot read a sound file either, its own error is the one to show.
         sound = io.BytesIO()
-        savemat(sound, {"x": np.ones(2)})
-        loadmat(sound, simplify_cells=True)
+        savemat(sound, {"x": np.ones(2)})  # type: ignore[arg-type]
+        loadmat(sound, simplify_cells=True)  # type: ignore[arg-type]
         raise FlowsheetError(
             f"{path} is damaged, or is a MATLAB file of version 7.3 ({error}). Save it with save(..., '-v7')."
         ) from None

@@ -3,13 +3,11 @@
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeVar, cast, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 
 from flowsheet.errors import FlowsheetError, hint
-
-_Item = TypeVar("_Item")
 
 Columns = str | Sequence[str | None] | Mapping[str, str | None]
 GapRule = Literal["interpolate", "keep", "refuse"]
@@ -55,7 +53,7 @@ class ReadOptions:
         for text in (*as_list(self.sheet), self.time_unit, self.encoding):
             if not isinstance(text, str | None):
                 raise FlowsheetError(f"sheet, time_unit and encoding are given by name, not as {text!r}.")
-        if not all(isinstance(name, str | bool) for name in as_list(self.means)):
+        if not isinstance(self.means, bool) and not all(isinstance(name, str) for name in as_list(self.means)):
             raise FlowsheetError(f"means must be True, False, or the names of columns, not {self.means!r}.")
 
     @property
@@ -65,8 +63,8 @@ class ReadOptions:
         return [str(mark).removesuffix(".0") for mark in marks]
 
 
-def as_list(given: _Item | Sequence[_Item] | None) -> list[_Item]:
-    """Return an argument that takes none, one or several values as a list."""
+def as_list(given: str | Sequence[str] | None) -> list[str]:
+    """Return an argument that takes none, one or several names as a list."""
     if given is None:
         return []
-    return list(given) if isinstance(given, list | tuple) else [cast(_Item, given)]
+    return list(given) if isinstance(given, list | tuple) else [cast(str, given)]

@@ -2,12 +2,12 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, cast
 
 import pandas as pd
 
 from flowsheet.errors import warn
-from flowsheet.io.tables.options import Columns, GapRule, LimitRule, NegativeRule, ReadOptions, RepeatRule, as_list
+from flowsheet.io.tables.options import Columns, GapRule, LimitRule, NegativeRule, ReadOptions, RepeatRule
 from flowsheet.io.tables.reading import read
 from flowsheet.typing import PathLike
 
@@ -118,7 +118,8 @@ def read_series(
         repeats=repeats,
         negative=negative,
     )
-    reading = read(as_list(path), options)
+    paths = list(path) if isinstance(path, list | tuple) else [cast(PathLike, path)]
+    reading = read(paths, options)
     for note in reading.notes:
         warn(note)
     return reading.frame

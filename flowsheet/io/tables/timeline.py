@@ -78,7 +78,7 @@ def find_time(columns: list[Column], chosen: list[Column]) -> TimeColumns | None
     worded = [column for column in columns[:1] if mentions_time(column.name) and time_unit(column.unit or "")]
     time = next(iter(chosen + dated + named + clocks + unnamed + worded), None)
     if time is None or time in clocks or not (time.holds_dates() or names_a_date(time.name)):
-        return time and TimeColumns(time)
+        return None if time is None else TimeColumns(time)
     # A workbook gives a plain date the clock time of midnight.
     sample = time.sample()
     if any(":" in text and not text.endswith(" 00:00:00") for text in sample):

@@ -82,7 +82,7 @@ def _values(book: "Workbook", texts: "Workbook | None", title: str, stale: bool)
     """Yield the values in each row. `texts` has the formulas, and `stale` says that no spreadsheet computed them."""
     for each in filter(None, (book, texts)):
         # Some programs state a wrong extent, which would cut rows off.
-        each[title].reset_dimensions()  # type: ignore[attr-defined]
+        each[title].reset_dimensions()
     if texts is None:
         yield from book[title].iter_rows(values_only=True)
         return

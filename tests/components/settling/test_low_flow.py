@@ -98,3 +98,24 @@ def test_pumps_in_recycles_need_no_iteration_and_each_gets_the_less_of_its_wish_
     for n, wish in enumerate(wishes):
         expected = np.minimum(wish, result[f"pump{n}.inlet.flow"])
         np.testing.assert_allclose(result[f"pump{n}.side.flow"], expected, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::flowsheet.FlowsheetWarning")
+@pytest.mark.parametrize("inflow", [0.85, 15, 30, 80])
+def test_a_bypass_across_a_recycle_gives_the_right_flows_or_an_error(inflow):
+    plant = fs.Flowsheet(Solids())
+    tanks = [plant.add(f"tank{n}", Tank()) for n in range(3)]
+    wishes = [25, 36, 67]
+    pumps = [plant.add(f"pump{n}", Splitter(side_flow=wish)) for n, wish in enumerate(wishes)]
+    line = [unit for pair in zip(tanks, pumps, strict=True) for unit in pair]
+    plant.connect(plant.add("feed", Influent()), *line, plant.add("out", Sink()))
+    for pump, target in zip(pumps, [tanks[2], plant.add("waste", Sink()), tanks[0]], strict=True):
+        plant.connect(pump.side, target)
+    try:
+        result = plant.compile().simulate([0, 1, 2], parameters={"feed.flow": pd.Series([500, inflow, 500])})
+    except fs.SimulationError as error:
+        assert "cannot be settled" in str(error)
+        print("GUARD", inflow)
+        return
+    for n, wish in enumerate(wishes):
+        np.testing.assert_allclose(result[f"pump{n}.side.flow"], np.minimum(wish, result[f"pump{n}.inlet.flow"]))
