@@ -19,6 +19,8 @@ MOST_INTERVALS = 5_000_000
 _BLOCK = 4096
 _SETTLED = 0.9
 """Once less than this share of the parts is in doubt, they are halved in blocks that fit the processor's cache."""
+_TIE = 1e-8
+"""Two sides of a minimum or maximum that differ by less are equal but for round-off, which flips it at random."""
 
 
 class Schedule:
@@ -27,6 +29,7 @@ class Schedule:
     def __init__(self, t: ca.SX, p: ca.SX, switches: SwitchSet, sloped: IndexArray) -> None:
         switches = switches[switches.reading(ca.vertcat(t, rows_of(p, sloped)))]
         self._rounds = switches.rounds
+        self._kinks = switches.kinks
         self._reads_time = bool(switches.reading(t).any())
         if not len(switches):
             return
@@ -58,10 +61,12 @@ class Schedule:
         found = [np.empty(0)]
         while len(times):
             widths = times[:, 1] - times[:, 0]
-            flipped = (np.abs(left[:, 0] - right[:, 0]) > 0).any(axis=1)
+            watched = ~self._are_tied(left, right, widths)
+            flipped = ((np.abs(left[:, 0] - right[:, 0]) > 0) & watched).any(axis=1)
             narrow = widths <= 2 * np.spacing(np.abs(times).max(axis=1) + 1)
             found.append(times[flipped & narrow, 1])
-            kept = np.flatnonzero((flipped | self._may_hide_flips(left, right, widths)) & ~narrow)
+            doubtful = (self._may_hide_flips(left, right, widths) & watched).any(axis=1)
+            kept = np.flatnonzero((flipped | doubtful) & ~narrow)
             if len(kept) > MOST_INTERVALS:
                 start, end = course.breakpoints[[0, -1]]
                 raise FlowsheetError(
@@ -97,6 +102,13 @@ class Schedule:
         return call(self._function.map(len(times)), point, pace)[0].reshape(len(times), 3, -1)
 
     @np.errstate(invalid="ignore", over="ignore")
+    def _are_tied(self, left: FloatArray, right: FloatArray, widths: FloatArray) -> BoolArray:
+        """Return where the gap of a kink is nothing at both times, and does not move either."""
+        spans = np.maximum(widths, 1 / FIRST_INTERVALS)[:, None]
+        sizes = [np.abs(end[:, 1]) + np.abs(end[:, 2]) * spans for end in (left, right)]
+        return self._kinks & (np.maximum(*sizes) < _TIE)
+
+    @np.errstate(invalid="ignore", over="ignore")
     def _may_hide_flips(self, left: FloatArray, right: FloatArray, widths: FloatArray) -> BoolArray:
         """Return where a gap bends enough between two times to reach a flip and come back."""
         rise = right[:, 1] - left[:, 1]
@@ -104,7 +116,7 @@ class Schedule:
         gaps = np.stack([left[:, 1], right[:, 1]])
         # Roundings flip at whole numbers or at halves.
         margin = np.abs(np.where(self._rounds, gaps - np.round(2 * gaps) / 2, gaps)).min(axis=0)
-        return (bend > margin).any(axis=1) & (widths > 1000 * instant(1.0))
+        return (bend > margin) & (widths[:, None] > 1000 * instant(1.0))
 
 
 def _tidy(times: FloatArray, start: float, end: float) -> FloatArray:

@@ -115,7 +115,6 @@ def test_a_bypass_across_a_recycle_gives_the_right_flows_or_an_error(inflow):
         result = plant.compile().simulate([0, 1, 2], parameters={"feed.flow": pd.Series([500, inflow, 500])})
     except fs.SimulationError as error:
         assert "cannot be settled" in str(error)
-        print("GUARD", inflow)
         return
     for n, wish in enumerate(wishes):
         np.testing.assert_allclose(result[f"pump{n}.side.flow"], np.minimum(wish, result[f"pump{n}.inlet.flow"]))
