@@ -69,9 +69,10 @@ def test_several_processes_share_one_compilation_and_a_damaged_file_is_replaced(
     processes = [subprocess.Popen([sys.executable, "-c", SCRIPT], stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert [process.communicate()[0].split()[1] for process in processes] == ["2", "2"]
     [library] = cache.iterdir()
-    library.write_bytes(b"damaged")
+    cut_short = library.read_bytes()[:4096]
+    library.write_bytes(cut_short)
     assert subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).split() == ["External", "2"]
-    assert [path.read_bytes() != b"damaged" for path in cache.iterdir()] == [True]
+    assert [path.read_bytes() != cut_short for path in cache.iterdir()] == [True]
 
 
 def tanks(count):
