@@ -75,7 +75,7 @@ class Translator(fs.Component):
         yield fs.Eq(self.outlet.flow, self.inlet.flow)
         yield fs.Eq(self.outlet.c, c)
         for quantity in dict.fromkeys([*self.conserve, *closed]):
-            for name, amount in zip(source.species, gain(quantity).elements(), strict=True):
+            for name, amount in zip(source.species, ca.horzsplit(ca.SX(gain(quantity))), strict=True):
                 if not amount.is_zero():
                     message = f"each unit of {name} changes {quantity} by {{value}}"
                     yield fs.Limit(amount, min=-1e-9, max=1e-9, message=message, advice=_WAYS_OUT.format(quantity))
