@@ -225,7 +225,8 @@ class GreenAmpt(_StormMemory):
         root = ca.sqrt(ca.fmax(conductivity, TRACE) / (HOURS * _INCH))
         thickness = 4 * _INCH * root
         room = self.deficit * thickness
-        head = (self.suction + surface.depth) * self.storm_deficit
+        # A solver may overshoot a deficit of zero, and a negative head would draw water from the soil without end.
+        head = ca.fmax(self.suction + surface.depth, 0) * ca.fmax(self.storm_deficit, 0)
         capacity = conductivity * (1 + head / (ca.fmax(self.infiltrated, 0) + self._FIRST_FILM))
         rate = ca.fmin(capacity, surface.available)
         drainage = surface.dry * room * HOURS * root / 75 * surface.recovery_factor
@@ -294,7 +295,7 @@ class CurveNumber(_StormMemory):
         free = ca.fmax(self.storm_storage, 0) + _DAMP
         on_curve = surface.rain * (free / (ca.fmax(self.storm_rain, 0) + free)) ** 2
         in_rain = ca.fmax(on_curve - ca.fmax(self.advance, 0) / RESPONSE, 0)
-        rate = draw(in_rain + (1 - raining) * ponded * HOURS * self.last_rate, self.storage)
+        rate = draw(in_rain + (1 - raining) * ponded * HOURS * ca.fmax(self.last_rate, 0), self.storage)
         idle = ramp(1 - rate / (0.1 * on_curve + 100 * TRACE))
         regained = draw(
             idle * surface.recovery_factor * self._dry_storage / self.drying_time, self._dry_storage - self.storage

@@ -111,3 +111,14 @@ def test_the_curve_number_starts_the_next_storm_from_the_storage_regained(draine
 def test_rates_in_the_wrong_order_are_refused():
     with pytest.raises(fs.FlowsheetError, match="below min_rate"):
         Horton(max_rate=5, min_rate=10)
+
+
+@pytest.mark.parametrize("law", [Horton(), ModifiedHorton(), GreenAmpt(), ModifiedGreenAmpt(), CurveNumber()], ids=repr)
+def test_no_soil_gives_water_back_when_a_solver_has_overshot_its_states(drained, law):
+    model = drained(Subcatchment(1, imperviousness=0, infiltration=law))
+    soil = [name for name in model.states if ".infiltration." in name]
+    random = np.random.default_rng(0)
+    for _ in range(10):
+        start = {name: random.choice([-0.01, 0, 1.01]) for name in soil if not name.endswith(".storage")}
+        result = model.simulate([0, 0.01], start | {"land.pervious_depth": 3})
+        assert result["land.infiltration.rate"].min() > -1e-3, start
