@@ -61,7 +61,7 @@ def assemble(tape: Tape) -> tuple[NDArray[np.int32], int]:
 
 def write_library(tape: Tape, lanes: int) -> dict[str, str]:
     """Return the files of a library whose function `kernel` evaluates a tape on `lanes` copies at once."""
-    bodies = _write_bodies(tape)
+    bodies = _write_bodies(tape, lanes)
     head = f'#define FS_LANES {lanes}\n#include "lanes.h"\n'
     files = {name: read_sources()[name] for name in ("base.h", "lanes.h")}
     if len(bodies) > 1:
@@ -80,7 +80,25 @@ def _write_literal(value: float) -> str:
     return 'fs_all(__builtin_nan(""))' if math.isnan(value) else f"fs_all({'-' * (value < 0)}FS_INFINITY)"
 
 
-def _write_bodies(tape: Tape) -> list[str]:
+def _find_batch(tape: Tape, first: int, end: int) -> range:
+    """Return up to four nodes from `first` on that call one function, none of which reads another."""
+    last = first + 1
+    while (
+        last < min(first + 4, end) and tape.nodes[last][0] == tape.nodes[first][0] and max(tape.nodes[last][1:]) < first
+    ):
+        last += 1
+    return range(first, last)
+
+
+def _write_batch(tape: Tape, batch: range, spelled: list[str]) -> str:
+    """Return the statement that makes several calls of a scalar tape as one."""
+    calls = [tape.nodes[index] for index in (list(batch) * 4)[:4]]
+    left = ", ".join(spelled[a] for _, a, _ in calls)
+    right = ", ".join(spelled[b] for _, _, b in calls)
+    return f"quad q{batch.start} = f[{CALLS[calls[0][0]]}]((quad){{{left}}}, (quad){{{right}}});\n"
+
+
+def _write_bodies(tape: Tape, lanes: int) -> list[str]:
     """Return the statements of each function. A value that a later function reads waits in its register."""
     registers, last_reader = allocate_registers(tape)
     outputs = _outputs_by_node(tape)
@@ -90,6 +108,7 @@ def _write_bodies(tape: Tape) -> list[str]:
         end = min(first + _NODES_PER_FUNCTION, len(tape.nodes))
         lines = []
         kept = []
+        batch = range(0)
         for index in range(first, end):
             name, a, b = tape.nodes[index]
             if name in LEAVES:
@@ -97,6 +116,11 @@ def _write_bodies(tape: Tape) -> list[str]:
             else:
                 if name in _INFIX:
                     value = f"{spelled[a]} {_INFIX[name]} {spelled[b]}"
+                elif name in CALLS and lanes == 1:
+                    if index not in batch:
+                        batch = _find_batch(tape, index, end)
+                        lines.append(_write_batch(tape, batch, spelled))
+                    value = f"q{batch.start}[{index - batch.start}]"
                 else:
                     function = f"f[{CALLS[name]}]" if name in CALLS else f"op_{name}"
                     value = f"{function}({spelled[a]}, {spelled[b]})"

@@ -26,7 +26,7 @@ _WORTH_WAITING = 3.0
 """At this many times that time, the run waits, and leaves its core to the compiler."""
 _PATIENCE_SECONDS = 30
 """How long to wait for a kernel that another process is compiling."""
-_LAYOUT_VERSION = 1
+_LAYOUT_VERSION = 2
 """Raise this when `write_library` changes what it writes for a tape."""
 
 

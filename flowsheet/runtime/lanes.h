@@ -12,9 +12,12 @@ The interpreter and the generated kernels both use these definitions, so they gi
     X(exp) X(log) X(pow) X(sin) X(cos) X(tan) X(asin) X(acos) X(atan) X(atan2) X(tanh) X(expm1) X(log1p) X(sinh) \
     X(cosh) X(asinh) X(acosh) X(atanh) X(erf) X(fmod) X(remainder)
 
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+
 #if FS_LANES == 1
 
 typedef double real;
+#define fs_apply(call, a, b) (call)((quad){a, a, a, a}, (quad){b, b, b, b})[0]
 #define fs_all(value) (value)
 #define fs_select(mask, a, b) ((mask) ? (a) : (b))
 #define fs_keep(mask, a) ((mask) ? (a) : 0.0)
@@ -26,8 +29,9 @@ typedef double real;
 
 #else
 
-typedef double real __attribute__((vector_size(32), aligned(8), may_alias));
+typedef quad real;
 typedef long long bits __attribute__((vector_size(32)));
+#define fs_apply(call, a, b) (call)(a, b)
 #define fs_all(value) ((real){value, value, value, value})
 #define fs_select(mask, a, b) ((real)(((bits)(mask) & (bits)(a)) | (~(bits)(mask) & (bits)(b))))
 #define fs_keep(mask, a) ((real)((bits)(mask) & (bits)(a)))
@@ -75,8 +79,8 @@ typedef long long bits __attribute__((vector_size(32)));
 #define op_fmin(a, b) fs_select((b) != (b), a, op_at_most(a, b))
 #define op_fmax(a, b) fs_select((b) != (b), a, op_at_least(a, b))
 
-/* A function of FS_CALLS. Those of one argument ignore the second. */
-typedef real (*fs_call)(real, real);
+/* A function of FS_CALLS, on four numbers. Those of one argument ignore the second. */
+typedef quad (*fs_call)(quad, quad);
 
 /* The machine code of a tape. It works out `outputs` for one block of copies. */
 typedef void (*fs_kernel)(const real *inputs, const real *hoisted, real *outputs, real *scratch, const fs_call *calls);

@@ -1,6 +1,8 @@
-/* Runs one stage, by its kernel or by the interpreter. It is included once for each width of `real`, after `calls`. */
+/* Runs one stage, by its kernel or by the interpreter. It is included once for each width of `real`. */
 #include "lanes.h"
 #include "program.h"
+
+extern const fs_call fs_vector_calls[];
 
 #define FS_NUMBER(name) OP_##name,
 enum { OP_input, OP_hoisted, OP_literal, OP_output, FS_OPERATIONS(FS_NUMBER) FIRST_CALL };
@@ -16,7 +18,7 @@ static void interpret(const fs_stage *stage, const real *inputs, const real *hoi
         case OP_output: outputs[code[1]] = registers[code[2]]; break;
 #define FS_CASE(name) case OP_##name: *result = op_##name(registers[code[2]], registers[code[3]]); break;
         FS_OPERATIONS(FS_CASE)
-        default: *result = calls[code[0] - FIRST_CALL](registers[code[2]], registers[code[3]]);
+        default: *result = fs_apply(fs_vector_calls[code[0] - FIRST_CALL], registers[code[2]], registers[code[3]]);
         }
     }
 }
@@ -35,7 +37,7 @@ FS_INLINE void run_stage(const fs_stage *stage, double *work, double *scratch) {
             inputs[k] = (real){work[sources[0]], work[sources[1]], work[sources[2]], work[sources[3]]};
         }
 #endif
-        if (stage->kernel) ((fs_kernel)stage->kernel)(inputs, hoisted, outputs, registers, calls);
+        if (stage->kernel) ((fs_kernel)stage->kernel)(inputs, hoisted, outputs, registers, fs_vector_calls);
         else interpret(stage, inputs, hoisted, outputs, registers);
         hoisted += stage->hoisted;
         if (targets) {

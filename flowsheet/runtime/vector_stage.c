@@ -1,10 +1,5 @@
 /* Stages on four copies at a time. */
 #define FS_LANES 4
-#include "lanes.h"
-
-extern const fs_call fs_vector_calls[];
-#define calls fs_vector_calls
-
 #include "stage.h"
 
 void fs_run_vector_stage(const fs_stage *stage, double *work, double *scratch) { run_stage(stage, work, scratch); }

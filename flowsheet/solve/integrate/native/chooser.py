@@ -141,6 +141,8 @@ class Chooser:
 
     def _estimate_rate(self) -> float:
         run = self._run
+        if self._method is STABILISED:
+            return float(run.struct.method.rate)
         states = run.problem.states
         point = run.rates.work[: 1 + states].copy()
 
