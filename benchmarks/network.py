@@ -16,20 +16,24 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import flowsheet as fs
-from components import ASM1, Influent, SewerPipe, Sink
+from components import ASM1, Influent, SewerPipe, Sink, Tank
 
 SEWAGE = {"S_I": 30, "S_S": 70, "X_I": 50, "X_S": 200, "X_BH": 28, "S_NH": 32, "S_ND": 7, "X_ND": 11, "S_ALK": 7}
 
 
-def network(pipes, cells):
+def network(pipes, cells, tank=False):
     plant = fs.Flowsheet(medium=ASM1())
+    end = plant.add("plant", Sink())
+    if tank:
+        plant.connect(plant.add("tank", Tank(2000, kla=120)), end)
+        end = "tank"
     served = np.ones(pipes + 1)
     for number in range(pipes, 1, -1):
         served[number // 2] += served[number]
     for number in range(1, pipes + 1):
         pipe = SewerPipe(400 + 7 * (number % 30), 0.25 * served[number] ** 0.375, slope=0.003, cells=cells)
         district = Influent.diurnal(300 + 10 * (number % 20), SEWAGE)
-        below = f"pipe{number // 2}" if number > 1 else plant.add("plant", Sink())
+        below = f"pipe{number // 2}" if number > 1 else end
         plant.connect(plant.add(f"district{number}", district), plant.add(f"pipe{number}", pipe), below)
     return plant
 

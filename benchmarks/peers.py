@@ -1,9 +1,10 @@
 """BSM1 beside the open simulators and flat CasADi, at equal accuracy, in one run.
 
-    python benchmarks/peers.py DRY.csv [--environments DIR] [--docs docs]
+    python benchmarks/peers.py DRY.csv [--environments DIR] [--docs docs] [--flat-only]
 
 Each peer is installed from PyPI into an environment of its own. The run takes about ten minutes, on an idle machine.
-With --docs, it rewrites the table in performance.md and the work-precision plot.
+With --docs, it rewrites the table in performance.md and the work-precision plot. With --flat-only, it installs
+nothing, and compares with flat CasADi alone. The rain and storm files serve as well as the dry one.
 """
 
 import argparse
@@ -33,11 +34,12 @@ PEERS = {
     "aquakin": ["aquakin==0.1.0"],
 }
 OURS = {
-    "flowsheet, idas": ((1e-3, 3e-4, 1e-4, 1e-5, 1e-6), {}),
-    "flowsheet, idas, max_step 75 s": ((1e-2, 5e-3, 3e-3, 3e-4), {"max_step": "75.01 s"}),
-    "flowsheet, erk": ((1e-3, 5e-4, 2e-4, 1e-4, 1e-6), {"method": "erk"}),
+    "flowsheet": ((1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6), {}),
+    "flowsheet, defaults": ((None,), {}),
+    "flowsheet, idas": ((1e-3, 3e-4, 1e-4, 1e-5, 1e-6), {"method": "idas"}),
 }
 TARGET = 0.005
+NEGATIVE = ", negative oxygen"
 FLAT = "Flat CasADi and IDAS, compiled"
 
 
@@ -67,17 +69,22 @@ def ours(feed):
     model = bsm1.build().compile()
     steady, times = model.steady_state(), feed.index.to_numpy()
 
-    def run(rtol, **options):
-        return model.simulate(times, steady, {"feed": feed}, rtol, progress=False, **options)[EFFLUENT]
+    def simulate(rtol, **options):
+        return model.simulate(times, steady, {"feed": feed}, rtol, progress=False, **options)
 
-    reference, curves = run(1e-9), {}
+    def run(rtol, **options):
+        return simulate(rtol, **options)[EFFLUENT]
+
+    reference, curves = run(1e-9, method="idas"), {}
     for name, (tolerances, options) in OURS.items():
         points = curves[name] = []
         for rtol in tolerances:
             work = functools.partial(run, rtol, **options)
-            warm(work, 5 if "method" in options else 0)
+            warm(work, 0 if points else 5)
             spent, effluent = best(work, 9)
-            points.append((error(effluent, reference), spent, f"rtol {rtol:g}"))
+            oxygen = simulate(rtol, **options)[[f"tank{n}.S_O" for n in range(1, 6)]].min(axis=None)
+            setting = ("no rtol given" if rtol is None else f"rtol {rtol:g}") + NEGATIVE * bool(oxygen < 0)
+            points.append((error(effluent, reference), spent, setting))
     warm(model.steady_state, 3)
     cases = [{"medium.mu_A": 0.5 * factor} for factor in (1.05, 0.95, 1.1, 0.9)]
     neighbours = best(lambda: [model.steady_state(case, start=steady) for case in cases], 50)[0]
@@ -97,8 +104,18 @@ def flat(feed, reference):
 
 
 def at_target(points):
-    """The quickest run that is accurate enough or, if none is, the most accurate."""
-    return min((p for p in points if p[0] <= TARGET), key=lambda p: p[1], default=min(points))
+    """The quickest run that is accurate enough and keeps its oxygen or, if none is, the most accurate."""
+    sound = (p for p in points if p[0] <= TARGET and NEGATIVE not in p[2])
+    return min(sound, key=lambda p: p[1], default=min(points))
+
+
+def beside_flat(curves):
+    """Lines that set each of our runs against the quickest flat one that errs no more, or else the most accurate."""
+    lines = ["| No method given | Error | Times faster than flat CasADi of that error |", "|---|---|---|"]
+    for wrong, spent, setting in curves["flowsheet"]:
+        rival = min((p for p in curves[FLAT] if p[0] <= wrong), key=lambda p: p[1], default=min(curves[FLAT]))
+        lines.append(f"| {setting} | {wrong:.3%} | {rival[1] / spent:.1f} |")
+    return lines
 
 
 def table(curves, found):
@@ -112,7 +129,7 @@ def table(curves, found):
         lines.append(
             f"| {name} | {run} | {' | '.join(cell(name, key) for key in ('steady', 'neighbour', 'start-up'))} |"
         )
-    own, seconds = found["flowsheet, idas"], {name: at_target(points)[1] for name, points in curves.items()}
+    own, seconds = found["flowsheet"], {name: at_target(points)[1] for name, points in curves.items()}
     ratios = {
         "Steady state: QSDsan": found["QSDsan"]["steady"] / own["steady"],
         "From a neighbour: aquakin's warm solve": found["aquakin"]["steady"] / own["neighbour"],
@@ -122,7 +139,7 @@ def table(curves, found):
     lines += ["", "| 14 days at 0.5%, times faster than | bsm2-python | Flat CasADi |", "|---|---|---|"]
     for name in OURS:
         lines.append(f"| {name} | {seconds['bsm2-python'] / seconds[name]:.0f} | {seconds[FLAT] / seconds[name]:.1f} |")
-    lines += ["", "| Times faster than | flowsheet |", "|---|---|"]
+    lines += ["", *beside_flat(curves), "", "| Times faster than | flowsheet |", "|---|---|"]
     return "\n".join(lines + [f"| {name} | {ratio:.{0 if ratio > 20 else 1}f} |" for name, ratio in ratios.items()])
 
 
@@ -142,6 +159,7 @@ def main():
     parser.add_argument("influent", type=lambda path: Path(path).resolve())
     parser.add_argument("--environments", type=lambda path: Path(path).resolve(), default="build/peers")
     parser.add_argument("--docs", type=Path)
+    parser.add_argument("--flat-only", action="store_true")
     arguments = parser.parse_args()
     # The loosest tolerances let a concentration dip below zero. The error that is measured covers that.
     warnings.simplefilter("ignore", fs.FlowsheetWarning)
@@ -149,7 +167,10 @@ def main():
     feed = fs.read_series(arguments.influent)
     reference, curves, own = ours(feed)
     curves[FLAT] = flat(feed, reference)
-    found = {"flowsheet, idas": own | {"start-up": min(command(arguments.influent) for _ in range(3))}}
+    if arguments.flat_only:
+        print(*beside_flat(curves), sep="\n")
+        return
+    found = {"flowsheet": own | {"start-up": min(command(arguments.influent) for _ in range(3))}}
     found |= {name: peer(name, arguments.influent, arguments.environments) for name in PEERS}
     runs = found["bsm2-python"]["runs"]
     curves["bsm2-python"] = [

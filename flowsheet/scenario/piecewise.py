@@ -1,7 +1,5 @@
 """The signals of a run as straight pieces between breakpoints."""
 
-from functools import partial
-
 import numpy as np
 
 from flowsheet.assemble.system import System
@@ -16,11 +14,13 @@ class PiecewiseInputs:
     def __init__(self, system: System, inputs: Inputs, start: float, end: float) -> None:
         self.inputs, self.slots = inputs, np.array(list(inputs.signals), dtype=int)
         bends, jumps, restart_times = [np.array([start, end])], [np.empty(0)], [np.empty(0)]
+        names: dict[int, str] = system.cached("names of inputs", dict)
         for slot, signal in inputs.signals.items():
             times, values = signal.samples(start, end)
             if not isinstance(signal, Sampled):
-                describe = partial(system.catalog.describe, int(system.parameter_indices[slot]))
-                name = system.cached(("name of input", slot), describe)
+                if slot not in names:
+                    names[slot] = system.catalog.describe(int(system.parameter_indices[slot]))
+                name = names[slot]
                 system.catalog.select(name).domain.check(values, name, times)
             if signal.held:
                 times = times[1:][np.diff(values) != 0]

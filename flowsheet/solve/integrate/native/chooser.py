@@ -75,6 +75,8 @@ class Chooser:
             struct.h = max(struct.h, 1e-10 * (1 + abs(struct.t)))
             self._use(ROSENBROCK, f"{self._method.name} has stalled")
             return True
+        if self._mark.steps == 0:
+            self._mark = self._count()  # The first steps are short whatever the method.
         if self._stays_implicit or struct.steps - self._mark.steps < self._patience or struct.t == self._mark.time:
             return False
         chosen = self._judge()

@@ -1,0 +1,117 @@
+"""The default solver beside an earlier version of flowsheet, beside IDAS, and with no compiler on the path.
+
+    python benchmarks/solvers.py DRY.csv --earlier CHECKOUT [--cases pipes tank settler bsm1 command]
+
+CHECKOUT is a folder with the packages of the earlier version. Each run has a fresh process, and is timed by the clock
+from the first unit to the result. It runs first with an empty cache, and again with the cache that this has filled.
+All cases together take about a quarter of an hour, on an idle machine.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from network import network
+from timing import EFFLUENT, error
+
+import flowsheet as fs
+from components.plants import bsm1, sewer_to_settler
+
+HERE = Path(__file__).resolve().parents[1]
+DAY = np.linspace(0, 1, 97)
+SEWAGE = [f"plant.inlet.{name}" for name in ("flow", "S_S", "S_NH", "X_S", "S_O")]
+
+
+def pipes(influent, options):
+    return network(100, 20).compile().simulate(DAY, progress=False, **options)[SEWAGE]
+
+
+def tank(influent, options):
+    return network(36, 20, tank=True).compile().simulate(DAY, progress=False, **options)[SEWAGE]
+
+
+def settler(influent, options):
+    return from_rest(sewer_to_settler.build(), np.linspace(0, 2, 577), None, options)
+
+
+def plant(influent, options):
+    feed = fs.read_series(influent)
+    return from_rest(bsm1.build(), feed.index.to_numpy(), {"feed": feed}, options)
+
+
+def from_rest(flowsheet, times, parameters, options):
+    """The effluent of a run from the steady state. Its `attrs` have the time of the same run once more."""
+    model = flowsheet.compile()
+    steady = model.steady_state()
+    effluent = model.simulate(times, steady, parameters, progress=False, **options)[EFFLUENT]
+    began = time.perf_counter()
+    model.simulate(times, steady, parameters, progress=False, **options)[EFFLUENT]
+    effluent.attrs["again"] = time.perf_counter() - began
+    return effluent
+
+
+CASES = {"pipes": pipes, "tank": tank, "settler": settler, "bsm1": plant}
+
+
+def measure(case, influent, method):
+    began = time.perf_counter()
+    values = CASES[case](influent, {"method": method} if method else {})
+    again = values.attrs.get("again")
+    seconds = time.perf_counter() - began - (again or 0)
+    print(json.dumps({"seconds": seconds, "again": again, "values": values.to_numpy().tolist()}))
+
+
+def launch(case, influent, cache, root, method="", bare=False):
+    """Run one case in a process of its own, and wait for the compilers that it leaves behind."""
+    environment = os.environ | {"PYTHONPATH": str(root), "FLOWSHEET_CACHE": cache} | ({"PATH": ""} if bare else {})
+    if case == "command":
+        words = ["-m", "flowsheet", "run", "bsm1", "--input", f"feed={influent}", "--out", f"{cache}/out"]
+    else:
+        words = [str(Path(__file__).resolve()), str(influent), "--measure", case, method]
+    began = time.perf_counter()
+    output = subprocess.check_output([sys.executable, *words], env=environment, cwd=cache)
+    found = {"seconds": time.perf_counter() - began} if case == "command" else json.loads(output)
+    while any(Path(cache).rglob("*.work")) and time.perf_counter() - began < found["seconds"] + 60:
+        time.sleep(0.2)
+    return found
+
+
+def compare(case, influent, earlier):
+    runs = {"default": {"root": HERE}, "no compiler on the path": {"root": HERE, "bare": True}}
+    if case != "command":
+        runs["idas"] = {"root": HERE, "method": "idas"}
+    if earlier and case != "tank":
+        runs["earlier version"] = {"root": earlier}
+    found = {}
+    for label, how in runs.items():
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
+            found[label] = [launch(case, influent, cache, **how) for _ in range(2)]
+    own_cold, own_warm = found["default"]
+    for label, (cold, warm) in found.items():
+        times = {"empty cache": (cold["seconds"], own_cold["seconds"]), "warm": (warm["seconds"], own_warm["seconds"])}
+        if warm.get("again"):
+            times["the run alone"] = (warm["again"], own_warm["again"])
+        cells = [f"{name} {theirs:.3g} s ({theirs / ours:.1f} x)" for name, (theirs, ours) in times.items()]
+        if "idas" in found:
+            cells.append(f"{error(warm['values'], found['idas'][1]['values']):.4%} of the peak from IDAS")
+        print(f"{case}, {label}: {', '.join(cells)}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("influent", type=lambda path: Path(path).resolve())
+    parser.add_argument("--earlier", type=lambda path: Path(path).resolve())
+    parser.add_argument("--cases", nargs="+", choices=[*CASES, "command"], default=[*CASES, "command"])
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.measure:
+        measure(arguments.measure[0], arguments.influent, arguments.measure[1])
+    else:
+        for name in arguments.cases:
+            compare(name, arguments.influent, arguments.earlier)
