@@ -73,13 +73,14 @@ class Map:
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """Some quantities of one unit at one time."""
+    """Some quantities of one unit at one time. `runs` has the same for each of several runs, the first included."""
 
     title: str
     unit: str
     values: dict[str, float]
     names: dict[str, str] = field(default_factory=dict)
     overlays: tuple[Overlay, ...] = ()
+    runs: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 Chart = Curves | Map | Bars

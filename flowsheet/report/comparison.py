@@ -1,5 +1,6 @@
 """Several runs in one report: their curves together, and the values in which they differ."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -12,6 +13,7 @@ from flowsheet.report.charts import TIME, Bars, Chart, Curves, Map
 from flowsheet.report.page import Html
 from flowsheet.report.tables import find_changed, parameter_rows, value_text
 from flowsheet.results.solution import Solution
+from flowsheet.typing import FloatArray
 
 Others: TypeAlias = Solution | Sequence[Solution] | Mapping[str, Solution]
 """The runs to compare with: one, a list, or a dict by label."""
@@ -40,40 +42,43 @@ def label_runs(label: str, solution: Solution, others: Others | None) -> dict[st
 def compare_charts(runs: Mapping[str, Solution], charts: Sequence[Chart]) -> list[Chart]:
     """Return a chart with all runs for each quantity in the first run's `charts`, and for each profile at the end."""
     found: list[Chart] = []
+    lasts = any(len(run._times) > 1 for run in runs.values())
     for chart in charts:
         if isinstance(chart, Map) or not chart.names:
             found += _compare_profile(runs, chart.sections if isinstance(chart, Map) else chart)
-            continue
-        for label, name in chart.names.items():
-            title = f"{chart.title}: {label}" if chart.title else label
-            found += _compare_scalar(runs, replace(chart, title=title), label, name)
+        elif isinstance(chart, Bars) and not lasts:
+            courses = {label: _read_courses(runs, name) for label, name in chart.names.items()}
+            bars = {key: {label: own[key][1][0] for label, own in courses.items() if key in own} for key in runs}
+            found.append(replace(chart, runs=bars))
+        else:
+            found += [_compare_curves(runs, chart, label) for label in chart.names]
     return found[:_MOST_CHARTS]
 
 
-def _compare_scalar(runs: Mapping[str, Solution], chart: Curves | Bars, label: str, name: str) -> Iterator[Chart]:
+def _read_courses(runs: Mapping[str, Solution], name: str) -> dict[str, tuple[FloatArray, FloatArray]]:
+    """Return the times and the values of a name in each run that has it. Another plant need not."""
     courses = {}
-    first, base = next(iter(runs.items()))
     for key, run in runs.items():
-        try:
+        with contextlib.suppress(FlowsheetError):
             courses[key] = run._times, run._evaluate([name])[0][1][:, 0]
-        except FlowsheetError:
-            continue  # Another plant need not have it.
-    unit = base.unit(name).removeprefix("-")
-    overlays = tuple(
-        replace(each, over=first, label=each.label.removeprefix(f"{label} "))
-        for each in chart.overlays
-        if each.over == label and each.kind != "means"
-    )
-    lasting = [times for times, _ in courses.values() if len(times) > 1]
-    if not lasting:
-        yield Bars(chart.title, unit, {key: values[0] for key, (_, values) in courses.items()}, overlays=overlays)
-        return
-    points = np.unique(np.concatenate(lasting))
+    return courses
+
+
+def _compare_curves(runs: Mapping[str, Solution], chart: Curves | Bars, label: str) -> Curves:
+    first, base = next(iter(runs.items()))
+    courses = _read_courses(runs, chart.names[label])
+    points = np.unique(np.concatenate([run._times for run in runs.values() if len(run._times) > 1]))
     # A steady state is a level line, and a shorter run ends early.
     ends = {key: np.nan if len(times) > 1 else None for key, (times, _) in courses.items()}
     curves = {key: np.interp(points, *course, left=ends[key], right=ends[key]) for key, course in courses.items()}
-    placed = tuple(each for each in overlays if each.kind == "limit" or isinstance(chart, Curves))
-    yield Curves(chart.title, TIME, points, unit, curves, overlays=placed)
+    kinds = ("limit", "measured") if isinstance(chart, Curves) else ("limit",)
+    overlays = tuple(
+        replace(each, over=first, label=each.label.removeprefix(f"{label} "))
+        for each in chart.overlays
+        if each.over == label and each.kind in kinds
+    )
+    title = f"{chart.title}: {label}" if chart.title else label
+    return Curves(title, TIME, points, base.unit(chart.names[label]).removeprefix("-"), curves, overlays=overlays)
 
 
 def _compare_profile(runs: Mapping[str, Solution], chart: Curves | Bars) -> Iterator[Chart]:

@@ -122,9 +122,13 @@ class Display:
                 )
             return replace(chart, axis=axis, times=times, values=values, sections=sections)
         assert isinstance(chart, Bars)
-        lengths = {label: self.convert(value, chart.unit)[0] for label, value in chart.values.items()}
+        lengths, *others = (
+            {label: self.convert(value, chart.unit)[0] for label, value in values.items()}
+            for values in (chart.values, *chart.runs.values())
+        )
         marks = tuple(replace(each, values=self.convert(each.values, chart.unit)[0]) for each in chart.overlays)
-        return replace(chart, unit=self.convert(0.0, chart.unit)[1], values=lengths, overlays=marks)
+        runs = dict(zip(chart.runs, others, strict=True))
+        return replace(chart, unit=self.convert(0.0, chart.unit)[1], values=lengths, overlays=marks, runs=runs)
 
     def _curves(self, chart: Curves) -> Curves:
         def moved(overlay: Overlay) -> Overlay:

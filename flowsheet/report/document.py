@@ -18,7 +18,7 @@ from flowsheet.report.measured import Samples, list_deviations, within_run
 from flowsheet.report.page import Html
 from flowsheet.report.tables import parameter_rows as parameter_rows
 from flowsheet.report.tables import value_text as value_text
-from flowsheet.report.views import featured_charts
+from flowsheet.report.views import featured_charts, outflow_charts
 from flowsheet.results.balance import audited, mass_balance, means, operating_figures
 from flowsheet.results.features import Chapter, Feature, KeyFigure, featured
 from flowsheet.results.figures import key_figures, mean_streams
@@ -173,6 +173,7 @@ def _write_findings(
     system = solution._system
     measured = within_run(solution, list(context.measured))
     charts = [] if _has_chapter(system) and not featured(system, Feature) else featured_charts(solution)
+    charts = charts or (outflow_charts(solution) if len(runs) > 1 else [])
     charts = findings.add_overlays(solution, charts, found.verdicts, measured, display)
     if len(runs) == 1:
         method = "Means and totals are integrated by the solver." * (bool(found.figures) and len(solution._times) > 1)

@@ -34,9 +34,7 @@ def state_verdict(verdicts: Sequence[Verdict], display: Display) -> str:
         for each in verdicts
         if not each.met
     ]
-    if broken:
-        return f"The permit is not met: {'; '.join(broken)}."
-    return f"The permit is met: {'its limit is' if len(verdicts) == 1 else f'all {len(verdicts)} limits are'} kept."
+    return f"The permit is not met: {'; '.join(broken)}." if broken else "The permit is met."
 
 
 def list_verdicts(verdicts: Sequence[Verdict], display: Display) -> Iterator[Html]:

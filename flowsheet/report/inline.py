@@ -24,7 +24,7 @@ _MUTED = "#55606b"
 _TOP = 24
 _BOTTOM = 40
 _RIGHT = 20
-_BAR_ROW = 24
+_BAR_ROW = 22
 _COLORBAR = 80
 """The room for a map's scale and its labels."""
 _LONGEST_LABEL = 32
@@ -85,7 +85,9 @@ def chart_svg(chart: Chart) -> str:
     """Return a chart without its title and legend."""
     from matplotlib.figure import Figure
 
-    height = _BAR_ROW * max(len(chart.values), 3) + _BOTTOM + 4 if isinstance(chart, Bars) else _HEIGHT
+    height = _HEIGHT
+    if isinstance(chart, Bars):
+        height = _BAR_ROW * max(len(chart.values) * max(len(chart.runs), 1), 3) + _BOTTOM + 4
     with _house_style():
         picture = Figure((_WIDTH / 72, height / 72), dpi=72)
         ax = picture.add_axes((0.1, 0.2, 0.8, 0.7))

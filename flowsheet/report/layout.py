@@ -230,7 +230,9 @@ def _arrow(
         leftward = points[2][0] - x1 - 10 < text_width(label, NOTE_SIZE) < x1
         anchor = (x1 + (-5 if leftward else 5), y1 - 5)
     elif legs[0].upright:
-        leftward, anchor = False, (x1 + 5, y0 + (14 if y1 > y0 else -6))
+        # Of two arrows side by side, the left one has its label on the left.
+        leftward = legs[0].offset < 0
+        anchor = (x1 + (-5 if leftward else 5), y0 + (14 if y1 > y0 else -6))
     else:  # The gap between two boxes is too narrow for a label, so it goes above them.
         leftward, anchor = False, (x0 + 12 - text_width(label, NOTE_SIZE) / 2, y0 - _HEIGHT / 2 - 3)
     return Arrow(points, role, f"{link.start}.{link.source} → {link.end}.{link.target}", label, anchor, leftward)

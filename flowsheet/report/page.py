@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 Html = NewType("Html", str)
 FORMAT = 1
+_LONG_CELL = 40
+"""The letters from which a column of text keeps some width in a narrow window."""
 _NOISE = 1e-7
 """The share of a curve's size below which the end of its range is given as 0."""
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -79,6 +81,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str | float]], marked
     if not rows:
         return Html("")
     kinds = ["" if isinstance(cell, str) else ' class="number"' for cell in rows[0]]
+    for column, cells in enumerate(zip(*rows, strict=True)):
+        if any(isinstance(cell, str) and len(cell) > _LONG_CELL for cell in cells):
+            kinds[column] = ' class="long"'
     head = "".join(f"<th{kind}>{escape(heading)}</th>" for kind, heading in zip(kinds, headings, strict=False))
     lines = []
     for index, row in enumerate(rows):
@@ -131,6 +136,8 @@ def _legend(chart: Curves | Bars, ranges: bool) -> str:
         colours[label], style = line_style(number)
         span = f" <small>({_range(values)})</small>" if ranges and np.isfinite(values).any() else ""
         items.append(f'<li><i style="border-top:3px {style} {colours[label]}"></i>{escape(label)}{span}</li>')
+    for number, label in enumerate(chart.runs if isinstance(chart, Bars) else ()):
+        items.append(f'<li><i style="border-top:8px solid {line_style(number)[0]}"></i>{escape(label)}</li>')
     for overlay in chart.overlays:
         colour = colours.get(overlay.over, MARK)
         items.append(f'<li><i class="{overlay.kind}" style="border-color:{colour}"></i>{escape(overlay.label)}</li>')

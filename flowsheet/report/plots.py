@@ -26,6 +26,7 @@ _DATE_FORMATS: Any = {
     "offset_formats": ["", "%Y", "%Y", "%b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
 }
 """For ticks that are years, months, days, hours, minutes or seconds apart: a tick, a round one, and the corner."""
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _MEASURED_BINS = 150
 _MOST_MARKERS = 12
 """A curve of no more points than this shows each of them."""
@@ -168,15 +169,22 @@ def _draw_map(ax: "Axes", chart: Map, bins: int, colorbar: "Axes | None") -> Non
 
 def _draw_bars(ax: "Axes", chart: Bars) -> None:
     rows = {label: row for row, label in enumerate(chart.values)}
-    lengths = np.nan_to_num(list(chart.values.values()), posinf=0, neginf=0)
-    bars = ax.barh(range(len(rows)), lengths, 0.6, color=COLOURS[0])
-    ax.bar_label(bars, [figure(value) for value in chart.values.values()], padding=3)
+    runs = list(chart.runs.values()) or [chart.values]
+    thickness = 0.8 / len(runs) if chart.runs else 0.6
+    for number, values in enumerate(runs):
+        places = np.array([rows[label] for label in values]) + (number - (len(runs) - 1) / 2) * thickness
+        lengths = np.nan_to_num(list(values.values()), posinf=0, neginf=0)
+        bars = ax.barh(places, lengths, thickness, color=line_style(number)[0])
+        ax.bar_label(bars, [figure(value) for value in values.values()], padding=3, bbox=_BACKING)
     for overlay in chart.overlays:
-        style: Any = {"marker": "|", "ms": 22, "mew": 2} if overlay.kind == "limit" else {"marker": "o", "mfc": "w"}
-        ax.plot(overlay.values[:1], [rows[overlay.over]], color=MARK, zorder=2, gid=overlay.kind, **style)
+        row = rows[overlay.over]
+        if overlay.kind == "limit":
+            ax.plot([overlay.values[0]] * 2, [row - 0.5, row + 0.5], color=MARK, ls="--", gid="limit")
+        else:
+            ax.plot(overlay.values[:1], [row], "o", color=MARK, mfc="w", gid="measured")
     ax.set_yticks(range(len(rows)), list(rows), **_LITERAL)
     ax.set_xlabel(chart.unit, **_LITERAL)
-    ax.set_ylim(max(len(rows), 3) - 0.5, -0.5)
+    ax.set_ylim(max(len(rows), 3 / len(runs)) - 0.5, -0.5)
     ax.margins(x=0.22)
 
 

@@ -42,6 +42,12 @@ def featured_charts(solution: Solution) -> list[Chart]:
     return found or [chart for feature in _defaults(solution) for chart in charts(solution, feature)]
 
 
+def outflow_charts(solution: Solution) -> list[Chart]:
+    """Return a chart of the liveliest flows that leave a plant."""
+    names = _liveliest(solution, [f"{port}.flow" for port in boundary(solution._system)[1]], _MOST_OF_A_KIND)
+    return charts(solution, Feature("Outflow", tuple((name.removesuffix(".inlet.flow"), name) for name in names)))
+
+
 def charts(solution: Solution, feature: Feature) -> list[Chart]:
     """A chart for each profile among some names, and one for the scalars of each unit of measure."""
     solution._require_times()

@@ -87,7 +87,7 @@ def test_us_units_are_those_of_pint(unit):
 def test_runs_are_compared(model, result, report):
     others = {"Strong": model.simulate([0, 1, 3], parameters={"feed.C": 20}), "At rest": model.steady_state()}
     page, text = report(result, compare=others, label="Now", permit={"C": 15})
-    assert "|Now: The permit is met: its limit is kept.|Strong: The permit is not met" in text
+    assert "|Now: The permit is met.|Strong: The permit is not met" in text
     assert "|Last|g/m3|9.502|19|+100%|10|+5.2%|" in text
     assert re.search(r"\|feed\.[\w.]*C\|[^|]*\|10\|20\|10\|g/m3\|", text)
     assert page.partition("<h2>Results")[2].partition("<h2>")[0].count('<g class="curve"') == 3
