@@ -11,6 +11,7 @@ from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, SimulationError
 from flowsheet.io.state import read_state
 from flowsheet.report.presented import Presented
+from flowsheet.typing import StartLike
 
 _START_RTOL = 1e-5
 """A cycle that only starts a run need not close more tightly than this."""
@@ -76,7 +77,7 @@ def _usual_start(plant: Chosen, specified: bool) -> str:
 
 
 def _find_cycle(
-    plant: Chosen, parameters: dict[str, Any], start: object, moment: float, options: Namespace
+    plant: Chosen, parameters: dict[str, Any], start: StartLike, moment: float, options: Namespace
 ) -> tuple[Presented, str]:
     """Return one period of the cycle that the plant settles into, and a sentence on it."""
     period = cycle_length(plant, options.periodic, parameters)

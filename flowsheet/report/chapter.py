@@ -1,8 +1,8 @@
 """The page on which a flowsheet writes a chapter of its own report."""
 
+import numbers
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from flowsheet.report import page
@@ -123,8 +123,8 @@ class Page:
         table = pd.DataFrame(columns, table.index)
         headings = [str(name or "") for name in (*table.index.names, *table.columns)]
         keys = table.index if table.index.nlevels > 1 else zip(table.index)
-        rows = [
-            [*map(str, key), *(cell if isinstance(cell, int | float | np.number) else str(cell) for cell in cells)]
+        rows: list[list[str | float]] = [
+            [*map(str, key), *(float(cell) if isinstance(cell, numbers.Real) else str(cell) for cell in cells)]
             for key, cells in zip(keys, table.head(_MOST_ROWS).itertuples(index=False), strict=False)
         ]
         self._pieces.append(page.table(headings, rows[:_MOST_OPEN_ROWS]))

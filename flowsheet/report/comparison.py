@@ -102,7 +102,7 @@ def list_differences(runs: Mapping[str, Solution]) -> Iterator[Html]:
     one_model = len({id(run._system) for run in runs.values()}) == 1
     slots = sorted({slot for run in runs.values() for slot in find_changed(run)}) if one_model else None
     columns = []
-    about = {}
+    about: dict[str, tuple[str, str]] = {}
     for run in runs.values():
         rows = parameter_rows(run._system, run._trajectory.inputs, slots)
         about |= {name: (doc, unit) for name, _, _, unit, doc in rows}

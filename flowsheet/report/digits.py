@@ -14,7 +14,7 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
-def tick_label(value: float, _position: int | None = None) -> str:
+def tick_label(value: float, _position: float = 0) -> str:
     """Return the shortest label that gives a tick exactly."""
     return figure(float(f"{value:.12g}"), 12 if 1e-4 <= abs(value) < 1e7 else 7)
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 
-import casadi as ca
 import pandas as pd
 
 from flowsheet.assemble.system import System
@@ -147,7 +146,7 @@ def report(solution: Solution, context: ReportContext) -> tuple[str, RunSummary,
         *_write_outcomes(runs, summaries, context.display),
         *(page.paragraph(text, "warning") for text in dict.fromkeys([*cautions, *fresh])),
         *body,
-        page.paragraph(f"Written on {datetime.date.today()} by {generator}, with CasADi {ca.__version__}."),
+        page.paragraph(f"Written on {datetime.date.today()} by {generator}, with CasADi {metadata.version('casadi')}."),
     ]
     return page.document(context.title, generator, pieces), found, fresh
 

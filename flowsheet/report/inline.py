@@ -55,7 +55,7 @@ def _house_style() -> Iterator[None]:
 
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
+        matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
         yield
 
 
@@ -64,7 +64,7 @@ def figure_svg(picture: "Figure", label: str) -> str:
     import matplotlib
 
     output = io.StringIO()
-    with matplotlib.rc_context(_INLINE), warnings.catch_warnings():
+    with matplotlib.rc_context(_INLINE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser sets the text, with fonts of its own.
         picture.savefig(output, format="svg", dpi=144, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     text = output.getvalue()

@@ -86,17 +86,17 @@ def _read_column(
         dated = isinstance(index, pd.DatetimeIndex)
         if isinstance(index, pd.DatetimeIndex):
             index = index.tz_localize(None) - (origin or pd.Timestamp(0))
-        times = np.asarray(index / _DAY if isinstance(index, pd.TimedeltaIndex) else index, dtype=float)
+        times = np.array(index / _DAY if isinstance(index, pd.TimedeltaIndex) else index, dtype=np.float64)
     except (ValueError, TypeError, FlowsheetError) as error:
         raise FlowsheetError(f"The measured {name} must be numbers, by days or by dates: {error}") from None
     if origin is None and (dated or "origin" in series.attrs):
         raise FlowsheetError("The measurements have dates, but the run has none. Give the date of day 0 as origin.")
     if origin is not None and not dated and "origin" in series.attrs:
-        times = times + (read_moment(series.attrs["origin"], "The origin of the measurements") - origin) / _DAY
+        times += (read_moment(series.attrs["origin"], "The origin of the measurements") - origin) / _DAY
     order = np.argsort(times)
     order = order[np.isfinite(values[order])]
     period = float(series.attrs.get("means", {}).get(series.name, 0.0))
-    return Samples(name, times[order] + period / 2, values[order], period)
+    return Samples(name, np.add(times[order], period / 2), values[order].astype(np.float64), period)
 
 
 def within_run(solution: Solution, measured: list[Samples]) -> list[Samples]:

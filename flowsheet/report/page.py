@@ -81,9 +81,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str | float]], marked
     if not rows:
         return Html("")
     kinds = ["" if isinstance(cell, str) else ' class="number"' for cell in rows[0]]
-    for column, cells in enumerate(zip(*rows, strict=True)):
-        if any(isinstance(cell, str) and len(cell) > _LONG_CELL for cell in cells):
-            kinds[column] = ' class="long"'
+    for number, column in enumerate(zip(*rows, strict=True)):
+        if any(isinstance(cell, str) and len(cell) > _LONG_CELL for cell in column):
+            kinds[number] = ' class="long"'
     head = "".join(f"<th{kind}>{escape(heading)}</th>" for kind, heading in zip(kinds, headings, strict=False))
     lines = []
     for index, row in enumerate(rows):

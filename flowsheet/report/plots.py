@@ -58,7 +58,9 @@ def plot_charts(charts: Sequence[Chart], ax: "Axes | None" = None) -> "Figure":
     return _figure_of(axes[0])
 
 
-def _figure_of(ax: Any) -> "Figure":
+def _figure_of(ax: "Axes | None") -> "Figure":
+    """Return the whole figure, also of axes that lie in a part of it."""
+    assert ax is not None
     return ax.figure.figure
 
 

@@ -21,7 +21,7 @@ from flowsheet.results.balance import audited, means, operating_figures
 from flowsheet.results.features import Columns, featured
 from flowsheet.results.permit import Permit, judge, read_permit, tabulate_verdicts
 from flowsheet.results.solution import Solution
-from flowsheet.typing import Name
+from flowsheet.typing import Name, QuantityLike
 from flowsheet.units import magnitude
 
 if TYPE_CHECKING:
@@ -45,7 +45,13 @@ class Presented(Solution):
         """
         return plot_charts(views.named_charts(self, names), ax)
 
-    def plot_profile(self, name: Name | None = None, *, times: Any = None, ax: "Axes | None" = None) -> "Figure":
+    def plot_profile(
+        self,
+        name: Name | None = None,
+        *,
+        times: QuantityLike | Iterable[QuantityLike] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
         """Plot a profile along its positions, and return the matplotlib figure.
 
         Parameters
@@ -58,10 +64,9 @@ class Presented(Solution):
         ax
             The matplotlib axes to draw on. By default there is a new figure.
         """
-        if times is not None:
-            several = isinstance(times, Iterable) and not isinstance(times, str)
-            times = [magnitude(time, "d", "A time") for time in (times if several else [times])]
-        return plot_charts([views.profile_chart(self, name, times)], ax)
+        several = times if isinstance(times, Iterable) and not isinstance(times, str) else [times]
+        days = None if times is None else [magnitude(time, "d", "A time") for time in several]
+        return plot_charts([views.profile_chart(self, name, days)], ax)
 
     def key_figures(self) -> pd.DataFrame:
         """The `value` and `unit` of each key figure that the plant names, or else of its mean flows."""
@@ -197,7 +202,7 @@ class Presented(Solution):
     def _tabulated_names(self) -> list[str] | None:
         """Return the usual columns of a plant in which some flowsheet chooses its own, and else None."""
         chosen = featured(self._system, Columns)
-        if not chosen:
+        if not chosen or self._kept is not None:
             return None
         prefixes = tuple(columns.prefix for columns in chosen)
         others = [] if "" in prefixes else [name for name in table.usual_names(self) if not name.startswith(prefixes)]

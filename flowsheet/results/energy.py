@@ -1,6 +1,7 @@
 """What uses electricity in a plant."""
 
-import math
+import functools
+import operator
 from collections import Counter
 from typing import NamedTuple
 
@@ -68,11 +69,15 @@ def _find_air(system: System, tanks: list[str], powered: set[str]) -> dict[str, 
     supplies = []
     for tank in tanks:
         names = [f"{tank}.{field}" for field in ("volume", "kla", "saturation")]
-        feeders = system.graph.in_edges(tank, data="target")
-        has_blower = any(start in powered and target.startswith("kla") for start, _, target in feeders)
+        feeders = system.graph.in_edges(tank, data=True)
+        has_blower = any(start in powered and edge["target"].startswith("kla") for start, _, edge in feeders)
         if not has_blower and all(is_scalar(system, name) for name in names):
             names += [f"{tank}.aerating"] * is_scalar(system, f"{tank}.aerating")
-            supplies.append(Readout.elementwise(lambda *factors: math.prod(factors), *map(system.readout, names)))
+            supplies.append(
+                Readout.elementwise(
+                    lambda *factors: functools.reduce(operator.mul, factors), *map(system.readout, names)
+                )
+            )
     if not supplies:
         return {}
     basis = f"kla × volume × saturation of the tanks without a blower, at {AERATION_EFFICIENCY} kg of oxygen per kWh"

@@ -92,7 +92,7 @@ def read_permit(system: System, permit: Permit) -> list[PermitLimit]:
     ]
 
 
-def _read_limit(system: System, name: str, given: QuantityLike) -> PermitLimit:
+def _read_limit(system: System, name: str, given: object) -> PermitLimit:
     unit = system.catalog.select(name).domain.unit
     match = (
         next(filter(None, (form.fullmatch(given.strip()) for form in _FORMS)), None) if isinstance(given, str) else None

@@ -129,7 +129,7 @@ class _Run:
             return values | {name: float(values[name] > onset) for name, onset in onsets.items()}
 
         def totals(run: fs.Reader) -> dict[str, fs.Expr]:
-            found = {name: run.integral(name) for name in rates}
+            found: dict[str, fs.Expr] = {name: run.integral(name) for name in rates}
             return found | {name: run.integral(run[name] > onset) for name, onset in onsets.items()}
 
         return dict(self._result.measure(totals))

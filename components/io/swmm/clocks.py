@@ -36,7 +36,7 @@ class Timepiece(fs.Signal):
     def samples(self, start: float, end: float) -> tuple[fs.FloatArray, fs.FloatArray]:
         offset = time_of_day(self.origin)
         days = np.arange(math.floor(start + offset) - 1, math.floor(end + offset) + 2)
-        midnights = days - offset
+        midnights = days.astype(np.float64) - offset
         if self.part == "TIME":
             return midnights[[0, -1]], midnights[[0, -1]]
         if self.part == "CLOCKTIME":

@@ -12,6 +12,7 @@ from components.io.swmm.culverts import Culvert, tabulate_inlet
 from components.io.swmm.file import InputFile
 from components.io.swmm.links import Conduit
 from components.io.swmm.options import Routing
+from components.io.swmm.shapes import measure_section
 from components.sewer.link import SewerLink
 from components.sewer.numerics.reach import DAY
 from components.sewer.pipe import SewerPipe
@@ -163,8 +164,8 @@ def _conventions(conduit: Conduit, routing: Routing) -> dict[str, object]:
 def _uniform_flows(conduit: Conduit, routing: Routing) -> fs.FloatArray:
     """Return the uniform flow of all barrels, in m3/d, at the depths `_SHARES`."""
     shape = conduit.shape.section or Circle(conduit.height)
-    wetted = shape.at_depth(ca.DM(_SHARES * conduit.height))
-    conveyances = ca.DM(wetted.area * (wetted.area / wetted.perimeter) ** (2 / 3)).full().ravel()
+    areas, _, perimeters = measure_section(shape, _SHARES * conduit.height)
+    conveyances = areas * (areas / perimeters) ** (2 / 3)
     return conveyances * DAY * conduit.barrels * conduit.uniform_slope(routing.least_slope) ** 0.5 / conduit.manning
 
 

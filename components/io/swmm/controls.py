@@ -77,7 +77,9 @@ class Controls:
         for draft in self._drafts:
             if draft.groups:
                 when = functools.reduce(operator.and_, draft.groups)
-                rules.append(Rule(when, *draft.actions.values(), draft.priority, draft.line.word(1)))
+                rules.append(
+                    Rule(when, draft.actions["THEN"], draft.actions["ELSE"], draft.priority, draft.line.word(1))
+                )
         if rules:
             with file.checking(self._drafts[0].line):
                 add_rules(self._site.network, rules, self._step, sampled=self._sampled)
@@ -147,7 +149,7 @@ class Controls:
         if left.attribute in ("TIME", "CLOCKTIME") and isinstance(other, float):
             return self._compare_time(left.attribute, relation, other)
         if relation in _ORDERS:
-            return _ORDERS[relation](left.reading, other)  # type: ignore[no-any-return]
+            return _ORDERS[relation](left.reading, other)
         equal = left.reading.equals(other, self._step / 2) if left.attribute in _SPANS else left.reading.equals(other)
         unequal = ~equal if left.reading.defined is None else ~equal & left.reading.defined
         return equal if relation == "=" else unequal

@@ -7,9 +7,10 @@ import numpy as np
 
 import flowsheet as fs
 from components.io.swmm.conventions import SwmmLink
+from components.io.swmm.shapes import measure_section
 from components.sewer.curves import CurveOption
 from components.sewer.numerics.reach import DAY, GRAVITY
-from components.sewer.sections import Shape
+from components.sewer.sections import Circle, Section
 
 _INLETS = """1 .0098 2 .0398 .67, 1 .0018 2 .0292 .74, 1 .0045 2 .0317 .69, 1 .0078 2 .0379 .69,
     1 .021 1.33 .0463 .75, 1 .034 1.5 .0553 .54, 1 .0018 2.5 .03 .74, 1 .0018 2.5 .0243 .83, 1 .026 1 .0347 .81,
@@ -49,7 +50,7 @@ class Culvert(SwmmLink):
         yield from super()._carry(ca.fmin(flow, most))
 
 
-def tabulate_inlet(code: int, shape: Shape, slope: float) -> fs.FloatArray:
+def tabulate_inlet(code: int, shape: Circle | Section, slope: float) -> fs.FloatArray:
     """Return pairs of depth in m and flow in m3/d for an inlet of one of the `CODES`, on a barrel that has a slope."""
     form, free, power, submerged, offset = map(float, _INLETS.split(",")[code - 1].split())
     height = float(shape.height)
@@ -59,8 +60,7 @@ def tabulate_inlet(code: int, shape: Shape, slope: float) -> fs.FloatArray:
     if form == 1:
         # The specific energy at critical depth, and the inlet's loss.
         critical = np.linspace(1e-3, 0.999, 200) * height
-        wetted = shape.at_depth(ca.DM(critical))
-        areas, widths = (ca.DM(values).full().ravel() + 0 * critical for values in (wetted.area, wetted.width))
+        areas, widths, _ = measure_section(shape, critical)
         flows = areas * np.sqrt(GRAVITY * areas / widths) / scale
         heads = (critical + areas / widths / 2) / height + free * flows**power - correction
         free_flows = np.interp(_FREE_DEPTHS, heads, flows) * (_FREE_DEPTHS > 0)

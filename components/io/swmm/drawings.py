@@ -151,7 +151,7 @@ def draw_long_section(
             top[1] += min(top[0] - floor[0], span.height)  # The water falls freely, and keeps about its depth.
         walls += [list(zip(x, floor + rise, strict=True)) for rise in (0, span.height)]
         surface += zip(x, top, strict=True)
-        along, low, high = (np.linspace(*pair, 8) for pair in (x, floor, top))
+        along, low, high = (np.linspace(pair[0], pair[1], 8) for pair in (x, floor, top))
         wet += [*zip(along, low, np.minimum(high, low + span.height), strict=True), (np.nan, np.nan, np.nan)]
     if wet:
         axes.fill_between(*np.transpose(wet), color=_WATER, alpha=0.25, lw=0)
@@ -168,8 +168,8 @@ def draw_long_section(
     for station, place, top in reversed(list(zip(stations, places, np.maximum(rims, levels), strict=True))):
         if last - station > stations[-1] / _MOST_LABELS:
             last = station
-            upright = {"rotation": 90, "ha": "center", "va": "bottom", "parse_math": False}
-            axes.annotate(place.name, (station, top), (0, 6), textcoords="offset points", size=8, **upright)
+            label = axes.annotate(place.name, (station, top), (0, 6), textcoords="offset points", parse_math=False)
+            label.set(size=8, rotation=90, horizontalalignment="center", verticalalignment="bottom")
     low = inverts.min()
     high = max(rims.max(), levels.max(), low + 0.1)
     axes.set(

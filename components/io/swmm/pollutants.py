@@ -5,8 +5,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-import casadi as ca
-
 import flowsheet as fs
 from components.io.swmm.file import InputFile
 from components.io.swmm.lines import Line, fold
@@ -18,7 +16,7 @@ _UNITS = {"MG/L": "g/m3", "UG/L": "mg/m3", "#/L": "1/L"}
 class Pollutants(fs.Medium):
     """Dissolved pollutants, each of which decays at first order."""
 
-    def processes(self, c: ca.SX) -> Iterator[fs.Process]:
+    def processes(self, c: fs.Local) -> Iterator[fs.Process]:
         for name in self.species:
             yield fs.Process(f"decay of {name}", getattr(self, f"decay_{name}") * c[name], {name: -1})
 

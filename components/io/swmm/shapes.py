@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
+import flowsheet as fs
 from components.io.swmm.file import FOOT, InputFile
 from components.io.swmm.lines import Line
 from components.io.swmm.series import read_curve
 from components.sewer import section_outlines as outlines
-from components.sewer.sections import Egg, Rectangular, Section, Trapezoidal
+from components.sewer.sections import Circle, Egg, Rectangular, Section, Trapezoidal
 
 _NAMED = {
     "HORSESHOE": "horseshoe",
@@ -47,6 +49,12 @@ _ELLIPSE_AREA = 1.2692
 """SWMM gives every ellipse this area, times the square of its short axis, whatever its long axis is."""
 _ELLIPSE_MISMATCH = 0.2
 """The share by which an ellipse's area may differ from SWMM's before the user is told."""
+
+
+def measure_section(section: Circle | Section, depths: fs.FloatArray) -> list[fs.FloatArray]:
+    """Return the wetted areas, the widths of the surface and the wetted perimeters at some depths."""
+    wetted = section.at_depth(ca.DM(depths))  # type: ignore[arg-type]
+    return [ca.DM(values).full().ravel() + 0 * depths for values in (wetted.area, wetted.width, wetted.perimeter)]
 
 
 @dataclass(frozen=True)

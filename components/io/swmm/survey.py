@@ -89,9 +89,9 @@ class Survey:
         distances = nx.multi_source_dijkstra_path_length(forest, set(heads), weight="length")
         route = [max(distances, key=distances.__getitem__)]
         spans = []
-        while edges := list(forest.in_edges(route[-1], data="span")):
-            route.append(edges[0][0])
-            spans.append(self.spans[edges[0][2]])
+        while (below := next(forest.predecessors(route[-1]), None)) is not None:
+            spans.append(self.spans[forest[below][route[-1]]["span"]])
+            route.append(below)
         return route, spans
 
     def sketch_positions(self) -> list[Point]:

@@ -208,3 +208,9 @@ def test_the_command_reports_the_map_the_section_the_floods_and_the_pumps(write,
     lost, outflow = (float(rows[name][0].replace(",", "")) for name in ("J1", "Out"))
     assert lost > 500 and outflow + lost == pytest.approx(3240 + 144 + 64, rel=0.01)
     assert np.isclose(float(rows["J1"][-1]), 15, atol=0.05) and "Flooded nodes" in capsys.readouterr().out
+
+
+def test_a_run_that_keeps_one_name_still_has_its_map(write, tmp_path):
+    assert main(["run", str(write(STREET)), "--keep", "node_J2.depth", "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "results.csv").read_text().startswith("time,node_J2.depth\n")
+    assert "<h3>Map" in (tmp_path / "report.html").read_text("utf-8")
