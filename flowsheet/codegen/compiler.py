@@ -43,14 +43,14 @@ def build(work: Path, suffix: str, command: list[str]) -> None:
         shutil.rmtree(work, ignore_errors=True)
 
 
-def trim(cache: Path, suffix: str) -> None:
-    """Delete the libraries that have lain unused longest, until the rest fit."""
+def trim(cache: Path) -> None:
+    """Delete the files that have lain unused longest, until the rest fit."""
     total = 0
     with contextlib.suppress(OSError):
-        for library in sorted(cache.glob(f"*/fs_*{suffix}"), key=lambda path: -path.stat().st_mtime):
-            total += library.stat().st_size
+        for path in sorted(filter(Path.is_file, cache.glob("*/fs_*")), key=lambda path: -path.stat().st_mtime):
+            total += path.stat().st_size
             if total > _MOST_BYTES:
-                library.unlink()
+                path.unlink()
 
 
 def main(suffix: str, niceness: str, *words: str) -> None:
@@ -61,7 +61,7 @@ def main(suffix: str, niceness: str, *words: str) -> None:
     folders = [Path(word) for word in words[:split]]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         builds = [pool.submit(build, folder, suffix, list(words[split + 1 :])) for folder in folders]
-    trim(folders[0].parents[1], suffix)
+    trim(folders[0].parents[1])
     for finished in builds:
         finished.result()
 

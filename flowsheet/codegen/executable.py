@@ -118,11 +118,11 @@ class Plan:
         inputs = np.pad(stage.inputs, padding, mode="edge") if stage.inputs.size else stage.inputs
         outputs = np.pad(stage.outputs, padding, constant_values=NOWHERE)
         placed = self._place_routine(routine, inputs, len(outputs) // lanes)
-        if before.tape.outputs:
+        if hoisted := before.bytecode.outputs:
             self.setup.append(self._place_routine(before, inputs, placed.blocks))
-            first = self._allocate(len(outputs) * len(before.tape.outputs))
+            first = self._allocate(len(outputs) * hoisted)
             self.setup[-1].fields["first_output"] = first
-            placed.fields.update(hoisted=len(before.tape.outputs), first_hoisted=first)
+            placed.fields.update(hoisted=hoisted, first_hoisted=first)
         outputs = _by_block(outputs, lanes).ravel()
         if stage.adds:
             placed.fields["targets"] = self._targets(outputs)
@@ -132,18 +132,19 @@ class Plan:
         return placed
 
     def _place_routine(self, routine: Routine, inputs: IndexArray, blocks: int) -> _PlacedStage:
-        tape = routine.tape
+        bytecode = routine.bytecode
+        sources = _by_block(inputs[:, bytecode.reads], routine.lanes).ravel() if len(bytecode.reads) else None
         fields = {
             "kind": enumeration("fs_stage_kind")["FS_SCALAR" if routine.lanes == 1 else "FS_VECTOR"],
             "blocks": blocks,
-            "inputs": len(tape.reads),
-            "outputs": len(tape.outputs),
+            "inputs": len(bytecode.reads),
+            "outputs": bytecode.outputs,
             "instructions": len(routine.code),
-            "sources": self._position[_by_block(inputs[:, tape.reads], routine.lanes).ravel()] if tape.reads else None,
+            "sources": None if sources is None else self._position[sources],
             "code": routine.code,
-            "literals": routine.literals,
+            "literals": bytecode.literals,
         }
-        scratch = routine.lanes * (len(tape.reads) + len(tape.outputs) + routine.registers)
+        scratch = routine.lanes * (len(bytecode.reads) + bytecode.outputs + bytecode.registers)
         return _PlacedStage(fields, blocks, routine, scratch)
 
 

@@ -3,13 +3,12 @@
 import contextlib
 import ctypes
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
-import numpy as np
-
+from flowsheet.codegen.bytecode import Bytecode, digest_generator, recall
 from flowsheet.codegen.cache import LibraryCache
-from flowsheet.codegen.emit import assemble, write_library
-from flowsheet.codegen.runtime import open_cache, read_sources
+from flowsheet.codegen.emit import write_library
+from flowsheet.codegen.runtime import open_cache
 from flowsheet.codegen.slicing import Content
 from flowsheet.codegen.tape import Tape, record
 
@@ -26,18 +25,18 @@ _WORTH_WAITING = 3.0
 """At this many times that time, the run waits, and leaves its core to the compiler."""
 _PATIENCE_SECONDS = 30
 """How long to wait for a kernel that another process is compiling."""
-_LAYOUT_VERSION = 2
-"""Raise this when `write_library` changes what it writes for a tape."""
+_LEAST_KEPT = 500
+"""A function of fewer instructions is recorded as quickly as it is read from disk."""
 
 
 class Routine:
-    """A tape on one or several `lanes`: the interpreter's `code` for it, and its `kernel` once there is one."""
+    """A tape on one or several `lanes`: the interpreter's `bytecode` for it, and its `kernel` once there is one."""
 
-    def __init__(self, tape: Tape, lanes: int) -> None:
-        self.tape = tape
+    def __init__(self, bytecode: Bytecode, lanes: int, record_tape: Callable[[], Tape]) -> None:
+        self.bytecode = bytecode
+        self.code = bytecode.code
         self.lanes = lanes
-        self.code, self.registers = assemble(tape)
-        self.literals = np.array(tape.literals, dtype=float)
+        self._record_tape = record_tape
         self.kernel: object = None
         self.passes = 0.0
         """How often the interpreter has run it, or is about to."""
@@ -54,18 +53,32 @@ class Routine:
 
     def key(self, cache: LibraryCache) -> str:
         """Return the name of its kernel in the cache. That depends on nothing but its operations."""
-        headers = repr([self.lanes, _LAYOUT_VERSION, read_sources()["base.h"], read_sources()["lanes.h"]])
-        return cache.key(headers.encode() + self.code.tobytes() + self.literals.tobytes())
+        operations = self.code.tobytes() + self.bytecode.literals.tobytes()
+        return cache.key(digest_generator() + bytes([self.lanes]) + operations)
+
+    def write_sources(self) -> dict[str, str]:
+        """Return the files of its kernel."""
+        return write_library(self._record_tape(), self.lanes)
 
 
 @functools.lru_cache(maxsize=256)
 def make_routines(content: Content, constant: bytes, lanes: int) -> tuple[Routine, Routine]:
     """Return the routine for what reads only the `constant` inputs of a function, and the routine for the rest."""
-    before, after = record(content.function, [bool(flag) for flag in constant])
-    if lanes == 1:
-        before = before.reading_in_place()
-        after = after.reading_in_place()
-    return Routine(before, lanes), Routine(after, lanes)
+
+    @functools.cache
+    def record_both() -> list[Tape]:
+        tapes = record(content.function, [bool(flag) for flag in constant])
+        return [tape.reading_in_place() if lanes == 1 else tape for tape in tapes]
+
+    def make(number: int) -> Routine:
+        def tape() -> Tape:
+            return record_both()[number]
+
+        if content.function.n_instructions() < _LEAST_KEPT:
+            return Routine(Bytecode.of(tape()), lanes, tape)
+        return Routine(recall(content.digest + constant + bytes([lanes, number]), tape), lanes, tape)
+
+    return make(0), make(1)
 
 
 def update_kernels(passes: Mapping[Routine, float], wait: bool = False) -> None:
@@ -85,7 +98,7 @@ def update_kernels(passes: Mapping[Routine, float], wait: bool = False) -> None:
     fresh = [routine for routine in due if routine.kernel is None and not routine.started]
     fresh.sort(key=lambda routine: -routine.passes * len(routine.code))
     awaited = [routine for routine in fresh if routine.loss > _WORTH_WAITING] if not wait else due
-    sources = {routine.key(cache): functools.partial(write_library, routine.tape, routine.lanes) for routine in fresh}
+    sources = {routine.key(cache): routine.write_sources for routine in fresh}
     cache.start(sources, urgent=bool(awaited))
     for routine in fresh:
         routine.started = True

@@ -1,6 +1,7 @@
 """Which values of a program follow from which, and the part of a program that some of them need."""
 
 import functools
+import hashlib
 from dataclasses import replace
 
 import casadi as ca
@@ -19,13 +20,16 @@ class Content:
 
     def __init__(self, function: ca.Function) -> None:
         self.function = function
-        self._text = function.serialize()
+        # Serialising takes a while, and one function passes through here several times.
+        if "content_digest" not in vars(function):
+            vars(function)["content_digest"] = hashlib.sha256(function.serialize().encode()).digest()
+        self.digest: bytes = vars(function)["content_digest"]
 
     def __hash__(self) -> int:
-        return hash(self._text)
+        return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Content) and self._text == other._text
+        return isinstance(other, Content) and self.digest == other.digest
 
 
 def dependencies(function: ca.Function) -> sparse.csr_array:

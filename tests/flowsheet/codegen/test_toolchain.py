@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 
+import casadi as ca
 import numpy as np
 import pytest
 
 import flowsheet as fs
 from components import Influent, Sink, Tank, Tracer
+from flowsheet.codegen.bytecode import recall
+from flowsheet.codegen.tape import record
 from flowsheet.solve.integrate import selection
 
 SCRIPT = """
@@ -55,3 +58,22 @@ def test_without_any_compiler_idas_runs_and_a_long_run_says_so(monkeypatch):
     monkeypatch.setattr(selection, "_SLOW_SECONDS", 0)
     with pytest.warns(fs.FlowsheetWarning, match="pip install ziglang"):
         model.simulate([0, 1])
+
+
+@pytest.mark.parametrize("damage", [None, lambda b: b[:100], lambda b: b"", lambda b: b[:200] + b"??" + b[202:]])
+def test_bytecode_is_kept_on_disk_and_made_anew_if_damaged(damage, tmp_path, monkeypatch):
+    monkeypatch.setenv("FLOWSHEET_CACHE", str(tmp_path))
+    x = ca.SX.sym("x")
+    recorded = []
+
+    def record_tape():
+        recorded.append(record(ca.Function("f", [x], [3 * ca.sin(x) + x**2]), [False])[1])
+        return recorded[-1]
+
+    first = recall(b"f", record_tape)
+    [path] = (tmp_path / "bytecode").iterdir()
+    if damage:
+        path.write_bytes(damage(path.read_bytes()))
+    second = recall(b"f", record_tape)
+    assert len(recorded) == (2 if damage else 1)
+    assert all(np.array_equal(value, vars(second)[name]) for name, value in vars(first).items())
