@@ -35,9 +35,12 @@ class FlowsheetWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `FlowsheetWarning` that points at the caller's own line."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    package = str(Path(__file__).parent)
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, FlowsheetWarning, stacklevel=level)
 
 

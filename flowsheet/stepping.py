@@ -43,7 +43,8 @@ class Stepper(Solution):
     def __init__(self, system: System, now: Trajectory, method: str, record: bool) -> None:
         super().__init__(system, now)
         check_method(system, method)
-        self._method, self._record = method, record
+        self._method = method
+        self._record = record
         self._stride = StepContext(system, now, self.time, method)
         self._scalars: dict[object, tuple[int, float, float]] = {}
         """The slot and the range of each name that has been given a plain number."""
@@ -86,13 +87,18 @@ class Stepper(Solution):
         SimulationError
             If the plant cannot go on, or passes a limit.
         """
-        began, system, now, start = clock.perf_counter(), self._system, self._trajectory, self.time
+        began = clock.perf_counter()
+        system = self._system
+        now = self._trajectory
+        start = self.time
         pace = self._next_pace(interval)
         end = pace[0] + pace[1] * pace[2]
         if not start < end < math.inf:
             raise FlowsheetError(f"An interval of {interval!r} does not move the time on from {start:g} d.")
         inputs, changes = self._changed(parameters)
-        x, z, stride = now.x[0], now.z[0], self._stride
+        x = now.x[0]
+        z = now.z[0]
+        stride = self._stride
         events = []
         if changes:
             firing = self._fire(x, inputs)
@@ -114,13 +120,16 @@ class Stepper(Solution):
                 raise run.failure.with_traceback(None)
             reached = run.x[-1], run.z[-1], {key: count for key, count in run.stats.items() if key not in _NOT_COUNTS}
             events += zip(run.event_times.tolist(), run.event_indices.tolist(), strict=True)
-        x, ahead_z = reached[0].copy(), self._settled(end, reached[0], reached[1], inputs)
+        x = reached[0].copy()
+        ahead_z = self._settled(end, reached[0], reached[1], inputs)
 
         stats = Counter(now.stats)
         stats.update(reached[2] | {"seconds": clock.perf_counter() - began})
         self._trajectory = Trajectory(np.array([end]), x[None, :], ahead_z[None, :], inputs, now.rtol, now.max_step)
         is_new_stride = stride is not self._stride
-        self._trajectory.stats, self._stride, self._pace = dict(stats), stride, pace
+        self._trajectory.stats = dict(stats)
+        self._stride = stride
+        self._pace = pace
         if self._record:
             self._rows[-1] = left
             self._rows.append((end, x, ahead_z))
@@ -141,7 +150,8 @@ class Stepper(Solution):
 
     def _changed(self, parameters: Overrides | None) -> tuple[Inputs, dict[int, float | Signal]]:
         """The inputs from now on, and those of them that are new. A number under a known name needs no look-up."""
-        old, system = self._trajectory.inputs, self._system
+        old = self._trajectory.inputs
+        system = self._system
         if parameters is None:
             return old, {}
         if isinstance(parameters, dict) and all(self._is_plain(*item) for item in parameters.items()):
@@ -179,7 +189,8 @@ class Stepper(Solution):
         return events.fire(self.time, x, z, inputs, events.holding(self.time, now.x[0], now.z[0], now.inputs))
 
     def _warn_once(self, start: float, run: Trajectory | None) -> None:
-        now, (first, last) = self._trajectory, self._stride.covered
+        now = self._trajectory
+        (first, last) = self._stride.covered
         if (start < first or self.time > last) and (first, last) not in self._warned:
             self._warned.add((first, last))
             warn_beyond_data(self._system, now.inputs, start, self.time)
@@ -206,7 +217,8 @@ class Stepper(Solution):
         """
         if not isinstance(states, Mapping):
             raise FlowsheetError("correct takes a dict of states by name, such as {'tank.S_NH': 2.0}.")
-        now, names = self._trajectory, {str(name) for name in states}
+        now = self._trajectory
+        names = {str(name) for name in states}
         kept = {name: value for name, value in self._snapshot().states.items() if name not in names}
         x = initial(self._system, kept | dict(states), self.time, now.inputs)[0]
         firing = self._fire(x, now.inputs)
@@ -228,12 +240,14 @@ class Stepper(Solution):
 
     def result(self) -> Result:
         """The run so far, at the end of each step, with the inputs as they were set."""
-        now, first = self._trajectory, self._first
+        now = self._trajectory
+        first = self._first
         times, x, z = (np.array(column) for column in zip(*self._rows, strict=True))
         pieces = defaultdict(list)
         for time, slot, value in self._changes:
             pieces[slot].append((time, value))
-        constants, signals = first.constants.copy(), dict(first.signals)
+        constants = first.constants.copy()
+        signals = dict(first.signals)
         for slot, later in pieces.items():
             signals[slot] = Spliced([(times[0], first.signals.get(slot, first.constants[slot])), *later])
             constants[slot] = np.nan

@@ -49,7 +49,8 @@ def convert(magnitude: Any, given: str, wanted: str) -> Any:
         return magnitude
     if wanted == "d" and given in _DAYS:
         return magnitude / _DAYS[given]
-    source, target = _parse(given), _parse(wanted)
+    source = _parse(given)
+    target = _parse(wanted)
     quantity = _registry().Quantity
     try:
         offset = quantity(0.0, source).to(target).magnitude
@@ -89,7 +90,8 @@ def magnitude(value: object, unit: str | None, name: str = "value") -> float:
         match = None if _RATE_AFTER_DIGITS.match(value) else _QUANTITY.fullmatch(value)
         number, given = (float(match[1]), match[2]) if match else (None, None)
     elif hasattr(value, "magnitude") and hasattr(value, "units"):
-        number, given = value.magnitude, f"{value.units:D}"
+        number = value.magnitude
+        given = f"{value.units:D}"
     if isinstance(number, np.ndarray) and number.ndim == 0:
         number = number.item()
     if isinstance(number, bool) or not isinstance(number, int | float | np.integer | np.floating):

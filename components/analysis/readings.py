@@ -62,11 +62,13 @@ class Record:
     def zones(self, tanks: Names | None) -> Iterator[tuple[str, Expr, Expr]]:
         """Each aerated volume: its unit, its m3 and its kla. A unit may have several compartments."""
         for tank in filter(self._is_tank, self._inventory("water").keys()) if tanks is None else listed(tanks):
-            water, count = self.held("water", tank), 0
+            water = self.held("water", tank)
+            count = 0
             while f"{tank}.c{count + 1}" in self.result and f"{tank}.kla" in self.result:
                 count += 1
             for number in range(1, max(count, 1) + 1):
-                volume, kla = f"{tank}.V{number}", f"{tank}.kla{number}"
+                volume = f"{tank}.V{number}"
+                kla = f"{tank}.kla{number}"
                 yield (
                     tank,
                     self[volume] if count and volume in self.result else water / max(count, 1),

@@ -79,7 +79,9 @@ def spreading(result: fs.Result | fs.SteadyState, pipe: fs.Name) -> pd.DataFrame
     def read(name: str) -> np.ndarray:
         return np.atleast_2d(np.asarray(result[f"{pipe}.{name}"], dtype=float))
 
-    length, speed, weights = read("length").flat[0], np.abs(read("velocity")), np.abs(read("filling")) + 1e-30
+    length = read("length").flat[0]
+    speed = np.abs(read("velocity"))
+    weights = np.abs(read("filling")) + 1e-30
     rows = {}
     for name in result[f"{pipe}.returned"].axes[-1]:
         carried = speed * read(f"velocity_ratio.{name}").flat[0]

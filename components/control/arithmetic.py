@@ -38,7 +38,8 @@ class Formula(Block):
             arguments = None
         if arguments is None or any(a.kind not in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY) for a in arguments):
             raise fs.FlowsheetError("Formula takes a function with named arguments, such as lambda a, b: a + b.")
-        self._function, self._arguments = function, [argument.name for argument in arguments]
+        self._function = function
+        self._arguments = [argument.name for argument in arguments]
         if "output" in self._arguments:
             raise fs.FlowsheetError("A Formula's own result is named output. Give the argument another name.")
         for argument in arguments:

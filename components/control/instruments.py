@@ -92,7 +92,8 @@ class Sensor(_Instrument):
         if self.sample_time is not None:
             # One store stands still and is read, while the other follows the value. At each tick they swap.
             held = (1 - self.clock) * self.even + self.clock * self.odd
-            source, speed = ca.vertcat(reading, held)[:-1], 1 / (_APERTURE * duration(self.sample_time, "sample_time"))
+            source = ca.vertcat(reading, held)[:-1]
+            speed = 1 / (_APERTURE * duration(self.sample_time, "sample_time"))
             yield fs.Eq(fs.der(self.even), speed * self.clock * (source - self.even))
             yield fs.Eq(fs.der(self.odd), speed * (1 - self.clock) * (source - self.odd))
             reading = held[-1]
@@ -130,7 +131,8 @@ class Actuator(_Instrument):
         self._require("input")
         delivered = self.input
         if self.response_time is not None:
-            rates, delivered = self._rates(), self.lags[-1]
+            rates = self._rates()
+            delivered = self.lags[-1]
             if self.max_rate is not None:
                 rates[-1] = ca.fmin(ca.fmax(rates[-1], -self.max_rate), self.max_rate)
             yield fs.Eq(fs.der(self.lags), rates)

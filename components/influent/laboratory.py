@@ -35,7 +35,8 @@ _CACO3 = 50.04
 
 def recognised(frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.DataFrame:
     """The table with a laboratory's names replaced by those of totals and species."""
-    units, written = dict(frame.attrs.get("units", {})), frame.attrs.get("written", {})
+    units = dict(frame.attrs.get("units", {}))
+    written = frame.attrs.get("written", {})
     names: dict[str, str] = {}
     cores = frame.attrs.get("cores", {})
     plainly_named = {kind for column in frame.columns for kind in _kinds(column)}
@@ -58,7 +59,8 @@ def recognised(frame: pd.DataFrame, composites: pd.DataFrame, unit: str) -> pd.D
     result = frame.set_axis(list(names), axis="columns")
     units = {name: units[column] for name, column in names.items() if column in units}
     if re.fullmatch(r"(?i)mg\W*CaCO3\W*/l|mg/l\W*(?:as )?CaCO3|g\W*CaCO3\W*/m3", units.get("S_ALK", "")):
-        result, units["S_ALK"] = result.assign(S_ALK=result["S_ALK"] / _CACO3), "mol/m3"
+        result = result.assign(S_ALK=result["S_ALK"] / _CACO3)
+        units["S_ALK"] = "mol/m3"
     result.attrs = frame.attrs | {"units": units}
     if means := frame.attrs.get("means"):
         result.attrs["means"] = {name: means[column] for name, column in names.items() if column in means}

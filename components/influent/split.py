@@ -20,7 +20,11 @@ class Split:
     """The species that follow from the totals in one table."""
 
     def __init__(self, frame: pd.DataFrame, weights: pd.DataFrame, shares: pd.Series, rest: str, unit: str) -> None:
-        self.frame, self.weights, self.shares, self.rest, self.unit = frame, weights, shares, rest, unit
+        self.frame = frame
+        self.weights = weights
+        self.shares = shares
+        self.rest = rest
+        self.unit = unit
         self.found: dict[str, np.ndarray] = {}
         self.used: list[str] = []
         self.notes: list[str] = []
@@ -90,10 +94,13 @@ class Split:
             return
         pattern = self._pattern(organic, "COD")
         settles = organic.TSS > 0
-        cod, tss = pattern * organic.COD, float(pattern @ organic.TSS)
-        by_cod, by_tss = "COD" in self.frame and cod.sum() > 0, "TSS" in self.frame and tss > 0
+        cod = pattern * organic.COD
+        tss = float(pattern @ organic.TSS)
+        by_cod = "COD" in self.frame and cod.sum() > 0
+        by_tss = "TSS" in self.frame and tss > 0
         if by_cod and by_tss and cod[~settles].sum() > 0:
-            whole, wanted = self._left("COD"), self._left("TSS") / tss
+            whole = self._left("COD")
+            wanted = self._left("TSS") / tss
             possible = np.minimum(wanted, whole / cod[settles].sum())
             if (over := wanted > possible * (1 + 1e-9)).any():
                 self.notes.append(

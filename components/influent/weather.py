@@ -90,7 +90,9 @@ class _Flow(fs.Signal):
     """Sewage and runoff together."""
 
     def __init__(self, mean: float, pattern: np.ndarray, strength: np.ndarray, storms: Sequence[Storm]) -> None:
-        self.mean, self.pattern, self.storms = mean, pattern, storms
+        self.mean = mean
+        self.pattern = pattern
+        self.storms = storms
         self._hours = np.unique([step / len(each) for each in (pattern, strength) for step in range(len(each))])
         # The load is a product of straight pieces, which Simpson's rule integrates exactly.
         edges = np.append(self._hours, 1.0)
@@ -130,7 +132,9 @@ class _Concentration(fs.Signal):
     """One species in the mixture. `sources` are by species: the sewage, then the runoff and the flush of each storm."""
 
     def __init__(self, flow: _Flow, species: str, sources: Sequence[Mapping[str, Any]]) -> None:
-        self.flow, self.species, self.sources = flow, species, sources
+        self.flow = flow
+        self.species = species
+        self.sources = sources
         self.mean, *self.wet = (source.get(species, 0.0) for source in sources)
 
     def in_unit(self, unit: str | None, name: str) -> "_Concentration":

@@ -51,7 +51,8 @@ class LinearMedium(fs.Medium):
             self.index(name)
         self._entries = {}
         for (row, column), entry in np.ndenumerate(entries):
-            made, source = names[row], names[column]
+            made = names[row]
+            source = names[column]
             name = f"a_{made}_{source}"
             if rate := fs.magnitude(entry, "1/d", f"LinearMedium.{name}"):
                 self.declare(name, fs.Parameter(rate, "1/d", f"Rate of change of {made} per unit of {source}"))

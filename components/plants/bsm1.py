@@ -121,7 +121,8 @@ def _feature(plant: fs.Flowsheet) -> None:
 
 def default_control(plant: fs.Flowsheet, *, noise: bool = True, seed: int = 0) -> None:
     """Add the two PI loops: oxygen in tank 5 to 2 g/m3 by its air, nitrate in tank 2 to 1 g/m3 by the recycle."""
-    share, seed = 0.025 if noise else 0.0, Noise(seed).seed
+    share = 0.025 if noise else 0.0
+    seed = Noise(seed).seed
     sensor = Sensor("1 min", order=2, low=0, high=10, noise=share * 10, seed=2 * seed, unit="g/m3")
     units = {"input_unit": "g/m3", "output_unit": "1/d"}
     pi = PID(25, 0.002, tracking_time=0.001, setpoint=2, offset=144, low=0, high=360, **units)
@@ -149,7 +150,8 @@ def run(dry: Source, weather: Source, control: Control = None, *, parameters: fs
     feeds = read_influent(dry), read_influent(weather)
     if not isinstance(parameters, Mapping | None) or "feed" in (parameters or {}):
         raise fs.FlowsheetError("parameters is a dict by name, without 'feed': dry and weather give the influent.")
-    model, parameters = build(control).compile(), dict(parameters or {})
+    model = build(control).compile()
+    parameters = dict(parameters or {})
     result = _settled(model, parameters)
     for feed, times in zip(feeds, ([0, DAYS], np.arange(DAYS * 1440 + 1) / 1440), strict=True):
         result = model.simulate(times, result, {"feed": feed} | parameters, rtol=_RTOL)

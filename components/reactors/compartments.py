@@ -37,7 +37,8 @@ class Compartments(fs.Component):
     volume = fs.Variable("m3", "Volume of all compartments")
     c = fs.Variable(None, "Mean concentration, weighted by volume", per_species=True)
     oxygen_transfer = fs.Variable("g/d", "Oxygen taken up from the air")
-    inlet, outlet = fs.Inlet(), fs.Outlet()
+    inlet = fs.Inlet()
+    outlet = fs.Outlet()
 
     _network: Network
 
@@ -48,7 +49,8 @@ class Compartments(fs.Component):
         network, free = balance(arcs, count)
         self._sized_by: list[str] = []
         for number, volume in enumerate(volumes, 1):
-            name, doc = f"V{number}", f"Volume of compartment {number}"
+            name = f"V{number}"
+            doc = f"Volume of compartment {number}"
             if isinstance(volume, str) and volume in self._sized_by:
                 self.declare(name, fs.Variable("m3", f"{doc}, which equals {volume}"))
                 self._sized_by.append(volume)
@@ -79,10 +81,12 @@ class Compartments(fs.Component):
 
     def _by_compartment(self, values: dict[str, Any]) -> dict[str, Any]:
         """The values, with a start `c` and a list of `kla` handed to each compartment."""
-        count, values = self._network.count, dict(values)
+        count = self._network.count
+        values = dict(values)
         lists = {"c": [values.pop("c")] * count} if "c" in values else {}
         if isinstance(values.get("kla"), list | tuple | np.ndarray):
-            lists["kla"], values["kla"] = list(values["kla"]), 0.0
+            lists["kla"] = list(values["kla"])
+            values["kla"] = 0.0
             if len(lists["kla"]) != count:
                 raise fs.FlowsheetError(f"kla needs one value, or {count}: one for each compartment.")
         return {f"{name}{n}": item for name, items in lists.items() for n, item in enumerate(items, 1)} | values
@@ -270,7 +274,8 @@ class Compartments(fs.Component):
             self.declare("kla", fs.Variable("1/d", "Mean oxygen transfer coefficient, weighted by volume"))
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
-        values, contents = self._numbers(), list(self._contents())
+        values = self._numbers()
+        contents = list(self._contents())
         c = [self.inlet.c, *(c for _, c, _ in contents)]
         carried: list[Any] = [0] * len(c)
         for (start, end), flow in self._flows(values, self.inlet.flow).items():
@@ -281,7 +286,8 @@ class Compartments(fs.Component):
             oxygen += volume * ca.sum1(ca.vec(air))
             yield fs.Eq(fs.der(here), brought / volume + self.medium.rates(here) + air)
 
-        shares, total = self._network.shares(values), sum(self.volumes)
+        shares = self._network.shares(values)
+        total = sum(self.volumes)
         yield fs.Eq(self.outlet.flow, self.inlet.flow)
         yield fs.Eq(self.outlet.c, sum(share * c[start] for (start, end), share in shares.items() if end == 0))
         yield fs.Eq(self.oxygen_transfer, oxygen)
@@ -320,7 +326,8 @@ class EqualCells(Compartments):
         return values["backflow"] * inflow
 
     def _flows(self, values: Mapping[str, Any], inflow: Any) -> dict[Arc, Any]:
-        flows, exchange = super()._flows(values, inflow), self._exchange(values, inflow)
+        flows = super()._flows(values, inflow)
+        exchange = self._exchange(values, inflow)
         for number in range(1, self._network.count):
             flows |= {(number, number + 1): inflow + exchange, (number + 1, number): exchange}
         return flows

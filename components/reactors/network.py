@@ -121,7 +121,8 @@ def _ends(arc: Arc) -> Arc:
 def _refuse_stranded(arcs: Mapping[Arc, float | None], count: int) -> None:
     graph: nx.DiGraph[int] = nx.DiGraph(map(_ends, arcs))
     graph.add_nodes_from(range(_OUTLET, count + 1))
-    fed, drained = nx.descendants(graph, 0), nx.ancestors(graph, _OUTLET)
+    fed = nx.descendants(graph, 0)
+    drained = nx.ancestors(graph, _OUTLET)
     for node in range(1, count + 1):
         if node not in fed:
             raise fs.FlowsheetError(

@@ -16,7 +16,8 @@ class Tank(fs.Component):
     saturation = fs.Input(8.0, "g/m3", "Oxygen concentration at saturation", min=0)
     c = fs.Concentrations()
     oxygen_transfer = fs.Variable("g/d", "Oxygen taken up from the air")
-    inlet, outlet = fs.Inlet(), fs.Outlet()
+    inlet = fs.Inlet()
+    outlet = fs.Outlet()
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         air = aeration(self.medium, self.c, self.kla, self.saturation)

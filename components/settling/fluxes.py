@@ -20,7 +20,8 @@ _HALVINGS = 10
 def settling_flux(kind: str, law: VelocityLaw, solids: ca.SX, speeds: ca.SX, feed: ca.SX, restrained: fs.Expr) -> ca.SX:
     """The hindered flux through each inner face. `restrained` marks the faces at which Takács's minimum applies."""
     own = solids * speeds
-    upper, lower = own[:-1], own[1:]
+    upper = own[:-1]
+    lower = own[1:]
     if kind == "upwind":
         return upper
     if kind == "takacs":
@@ -28,8 +29,10 @@ def settling_flux(kind: str, law: VelocityLaw, solids: ca.SX, speeds: ca.SX, fee
         # Without the absolute value, a layer that the solver has taken just below zero would lose ever more.
         return ca.if_else(restrained, ca.fmin(upper, ca.fabs(lower) * (1 + 1e-6)), upper)
     where = peak(law, feed)
-    most, thin = where * hindered(law, where, feed), solids < where
-    offered, accepted = ca.if_else(thin[:-1], upper, most), ca.if_else(thin[1:], most, lower)
+    most = where * hindered(law, where, feed)
+    thin = solids < where
+    offered = ca.if_else(thin[:-1], upper, most)
+    accepted = ca.if_else(thin[1:], most, lower)
     return ca.fmin(offered, accepted) if kind == "godunov" else offered + (accepted - most)
 
 
@@ -69,7 +72,8 @@ def peak(law: VelocityLaw, feed: fs.Expr) -> ca.SX:
         ratio **= 0.5
         # Where nothing settles the slope is zero, and the peak lies toward the best of the scan.
         middle = middle * ca.if_else(ca.substitute(slope, x, middle) > 1e-100 * (middle - best), ratio, 1 / ratio)
-    low, high = middle / ratio, middle * ratio
+    low = middle / ratio
+    high = middle * ratio
     (at_low, rise), (at_high, fall) = (ca.substitute([flux, slope], [x], [end]) for end in (low, high))
     crossing = low + (at_high - at_low - fall * (high - low)) / ca.fmax(rise - fall, 1e-9)
     return ca.fmin(ca.fmax(crossing, low), high)
@@ -86,7 +90,8 @@ def flux_law_limits(kind: str, law: VelocityLaw) -> Iterator[fs.Limit]:
         advice="Keep it from rising sludge with ca.fmax(0, ...).",
     )
     if kind in MONOTONE:
-        steps, noise = ca.diff(flux), 1e-9 * ca.mmax(flux)
+        steps = ca.diff(flux)
+        noise = 1e-9 * ca.mmax(flux)
         yield fs.Limit(
             ca.mmax((ca.cumsum(steps < -noise) > 0) * (steps > noise)),
             max=0,

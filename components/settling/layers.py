@@ -33,7 +33,8 @@ class Layered(fs.Component):
         self, solids: ca.SX, *, feed: ca.SX, height: ca.SX, blanket: ca.SX, lowest: ca.SX, restrained: fs.Expr = 1
     ) -> Generator[fs.Eq | fs.Limit, None, tuple[Any, Any]]:
         """Yield the blanket's and the laws' equations. Return the net flux at each inner face, and the velocities."""
-        thickness, law = height / self.layers, self.compression
+        thickness = height / self.layers
+        law = self.compression
         yield fs.Eq(self.blanket_height, height - thickness * _layers_above(self.solids, blanket))
         yield from flux_law_limits(self.flux, self.velocity)
         speeds = hindered(self.velocity, solids, feed)
@@ -66,7 +67,9 @@ def _layers_above(solids: ca.SX, threshold: fs.Expr) -> ca.SX:
     """How many layers down the solids first reach a threshold, by straight lines between the layers' centres."""
     count = solids.numel()
     reached = ca.cumsum(solids >= threshold) > 0
-    first, above = ca.diff(ca.vertcat(0, reached)), ca.vertcat(0, solids[:-1])
-    over, under = ca.dot(first, above), ca.dot(first, solids)
+    first = ca.diff(ca.vertcat(0, reached))
+    above = ca.vertcat(0, solids[:-1])
+    over = ca.dot(first, above)
+    under = ca.dot(first, solids)
     crossing = count - ca.sum1(reached) - 0.5 + (threshold - over) / ca.fmax(under - over, 1e-30)
     return ca.if_else(reached[-1], ca.fmax(crossing, 0), count)

@@ -23,12 +23,15 @@ class RetentionBasin(Storage):
     initial_volume = fs.Parameter(0.0, "m3", "Water in it at the start", min=0)
     depth = fs.State(lambda basin: basin.initial_volume / basin.area, "m", "Depth of water", nominal=0.01)
     stored = fs.Variable("m3", "Water in the basin")
-    inlet, outlet, spill = fs.Inlet(), fs.Outlet("What is drawn off"), fs.Outlet("What spills")
+    inlet = fs.Inlet()
+    outlet = fs.Outlet("What is drawn off")
+    spill = fs.Outlet("What spills")
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         yield fs.Eq(self.stored, self.area * self.depth)
         share = self.stored / self.volume
-        low, high = ca.fmin(ca.fmax(share / _MARGIN, 0), 1), ca.fmax(1 + (share - 1) / _MARGIN, 0)
+        low = ca.fmin(ca.fmax(share / _MARGIN, 0), 1)
+        high = ca.fmax(1 + (share - 1) / _MARGIN, 0)
         yield fs.Eq(self.outlet.flow, self.outflow * low * (2 - low))
         yield fs.Eq(self.spill.flow, ca.fmax(self.inlet.flow - self.outflow, 0) * high**2)
         yield fs.Eq(self.outlet.c, self.c)

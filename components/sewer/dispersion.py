@@ -41,7 +41,8 @@ def local_flow(
     wetted: Wetted, velocity: fs.Expr, height: fs.Expr, manning: fs.Expr, chezy: fs.Expr | None, mixing: fs.Expr | None
 ) -> Local:
     """The shear velocity is Eq. 5 where `chezy` is given, and otherwise Eq. 6 with Manning's friction slope."""
-    speed, radius = ca.hypot(velocity, 1e-6), wetted.area / wetted.perimeter
+    speed = ca.hypot(velocity, 1e-6)
+    radius = wetted.area / wetted.perimeter
     slope = (manning * speed) ** 2 / radius ** (4 / 3)
     shear = ca.sqrt(GRAVITY * radius * slope) if chezy is None else GRAVITY**0.5 * speed / chezy
     # The formulas are for open channels. As a pipe closes, its mean depth would grow without bound.

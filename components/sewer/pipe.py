@@ -91,10 +91,13 @@ class SewerPipe(Conduit):
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         yield from self._outlet_limits()
-        reach, (flow, statements) = self._reach(), self._hydraulics()
+        reach = self._reach()
+        (flow, statements) = self._hydraulics()
         yield from statements
-        full, species = reach.shape.full_area, len(self.medium.species)
-        wet, ratio = ca.repmat(self.filling + FILM, 1, species), self.velocity_ratio.T
+        full = reach.shape.full_area
+        species = len(self.medium.species)
+        wet = ca.repmat(self.filling + FILM, 1, species)
+        ratio = self.velocity_ratio.T
         yield fs.Eq(self.c, self.mass / wet)
         yield fs.Eq(self.returned, ratio * self.c[0, :])
 
@@ -138,7 +141,8 @@ class SewerPipe(Conduit):
             yield fs.Limit(self.backflow, min=0, message="backflow has a negative concentration ({value})")
 
     def _local(self, wetted: Wetted, velocity: fs.Expr) -> Local:
-        reach, mixing = self._reach(), None if self.transverse_mixing is None else self.transverse_mixing / DAY
+        reach = self._reach()
+        mixing = None if self.transverse_mixing is None else self.transverse_mixing / DAY
         return local_flow(wetted, velocity, reach.shape.height, reach.manning, self.chezy, mixing)
 
     def _coefficients(self, local: Local) -> ca.SX:
@@ -156,7 +160,8 @@ class SewerPipe(Conduit):
 
     def _resolution(self, coefficients: ca.SX, step: ca.SX) -> fs.Limit:
         """Warn of a peak so narrow that the scheme flattens it by a tenth or so, unless dispersion does that anyway."""
-        span, species = min(2, (self.cells - 1) // 2), self.c.size2()
+        span = min(2, (self.cells - 1) // 2)
+        species = self.c.size2()
         rise = self.c[span:-span, :] - ca.fmax(self.c[: -2 * span, :], self.c[2 * span :, :])
         coarse = ca.repmat(ca.fabs(self.velocity) * step, 1, coefficients.size2()) > 10 * coefficients
         counts = ca.repmat(coarse, 1, species // coarse.size2()) * ca.repmat(self.filling > 0.01, 1, species)

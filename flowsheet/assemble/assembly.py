@@ -1,8 +1,8 @@
 """The steps of assembly, in order: wire, flatten, match, eliminate."""
 
-import contextlib
 import functools
 import inspect
+import logging
 from collections import Counter
 
 import networkx as nx
@@ -19,6 +19,8 @@ from flowsheet.assemble.templates import NotSeparableError
 from flowsheet.assemble.wiring import Wiring, wire
 from flowsheet.declare.fields import State
 from flowsheet.declare.graph import Graph
+
+_log = logging.getLogger(__name__)
 
 MANY_UNITS = 48
 """From this many units on, a plant is assembled by kind. Below it, flat expressions are as quick."""
@@ -37,9 +39,13 @@ def assemble(plant: Graph) -> System:
     system = None
     if len(wiring.units) >= MANY_UNITS or wiring.sums or _count_equal_profiles(wiring) >= MANY_PROFILES:
         # Flat assembly can solve equations across units, and says best what is wrong where nothing can.
-        with contextlib.suppress(NotSeparableError):
+        try:
             system = assemble_by_kind(wiring)
+        except NotSeparableError:
+            _log.info("Some equations must be solved across units, so the plant is assembled as a whole.")
     system = system or assemble_flat(wiring)
+    sizes = len(wiring.units), len(system.states), len(system.algebraics)
+    _log.info("Assembled %d units into %d states and %d algebraic unknowns.", *sizes)
     system.followers = {target: " + ".join(sources) for target, sources in wiring.followed.items()}
     system.graph = outline(wiring)
     readers = {name: unit.table_reader() for name, unit in wiring.units.items()}

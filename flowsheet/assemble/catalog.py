@@ -168,9 +168,11 @@ class Catalog:
             return None
         block: tuple[np.ndarray, np.ndarray | None]
         if member in mixture.species:
-            (unit, doc), block = mixture.species[member], (entry.indices[:, list(mixture.species).index(member)], None)
+            (unit, doc) = mixture.species[member]
+            block = (entry.indices[:, list(mixture.species).index(member)], None)
         elif member in mixture.composites:
-            (unit, doc), block = mixture.labels[member], (entry.indices, mixture.composites[member])
+            (unit, doc) = mixture.labels[member]
+            block = (entry.indices, mixture.composites[member])
         else:
             return None
         if entry.kind == "port" and entry.name.endswith(".load"):
@@ -244,7 +246,9 @@ class Catalog:
     def spread(self, name: object, value: Any) -> Iterator[tuple[int, float | Signal]]:
         """Check a user's value for a name, and give each of its places a number or a signal."""
         selection = self.select(name)
-        name, kind, domain = selection.name, selection.entry.kind, selection.domain
+        name = selection.name
+        kind = selection.entry.kind
+        domain = selection.domain
         if selection.labels is not None:
             by_label = isinstance(value, pd.Series) and all(isinstance(key, str) for key in value.index)
             if isinstance(value, Mapping | pd.DataFrame) or (by_label and not value.attrs):

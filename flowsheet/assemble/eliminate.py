@@ -42,7 +42,8 @@ def linear(expressions: Any, unknowns: ca.SX, jointly: bool = False) -> np.ndarr
     verdicts = np.ones(expressions.numel(), dtype=bool)
     for step in range(function.n_instructions()):
         operation = function.instruction_id(step)
-        inputs, outputs = function.instruction_input(step), function.instruction_output(step)
+        inputs = function.instruction_input(step)
+        outputs = function.instruction_output(step)
         if operation == ca.OP_OUTPUT:
             verdicts[outputs[1]] = not work[inputs[0]][1] >> (0 if jointly else outputs[1]) & 1
             continue
@@ -52,7 +53,8 @@ def linear(expressions: Any, unknowns: ca.SX, jointly: bool = False) -> np.ndarr
         elif operation not in (ca.OP_CONST, ca.OP_PARAMETER):
             operands = [work[register] for register in inputs]
             for operand_reads, operand_bends in operands:
-                reads, bends = reads | operand_reads, bends | operand_bends
+                reads = reads | operand_reads
+                bends = bends | operand_bends
             if operation == ca.OP_MUL:
                 bends |= operands[0][0] & operands[1][0]
             elif operation in (ca.OP_DIV, ca.OP_IF_ELSE_ZERO):
@@ -98,7 +100,8 @@ class _Eliminator:
 
     def _bare(self, side: int) -> np.ndarray:
         """For each equation, the unknown that stands alone on this side and is absent from the other, or -1."""
-        here, there = self.structure.patterns[side], self.structure.patterns[1 - side]
+        here = self.structure.patterns[side]
+        there = self.structure.patterns[1 - side]
         bare = np.full(here.shape[0], -1)
         candidates = np.flatnonzero(np.diff(here.indptr) == 1)
         if len(candidates):
@@ -132,7 +135,8 @@ class _Eliminator:
 
     def _isolate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         unknowns = rows_of(self.structure.unknowns, columns)
-        side, other = rows_of(self.left, rows), rows_of(self.right, rows)
+        side = rows_of(self.left, rows)
+        other = rows_of(self.right, rows)
         on_left, on_right = (where[rows, columns].any() for where in self.structure.patterns)
         if on_right:
             side, other = (side - other, ca.SX.zeros(len(rows))) if on_left else (other, side)
@@ -201,7 +205,8 @@ class _Eliminator:
     def _tear(self, rows: np.ndarray, slacks: list[int], loop: np.ndarray) -> tuple[list[int], list[int], list[int]]:
         """Order the unknowns of a `loop` by its `rows`, which leave out the equations of the `slacks`."""
         structure = self.structure
-        incidence, inside = structure.incidence, set(structure.match[loop].tolist())
+        incidence = structure.incidence
+        inside = set(structure.match[loop].tolist())
         reads = {
             row: inside.intersection(incidence.indices[incidence.indptr[row] : incidence.indptr[row + 1]].tolist())
             for row in rows.tolist()

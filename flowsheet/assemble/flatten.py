@@ -196,7 +196,8 @@ class Flattener:
         return np.concatenate([self.table.catalog.entries[name].indices.T.ravel() for name in names])
 
     def _unit(self, name: str, component: Component) -> None:
-        table, first = self.table, len(self.table)
+        table = self.table
+        first = len(self.table)
         medium = self.media.get(self.wiring.medium_of[name])
         unknowns: list[tuple[Entry, Any, Any, Any]] = []
         component._medium = medium
@@ -205,7 +206,8 @@ class Flattener:
         owned = [np.empty(0, dtype=int)]
         ports = {key: port for key, port in component.fields.items() if isinstance(port, Inlet | Outlet)}
         for key, port in ports.items():
-            path, inlet = f"{name}.{key}", isinstance(port, Inlet)
+            path = f"{name}.{key}"
+            inlet = isinstance(port, Inlet)
             connected = not inlet or path in self.wiring.sources
             stream = table.stream(path, self.media[self.wiring.medium_of[path]], inlet, connected, port.source)
             unit._values[key] = self.streams[path] = stream
@@ -216,11 +218,13 @@ class Flattener:
         differentiate = Differentiator(table.time)
         differentiate.add_constants(table.constants(name, self.wiring.medium_of[name]))
         for entry, declared, value, part in unknowns:
-            places, symbol = entry.indices.T.ravel(), part._values[declared.name]
+            places = entry.indices.T.ravel()
+            symbol = part._values[declared.name]
             if isinstance(declared, State):
                 rates = ca.SX.sym(f"der({entry.name})", symbol.numel())
                 differentiate.add_states(symbol, rates)
-                states, places = places, table.append(rates, Role.RATE)
+                states = places
+                places = table.append(rates, Role.RATE)
                 self.flat.state_of |= dict(zip(places.tolist(), states.tolist(), strict=True))
                 settable |= {x.element_hash(): place for x, place in zip(elements(symbol), states, strict=True)}
                 held += [Eq(rates, 0)] if entry.discrete else []
@@ -305,7 +309,9 @@ class Flattener:
             return
         medium = holdups[0].medium or unit.medium
         count = len(medium.species)
-        stored, transfer, added = ca.SX.zeros(1 + count), ca.SX.zeros(count), ca.SX.zeros(1 + count)
+        stored = ca.SX.zeros(1 + count)
+        transfer = ca.SX.zeros(count)
+        added = ca.SX.zeros(1 + count)
         made = ca.SX.zeros(count + len(medium.gases))
         losses: dict[str, ca.SX] = {}
         for holdup in holdups:
@@ -328,7 +334,8 @@ class Flattener:
     def _mix(self, name: str, outlets: list[str]) -> None:
         if name not in self.streams:
             self.streams[name] = self.table.stream(name, self.media[self.wiring.medium_of[name]], True, True)
-        inlet, sources = self.streams[name], [self.streams[outlet] for outlet in outlets]
+        inlet = self.streams[name]
+        sources = [self.streams[outlet] for outlet in outlets]
         c: Expr = sources[0].c if sources else 0
         if len(sources) > 1:
             weights = ca.vertcat(*(mixing_weight(source.flow) for source in sources))

@@ -23,7 +23,8 @@ def blt_blocks(needs: sparse.csr_array) -> list[np.ndarray]:
     ends = labels[edges.col[across]], labels[edges.row[across]]
     users = sparse.csr_array((np.ones(across.sum(), dtype=bool), ends), shape=(count, count))
     waiting = np.bincount(users.indices, minlength=count).tolist()
-    starts, followers = users.indptr.tolist(), users.indices.tolist()
+    starts = users.indptr.tolist()
+    followers = users.indices.tolist()
     order = [label for label in range(count) if not waiting[label]]
     for label in order:
         for user in followers[starts[label] : starts[label + 1]]:

@@ -22,7 +22,8 @@ class Structure:
     """The scalar equations of a plant, matched with its unknowns. Columns count unknowns, not places."""
 
     def __init__(self, flat: Flat) -> None:
-        self.flat, self.symbols = flat, flat.table.symbols()
+        self.flat = flat
+        self.symbols = flat.table.symbols()
         self.roles = np.array(flat.table.roles, dtype=int)
         self.places = np.flatnonzero(np.isin(self.roles, [Role.RATE, Role.UNKNOWN]))
         self.unknowns = rows_of(self.symbols, self.places)
@@ -33,7 +34,8 @@ class Structure:
         self._column_of = np.full(len(self.roles), -1)
         self._column_of[self.places] = np.arange(len(self.places))
 
-        self.sides, self.patterns = [], []
+        self.sides = []
+        self.patterns = []
         none = sparse.csr_array((0, len(self.places)), dtype=bool)
         for side in ("left", "right"):
             columns = [ca.vertcat(ca.SX(0, 1), *(getattr(eq, side) for eq in group.equations)) for group in flat.groups]

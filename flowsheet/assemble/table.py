@@ -85,7 +85,8 @@ class SymbolTable:
     def _allocate(
         self, name: str, role: Role, rows: int | None, mixture: MediumInfo | None
     ) -> tuple[ca.SX, IndexArray]:
-        cells, species = 1 if rows is None else rows, 1 if mixture is None else len(mixture.species)
+        cells = 1 if rows is None else rows
+        species = 1 if mixture is None else len(mixture.species)
         if len(self) + cells * species > MOST_VALUES:
             raise FlowsheetError(f"{name} takes the plant past {MOST_VALUES:,} values. Use fewer cells or layers.")
         symbol = ca.SX.sym(name, cells, species)
@@ -142,7 +143,8 @@ class SymbolTable:
                 bound._values[key] = self._option(f"{name}.{key}", part._values[key], medium, found)
         # Parameters come first, since the positions of a profile may follow one.
         for key, field in sorted(quantities.items(), key=lambda item: not isinstance(item[1], Parameter)):
-            path, value = f"{name}.{key}", part._values[key]
+            path = f"{name}.{key}"
+            value = part._values[key]
             if isinstance(field, Parameter) and (value is None or (isinstance(value, str) and value in field.choices)):
                 if path not in self._followers:
                     self.catalog.options[path] = "not set" if value is None else value

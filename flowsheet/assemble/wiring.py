@@ -56,7 +56,8 @@ class Wiring:
 
 def wire(plant: Graph) -> Wiring:
     """Open nested flowsheets, and check that each port is connected, to the right medium."""
-    wiring, targets = Wiring(), dict[str, str]()
+    wiring = Wiring()
+    targets = dict[str, str]()
     _open(plant, "", None, wiring, targets)
     if not wiring.units:
         raise FlowsheetError("The flowsheet has no units. Add some with plant.add(name, component).")
@@ -99,10 +100,12 @@ def _open(plant: Graph, prefix: str, medium: str | None, wiring: Wiring, targets
         if (own := unit.own_medium(wiring.media.get(medium or ""))) is not None:
             carried = f"{prefix}{name}.medium"
             wiring.media[carried] = own
-        wiring.units[prefix + name], wiring.medium_of[prefix + name] = unit, carried
+        wiring.units[prefix + name] = unit
+        wiring.medium_of[prefix + name] = carried
         for key, port in unit.fields.items():
             if isinstance(port, Port):
-                wiring.ports[f"{prefix}{name}.{key}"], wiring.medium_of[f"{prefix}{name}.{key}"] = port, carried
+                wiring.ports[f"{prefix}{name}.{key}"] = port
+                wiring.medium_of[f"{prefix}{name}.{key}"] = carried
     wiring.aliases |= {prefix + name: prefix + path for name, path in plant.exposed.items()}
 
     def leaf(path: str) -> str:
@@ -112,7 +115,8 @@ def _open(plant: Graph, prefix: str, medium: str | None, wiring: Wiring, targets
     for source, target in plant.graph.graph.get("medium", ()):
         _follow(wiring, f"{medium}.{target.partition('.')[2]}", prefix + source)
     for start, end, edge in plant.graph.edges(data=True):
-        source, target = leaf(f"{start}.{edge['source']}"), leaf(f"{end}.{edge['target']}")
+        source = leaf(f"{start}.{edge['source']}")
+        target = leaf(f"{end}.{edge['target']}")
         if edge["kind"] == "signal":
             _follow(wiring, target, f"{prefix}{start}.{edge['source']}")
             continue

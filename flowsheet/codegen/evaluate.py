@@ -64,7 +64,8 @@ class Linearisation:
         jacobian = ca.jacobian(expressions, symbols)
         self._values = ca.Function("values", system.symbols.inputs, [ca.densify(expressions)])
         self._jacobian = ca.Function("jacobian", system.symbols.inputs, [jacobian])
-        self._shape, layout = jacobian.shape, jacobian.sparsity()
+        self._shape = jacobian.shape
+        layout = jacobian.sparsity()
         self._layout = np.array(layout.row(), dtype=np.int32), np.array(layout.colind(), dtype=np.int32)
 
     def values(self, *point: Any) -> np.ndarray:

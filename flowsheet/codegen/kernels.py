@@ -63,7 +63,8 @@ def hoist_constants(kernel: Kernel, constant: np.ndarray, first: int) -> tuple[K
 
     The first one's outputs take new places in the vector, from `first` on.
     """
-    arguments, fixed = kernel.function.sx_in(0), constant[kernel.inputs[0]]
+    arguments = kernel.function.sx_in(0)
+    fixed = constant[kernel.inputs[0]]
     constants, moving = (rows_of(arguments, np.flatnonzero(mask)) for mask in (fixed, ~fixed))
     [rest], symbols, values = ca.extract_parametric([kernel.function(arguments)], constants, {"extract_trivial": True})
     places = first + np.arange(len(kernel.inputs) * len(symbols)).reshape(len(kernel.inputs), len(symbols))
@@ -75,12 +76,14 @@ def hoist_constants(kernel: Kernel, constant: np.ndarray, first: int) -> tuple[K
 
 def by_cell(kernel: Kernel, cell_of: np.ndarray) -> list[Kernel]:
     """A kernel cut into its cells, if they are mostly alike and do not each repeat much of the others' work."""
-    cells, size = cell_of[kernel.outputs[0]], kernel.function.n_instructions()
+    cells = cell_of[kernel.outputs[0]]
+    size = kernel.function.n_instructions()
     if cells.max(initial=0) < 7 or size < 2000:
         return [kernel]
     arguments = kernel.function.sx_in(0)
     groups = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
-    parts, work = [], 0
+    parts = []
+    work = 0
     for part in split_kernels(kernel.function(arguments), arguments, groups):
         parts.append(part)
         if (work := work + part.work) > 4 * size:

@@ -62,7 +62,8 @@ def _parser() -> _Parser:
 
 
 def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
-    add, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add = parser.add_argument
+    either = parser.add_mutually_exclusive_group().add_argument
     either("--steady", action="store_true", help="find the steady state in place of a run")
     either(
         "--periodic",
@@ -120,7 +121,8 @@ def _add_check_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_reader_arguments(parser: argparse.ArgumentParser, title: str) -> None:
     group = parser.add_argument_group(title)
-    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    either = group.add_mutually_exclusive_group().add_argument
     add("--columns", metavar="A,B,C", help="name the columns in order; '-' skips one, and old=new renames one")
     add("--sheet", action="append", help="the sheet, MATLAB variable or Modelica table (repeatable)")
     add("--time-column", metavar="NAME", help="the column of times, or several as Year,Month,Day")

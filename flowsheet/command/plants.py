@@ -73,7 +73,10 @@ def _value(text: str) -> object:
 def choose(name: str, settings: list[str]) -> Chosen:
     """Build a ready-made plant, run a Python file or read a file of another kind, and apply the settings."""
     values = {key: _value(text) for key, text in pairs(settings, "--set", "tank.volume=1200").items()}
-    known, changes, about, arguments = ready_made(), {}, "", None
+    known = ready_made()
+    changes = {}
+    about = ""
+    arguments = None
     path = Path(name).expanduser()
     point = known.get(name) or _find_readers().get(path.suffix.lower())
     if point is not None:
@@ -92,7 +95,8 @@ def choose(name: str, settings: list[str]) -> Chosen:
     model = plant.compile() if isinstance(plant, Flowsheet) else plant
     structural = {key: value for key, value in values.items() if not _is_parameter(model, key, value)}
     if structural and isinstance(plant, Flowsheet):
-        before, model = model, _rebuilt(plant, model, structural)
+        before = model
+        model = _rebuilt(plant, model, structural)
         changes |= {key: (_declared(before, key), _declared(model, key)) for key in structural}
         values = {key: value for key, value in values.items() if key not in structural}
     functions: dict[str, Callable[..., object]] = {key: each for key, each in names.items() if inspect.isfunction(each)}
@@ -159,7 +163,8 @@ def _from_file(path: Path, known: list[str]) -> tuple[Flowsheet | Model, dict[st
 @contextlib.contextmanager
 def _as_script(path: Path) -> Iterator[None]:
     """Let a file import the modules beside it, and keep the command's arguments from it."""
-    folder, arguments = str(path.resolve().parent), sys.argv
+    folder = str(path.resolve().parent)
+    arguments = sys.argv
     sys.path.insert(0, folder)
     sys.argv = [str(path)]
     try:

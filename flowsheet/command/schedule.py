@@ -23,7 +23,8 @@ _READER_FLAGS = [
     "day_first", "timezone", "decimal", "encoding", "missing",
     "below_limit", "means", "sort", "repeats", "negative",
 ]  # fmt: skip
-_DAYS, _EVERY = 14.0, 1 / 96
+_DAYS = 14.0
+_EVERY = 1 / 96
 _MOST_TIMES = 10_000_000
 
 
@@ -64,7 +65,8 @@ def read_inputs(model: Model, options: Namespace) -> Data:
     stated = None if options.origin else next((each.moment.isoformat() for each in featured(system, StartDate)), None)
     origin = stated
     for name, several in paths.items():
-        selection, owners = system.catalog.find(name), {key.rpartition(".")[0] for key in system.catalog.entries}
+        selection = system.catalog.find(name)
+        owners = {key.rpartition(".")[0] for key in system.catalog.entries}
         if selection is None and system.catalog.canonical(name) not in owners:
             if "." in name and not any(owner.startswith(f"{name}.") for owner in owners):
                 system.catalog.select(name)
@@ -139,7 +141,8 @@ def reported_times(model: Model, options: Namespace, data: Data, saved: float | 
             f"That would report {count:.3g} times, and the limit is {_MOST_TIMES:,}. Give a longer --every."
         )
     # Dividing by a whole number of reports a day gives exact days, and the rounding of a file's times is forgiven.
-    steps, per_day = np.arange(max(math.ceil(count - 1e-3), 1)), 1 / every
+    steps = np.arange(max(math.ceil(count - 1e-3), 1))
+    per_day = 1 / every
     elapsed = steps / round(per_day) if abs(per_day - round(per_day)) < 1e-12 * per_day else steps * every
     return np.append(first + elapsed, last)
 

@@ -19,7 +19,8 @@ _START_RTOL = 1e-5
 
 def solve(plant: Chosen, data: Data, options: Namespace) -> tuple[Presented, str, SimulationError | None]:
     """The solution, a sentence on where it began, and the failure that ended it early."""
-    model, parameters = plant.model, data.parameters | plant.parameters
+    model = plant.model
+    parameters = data.parameters | plant.parameters
     if twice := data.parameters.keys() & plant.parameters.keys():
         raise FlowsheetError(f"{twice.pop()} is given by both --set and --input. Keep one.")
     wanted: dict[str, Any] = specifications(plant, options)

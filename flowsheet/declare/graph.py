@@ -189,7 +189,8 @@ class Graph(Component):
                 raise FlowsheetError(f"{end} is connected twice, now from {source} to {target}. {cure}.")
             used.add(end)
         for kind, source, target in edges:
-            (start, _, outlet), (end, _, inlet) = source.partition("."), target.partition(".")
+            (start, _, outlet) = source.partition(".")
+            (end, _, inlet) = target.partition(".")
             if end == "medium":
                 self.graph.graph["medium"] = (*self.graph.graph.get("medium", ()), (source, target))
             else:
@@ -224,7 +225,8 @@ class Graph(Component):
 
     def __copy__(self) -> Self:
         twin = super().__copy__()
-        twin.graph, twin.exposed = self.graph.copy(), dict(self.exposed)
+        twin.graph = self.graph.copy()
+        twin.exposed = dict(self.exposed)
         return twin
 
     def locate(self, path: str) -> tuple[str, Part, str]:
@@ -268,7 +270,8 @@ class Graph(Component):
         return owner.fields.get(name)
 
     def _default_port(self, path: str, kind: type[Port]) -> str:
-        unit, word = self.locate(path)[1], kind.__name__.lower()
+        unit = self.locate(path)[1]
+        word = kind.__name__.lower()
         if isinstance(unit._fields.get(word), kind):
             return f"{path}.{word}"
         names = unit.exposed if isinstance(unit, Graph) else unit.fields
@@ -333,13 +336,15 @@ def _with(part: Any, values: Mapping[str, Any]) -> Any:
 
     Each part takes all of its values at once, since some are valid only together.
     """
-    own, inner = {}, defaultdict[str, dict[str, Any]](dict)
+    own = {}
+    inner = defaultdict[str, dict[str, Any]](dict)
     for path, value in values.items():
         head, _, rest = path.partition(".")
         if isinstance(part, Graph) and head in part.exposed:
             head, _, rest = ".".join(filter(None, [part.exposed[head], rest])).partition(".")
         elif not isinstance(part, Graph) and head not in part.fields and (field := _by_species(part)):
-            head, rest = field, path
+            head = field
+            rest = path
         if rest:
             inner[head][rest] = value
         else:

@@ -74,7 +74,8 @@ class Kinetics:
         theta = ca.vertcat(ca.SX(0, 1), *(getattr(stand_in, name) for name in names))
         typical = ca.evalf(ca.vertcat(ca.SX(0, 1), *(_constant(medium._declared_values[name]) for name in names)))
 
-        c, local = ca.SX.sym("c", len(medium.species)), ca.SX.sym("local", len(conditions))
+        c = ca.SX.sym("c", len(medium.species))
+        local = ca.SX.sym("local", len(conditions))
         symbols = ca.vertcat(c, local).elements()
         processes = list(
             stand_in._processes_at(Local(dict(zip([*medium.species, *conditions], symbols, strict=True)))) or ()

@@ -117,7 +117,8 @@ def write_csv(path: Destination, frame: pd.DataFrame, units: bool) -> None:
     """Numbers over time, to ten digits. This is several times quicker than `DataFrame.to_csv`."""
     known = {"time": "d"} | frame.attrs["units"] if units else {}
     names = [f"{name} [{known[name]}]" if known.get(name) else name for name in ["time", *frame.columns]]
-    values, times = frame.to_numpy(), frame.index.to_numpy()
+    values = frame.to_numpy()
+    times = frame.index.to_numpy()
     step = max(1, 1_000_000 // len(names))
     with replacing(path) as file:
         csv.writer(file, lineterminator="\n").writerow(map(escape_formula, names))
@@ -150,14 +151,17 @@ def write_workbook(path: Destination, frame: pd.DataFrame, others: Mapping[str, 
         if not isinstance(value, str):
             return value if math.isfinite(value) else None
         text = WriteOnlyCell(sheet, _CONTROL.sub("\ufffd", value))
-        text.data_type, text.quotePrefix, text.font = "s", bool(_FORMULA.match(value)), Font(bold=bold)
+        text.data_type = "s"
+        text.quotePrefix = bool(_FORMULA.match(value))
+        text.font = Font(bold=bold)
         return text
 
     with replacing(path, "wb") as file:
         book = Workbook(write_only=True)
         heading = [["time", *frame.columns], ["d", *(frame.attrs["units"][name] for name in frame.columns)]]
         for title, rows in {"results": heading, **others}.items():
-            sheet, rows = book.create_sheet(title), list(rows)
+            sheet = book.create_sheet(title)
+            rows = list(rows)
             sheet.freeze_panes = "B3" if title == "results" else "A2"
             for index, column in enumerate(zip(*rows, strict=True), 1):
                 width = max(len(value) if isinstance(value, str) else 12 for value in column)

@@ -17,7 +17,8 @@ from flowsheet.io.export import Destination, replacing
 from flowsheet.scenario.snapshot import Snapshot
 
 VERSION = 1
-_STATE, _RESULT = "flowsheet-state", "flowsheet-result"
+_STATE = "flowsheet-state"
+_RESULT = "flowsheet-result"
 _MOST_BYTES = 16_000_000_000
 
 
@@ -80,7 +81,8 @@ def read_archive(path: Destination, arrays: bool = True) -> tuple[dict[str, Any]
     try:
         with zipfile.ZipFile(Path(path).expanduser()) as archive:
             limits.check_size(str(path), sum(member.file_size for member in archive.infolist()), _MOST_BYTES, "bytes")
-            about, found = _parsed(path, archive.read("about.json"), _RESULT), {}
+            about = _parsed(path, archive.read("about.json"), _RESULT)
+            found = {}
             for name in (name for name in archive.namelist() if arrays and name.endswith(".npy")):
                 with archive.open(name) as member:
                     found[name.removesuffix(".npy")] = np.lib.format.read_array(member).astype(

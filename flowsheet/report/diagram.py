@@ -5,7 +5,8 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 
-NAME_SIZE, NOTE_SIZE = 13.0, 10.5
+NAME_SIZE = 13.0
+NOTE_SIZE = 10.5
 INK = {"stream": "#33414e", "recycle": "#b4560a", "signal": "#7a4fb0"}
 FILL = {"unit": "#e3eff8", "boundary": "#f1f3f5", "signal": "#f1eafa"}
 _PAGE = 1150.0
@@ -43,7 +44,8 @@ class Arrow:
     def head(self) -> list[Point]:
         """The corners of its tip."""
         (x0, y0), (x, y) = self.points[-2:]
-        across, down = (x > x0) - (x < x0), (y > y0) - (y < y0)
+        across = (x > x0) - (x < x0)
+        down = (y > y0) - (y < y0)
         return [(x, y), *((x - 8 * across + side * down, y - 8 * down + side * across) for side in (-4, 4))]
 
 
@@ -104,7 +106,8 @@ def _cuts(diagram: Diagram) -> list[Arrow]:
         return []
     spans = [[x for x, _ in arrow.points] for arrow in diagram.arrows]
     spans += [[box.x - box.width / 2, box.x + box.width / 2] for box in diagram.boxes]
-    lefts, rights = sorted(map(min, spans)), sorted(map(max, spans))
+    lefts = sorted(map(min, spans))
+    rights = sorted(map(max, spans))
     lone = [
         arrow
         for arrow in sorted(diagram.arrows, key=_middle)
@@ -112,7 +115,8 @@ def _cuts(diagram: Diagram) -> list[Arrow]:
         and len(arrow.points) == 2
         and bisect.bisect(lefts, _middle(arrow)) - bisect.bisect(rights, _middle(arrow)) == 1
     ]
-    cuts, left = list[Arrow](), 0.0
+    cuts = list[Arrow]()
+    left = 0.0
     while diagram.width - left > _PAGE and (
         ahead := [arrow for arrow in lone if left + 150 < _middle(arrow) < diagram.width - 150]
     ):

@@ -15,7 +15,10 @@ from flowsheet.report.diagram import NAME_SIZE, NOTE_SIZE, Arrow, Box, Diagram, 
 from flowsheet.report.digits import text_width
 from flowsheet.report.placement import Link, Placement, place
 
-_HEIGHT, _GAP, _LANE, _MARGIN = 44.0, 24.0, 17.0, 14.0
+_HEIGHT = 44.0
+_GAP = 24.0
+_LANE = 17.0
+_MARGIN = 14.0
 _LONGEST_NAME = 28
 _LONGEST_BUNDLE = 16
 _MOST_UNITS = 40
@@ -52,7 +55,8 @@ def lay_out(graph: "nx.MultiDiGraph[str]") -> Diagram:
         widths[cells[unit][0]] = max(widths[cells[unit][0]], needed)
     heights = defaultdict(float, {row: _HEIGHT for _, row in filled})
     _share_lanes([leg for route in legs.values() for leg in route], widths, heights)
-    (xs, width), (ys, height) = _centres(widths), _centres(heights)
+    (xs, width) = _centres(widths)
+    (ys, height) = _centres(heights)
 
     fed, feeding = ({getattr(link, end) for link in links if not link.signal} for end in ("end", "start"))
     boxes = {}
@@ -198,24 +202,28 @@ def _overlapping(legs: list[_Leg]) -> list[list[_Leg]]:
 
 
 def _centres(sizes: dict[int, float]) -> tuple[dict[int, float], float]:
-    centres, edge = {}, _MARGIN
+    centres = {}
+    edge = _MARGIN
     for track in range(min(sizes), max(sizes) + 1):
         size = sizes.get(track) or (_GAP if track % 2 else 0.0)
-        centres[track], edge = edge + size / 2, edge + size
+        centres[track] = edge + size / 2
+        edge = edge + size
     return centres, edge + _MARGIN
 
 
 def _arrow(
     link: Link, legs: list[_Leg], xs: dict[int, float], ys: dict[int, float], boxes: dict[str, Box], role: str
 ) -> Arrow:
-    start, end = boxes[link.start], boxes[link.end]
+    start = boxes[link.start]
+    end = boxes[link.end]
     lines = [(xs if leg.upright else ys)[leg.track] + leg.offset for leg in legs]
     points = [(lines[0], start.y) if legs[0].upright else (start.x, lines[0])]
     for leg, line in zip(legs[1:], lines[1:], strict=True):
         points.append((line, points[-1][1]) if leg.upright else (points[-1][0], line))
     points.append((lines[-1], end.y) if legs[-1].upright else (end.x, lines[-1]))
     for tip, inner, box in ((0, 1, start), (-1, -2, end)):
-        (x, y), (to_x, to_y) = points[tip], points[inner]
+        (x, y) = points[tip]
+        (to_x, to_y) = points[inner]
         points[tip] = (x + box.width / 2 * ((to_x > x) - (to_x < x)), y + box.height / 2 * ((to_y > y) - (to_y < y)))
 
     names = [name for name in (link.source, link.target) if name not in ("outlet", "inlet", "input", "output")]
@@ -234,5 +242,6 @@ def _arrow(
         leftward = legs[0].offset < 0
         anchor = (x1 + (-5 if leftward else 5), y0 + (14 if y1 > y0 else -6))
     else:  # The gap between two boxes is too narrow for a label, so it goes above them.
-        leftward, anchor = False, (x0 + 12 - text_width(label, NOTE_SIZE) / 2, y0 - _HEIGHT / 2 - 3)
+        leftward = False
+        anchor = (x0 + 12 - text_width(label, NOTE_SIZE) / 2, y0 - _HEIGHT / 2 - 3)
     return Arrow(points, role, f"{link.start}.{link.source} → {link.end}.{link.target}", label, anchor, leftward)

@@ -77,7 +77,8 @@ def folded(title: str, *pieces: Html) -> Html:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str | float]], marked: Iterable[int] = ()) -> Html:
     """Text to the left and numbers to the right. The `marked` rows stand out."""
-    rows, marked = list(rows), set(marked)
+    rows = list(rows)
+    marked = set(marked)
     if not rows:
         return Html("")
     kinds = ["" if isinstance(cell, str) else ' class="number"' for cell in rows[0]]

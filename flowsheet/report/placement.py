@@ -32,7 +32,8 @@ def place(units: list[str], links: list[Link]) -> Placement:
     wet = {unit for link in streams for unit in (link.start, link.end)}
     among_dry = [link for link in links if link.start not in wet and link.end not in wet]
     ahead, returning = _without_cycles(units, streams + among_dry)
-    columns, onward = _columns(ahead), _main_links(ahead)
+    columns = _columns(ahead)
+    onward = _main_links(ahead)
     chains = _chains(ahead, onward)
     neighbours: dict[str, list[str]] = {unit: [] for unit in units}
     for link in streams + [link for link in links if link.signal]:

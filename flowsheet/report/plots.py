@@ -203,14 +203,16 @@ def plot_diagram(diagram: Diagram, ax: "Axes | None" = None) -> "Figure":
     ax.apply_aspect()
     points = ax.get_window_extent().width / ax.figure.dpi * 72 / diagram.width
     for arrow in diagram.arrows:
-        colour, (x, y) = INK[arrow.role], zip(*arrow.points, strict=True)
+        colour = INK[arrow.role]
+        (x, y) = zip(*arrow.points, strict=True)
         ax.plot(x, y, color=colour, lw=1.5 * points, ls="--" if arrow.role == "signal" else "-", solid_capstyle="butt")
         ax.add_patch(patches.Polygon(arrow.head, color=colour, lw=0))
         side = "right" if arrow.leftward else "left"
         ax.text(*arrow.anchor, arrow.label, size=NOTE_SIZE * points, color=colour, ha=side, **_LITERAL)
     for box in diagram.boxes:
         radius = 16 if box.role == "boundary" else 5
-        corner, shape = (box.x - box.width / 2, box.y - box.height / 2), f"round,pad=0,rounding_size={radius}"
+        corner = (box.x - box.width / 2, box.y - box.height / 2)
+        shape = f"round,pad=0,rounding_size={radius}"
         ax.add_patch(
             patches.FancyBboxPatch(
                 corner, box.width, box.height, shape, fc=FILL[box.role], ec="#7d8b98", lw=points, zorder=2

@@ -25,7 +25,8 @@ def draw_diagram(diagram: Diagram) -> str:
     parts, labels = [f'<rect width="{diagram.width:.0f}" height="{diagram.height:.0f}" fill="#fff"/>'], []
     for arrow in diagram.arrows:
         line, head = (" ".join(f"{x:.1f},{y:.1f}" for x, y in points) for points in (arrow.points, arrow.head))
-        colour, dashes = INK[arrow.role], ' stroke-dasharray="4 3"' * (arrow.role == "signal")
+        colour = INK[arrow.role]
+        dashes = ' stroke-dasharray="4 3"' * (arrow.role == "signal")
         parts.append(
             f'<g class="{arrow.role}"><title>{escape(arrow.hint)}</title>'
             f'<polyline points="{line}" fill="none" stroke="{colour}" stroke-width="1.5"{dashes}/>'

@@ -14,7 +14,8 @@ from flowsheet.results.features import Feature, boundary, featured, labelled_nam
 from flowsheet.results.solution import Solution
 
 T = TypeVar("T")
-_MOST_CURVES, _MOST_OF_A_KIND = 8, 4
+_MOST_CURVES = 8
+_MOST_OF_A_KIND = 4
 _UPRIGHT = ("depth", "height")
 _UNKNOWNS = ("state", "concentration", "variable")
 
@@ -51,7 +52,8 @@ def outflow_charts(solution: Solution) -> list[Chart]:
 def charts(solution: Solution, feature: Feature) -> list[Chart]:
     """A chart for each profile among some names, and one for the scalars of each unit of measure."""
     solution._require_times()
-    times, pairs = solution._times, list(_opened(solution, feature.names))
+    times = solution._times
+    pairs = list(_opened(solution, feature.names))
     found: list[Chart] = []
     by_unit: dict[str, list[tuple[str, Selection, np.ndarray]]] = defaultdict(list)
     for (label, name), (selection, values) in zip(pairs, solution._evaluate(name for _, name in pairs), strict=True):
@@ -66,7 +68,8 @@ def charts(solution: Solution, feature: Feature) -> list[Chart]:
     scalars: list[Chart] = []
     for shared, members in by_unit.items():
         labels, selections, columns = zip(*members, strict=True)
-        units, docs = [each.domain.unit or "" for each in selections], {each.doc for each in selections}
+        units = [each.domain.unit or "" for each in selections]
+        docs = {each.doc for each in selections}
         if len(set(units)) > 1:
             labels = tuple(map(labelled, labels, units))
         title = feature.title or (docs.pop() if len(docs) == 1 else "")
@@ -89,7 +92,8 @@ def _opened(solution: Solution, pairs: Iterable[tuple[str, str]]) -> Iterator[tu
 
 def _telling_rows(values: np.ndarray) -> list[int]:
     """The first time, the last, and those at which a profile is furthest from both."""
-    rows, values = sorted({0, len(values) - 1}), np.nan_to_num(values)
+    rows = sorted({0, len(values) - 1})
+    values = np.nan_to_num(values)
     for _ in range(2):
         distance = np.min([np.abs(values - values[row]).sum(axis=1) for row in rows], axis=0)
         if distance.max() > 0.02 * np.abs(values).sum(axis=1).max():
@@ -98,7 +102,8 @@ def _telling_rows(values: np.ndarray) -> list[int]:
 
 
 def _sections(solution: Solution, selection: Selection, values: np.ndarray, rows: list[int], title: str) -> Curves:
-    times, entry = solution._times, selection.entry
+    times = solution._times
+    entry = selection.entry
     names = next(
         names for digits in (4, 8, 17) if len(set(names := [figure(times[row], digits) for row in rows])) == len(rows)
     )
@@ -121,7 +126,8 @@ def profile_chart(solution: Solution, name: object, times: list[float] | None) -
     [(selection, values)] = solution._evaluate([_default_profiles(solution)[0] if name is None else name])
     if not selection.profile or selection.labels is not None:
         raise FlowsheetError(f"{name} is not one profile. This plant has {listing(profiles) or 'none'}.")
-    reported, rows = solution._times, _telling_rows(values)
+    reported = solution._times
+    rows = _telling_rows(values)
     if times is not None:
         slack = 1e-9 * max(abs(reported[-1]), 1)
         for time in (time for time in times if not reported[0] - slack <= time <= reported[-1] + slack):
@@ -152,14 +158,16 @@ def _liveliest(solution: Solution, names: list[str], count: int) -> list[str]:
         return names
     scores = []
     for _, values in solution._evaluate(names):
-        size, values = np.abs(np.nan_to_num(values)).max(), np.nan_to_num(values)
+        size = np.abs(np.nan_to_num(values)).max()
+        values = np.nan_to_num(values)
         scores.append((np.ptp(values) + 1e-3 * size) / np.sqrt(size + 1e-30))
     return [names[index] for index in sorted(np.argsort(scores)[-count:])]
 
 
 def _kind(solution: Solution, entry: Entry) -> str:
     """The type of the unit that a field belongs to, be it through one of its laws."""
-    graph, unit = solution._system.graph, _owner(entry)
+    graph = solution._system.graph
+    unit = _owner(entry)
     while unit and unit not in graph:
         unit = unit.rpartition(".")[0]
     return graph.nodes[unit]["type"] if unit else ""

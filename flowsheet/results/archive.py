@@ -40,8 +40,11 @@ def _options(system: System) -> dict[str, str]:
 
 def save(solution: Solution, path: Destination) -> None:
     """Write the run, with as much of each time series as it used."""
-    system, run, state = solution._system, solution._trajectory, solution._snapshot()
-    arrays, names = {"time": run.times, "x": run.x, "z": run.z, "p": run.inputs.constants}, system.names("p")
+    system = solution._system
+    run = solution._trajectory
+    state = solution._snapshot()
+    arrays = {"time": run.times, "x": run.x, "z": run.z, "p": run.inputs.constants}
+    names = system.names("p")
     for slot, signal in run.inputs.signals.items():
         arrays[f"series{slot}"] = np.array(signal.samples(run.times[0], run.times[-1]))
     arrays |= {"event_times": run.event_times, "event_indices": run.event_indices.astype(float)}
@@ -91,7 +94,8 @@ def _misfit(path: Destination, difference: str) -> FlowsheetError:
 
 
 def _trajectory(system: System, about: dict[str, Any], arrays: dict[str, np.ndarray], path: Destination) -> Trajectory:
-    options, order = _options(system), {}
+    options = _options(system)
+    order = {}
     for name, text in about["options"].items():
         if options.get(name, text) != text:
             raise _misfit(path, f"{name} was {text}, and here it is {options[name]}")
@@ -99,19 +103,24 @@ def _trajectory(system: System, about: dict[str, Any], arrays: dict[str, np.ndar
         about["state_names"].append(name)
         arrays["x"] = np.column_stack([arrays["x"], np.full(len(arrays["x"]), system.fallbacks[name])])
     for vector, key in _VECTORS.items():
-        own, saved = system.names(vector), {name: index for index, name in enumerate(about[key])}
+        own = system.names(vector)
+        saved = {name: index for index, name in enumerate(about[key])}
         if missing := [name for name in own if name not in saved]:
             raise _misfit(path, f"it lacks {listing(missing, 4)}")
         if extra := sorted(saved.keys() - set(own)):
             raise _misfit(path, f"this one has no {listing(extra, 4)}")
         order[vector] = np.array([saved[name] for name in own], dtype=int)
-    times, x, z = arrays["time"], arrays["x"][:, order["x"]], arrays["z"][:, order["z"]]
+    times = arrays["time"]
+    x = arrays["x"][:, order["x"]]
+    z = arrays["z"][:, order["z"]]
     if not (times.ndim == 1 and 0 < len(times) == len(x) == len(z) and (np.diff(times) > 0).all()):
         raise ValueError("times")
     constants = arrays["p"][order["p"]]
     signals: dict[int, Signal] = {}
     changed: dict[str, object] = {}
-    declared, altered, held = resolve(system, None).signals, set(about["changed"]), set(about["held"])
+    declared = resolve(system, None).signals
+    altered = set(about["changed"])
+    held = set(about["held"])
     for slot, name in enumerate(system.names("p")):
         if np.isnan(constants[slot]):
             knots, values = arrays[f"series{order['p'][slot]}"]

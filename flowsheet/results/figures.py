@@ -86,13 +86,16 @@ def _extremes(solution: Solution) -> pd.DataFrame:
 
 def key_figures(solution: Solution, means: Means) -> pd.DataFrame:
     """A row for each key figure. Where no time passes, a total is given as its rate."""
-    system, span, rows = solution._system, np.ptp(solution._trajectory.times), {}
+    system = solution._system
+    span = np.ptp(solution._trajectory.times)
+    rows = {}
     extremes = _extremes(solution)
     for figure in _key_figures(system):
         if fault := _fault(system, figure):
             warn(f"The key figure {figure.title!r} is left out. {fault}")
             continue
-        unit, wanted = solution.unit(figure.name), figure.unit
+        unit = solution.unit(figure.name)
+        wanted = figure.unit
         if figure.statistic == "final":
             value = solution._evaluate([figure.name])[0][1][-1, 0]
         elif figure.statistic in ("min", "max"):

@@ -53,7 +53,8 @@ class Linear:
 
 def linearized(system: System, point: Point, inputs: Any, outputs: Any) -> Linear:
     """The algebraic unknowns are eliminated."""
-    s, count = system.symbols, len(system.states)
+    s = system.symbols
+    count = len(system.states)
     if count > MOST_STATES:
         raise FlowsheetError(f"A has {count:,} rows, and at most {MOST_STATES:,} fit in memory. Use fewer cells.")
     moved, read = (
@@ -71,13 +72,16 @@ def linearized(system: System, point: Point, inputs: Any, outputs: Any) -> Linea
 
     try:
         by_y, by_u = partials(system, f"linear {y}", expressions, point, slots)
-        free, z = np.hstack([by_y[:, :count].toarray(), by_u]), slice(count, by_y.shape[1])
+        free = np.hstack([by_y[:, :count].toarray(), by_u])
+        z = slice(count, by_y.shape[1])
         whole = free - by_y[:, z] @ factorised(by_y[z, z])(free[z])
     except NoDerivativeError:
         raise FlowsheetError(
             "The equations have no derivative at this point, as at the root of zero. Linearize about another."
         ) from None
-    x, rates, values = state_names(system), whole[:count], whole[z.stop :]
+    x = state_names(system)
+    rates = whole[:count]
+    values = whole[z.stop :]
     return Linear(
         pd.DataFrame(rates[:, :count], x, x),
         pd.DataFrame(rates[:, count:], x, u),

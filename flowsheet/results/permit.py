@@ -157,7 +157,8 @@ def _judge_limit(
     if limit.statistic == "percentile":
         from scipy.optimize import bisect
 
-        low, high = values[counts].min(), values[counts].max()
+        low = values[counts].min()
+        high = values[counts].max()
 
         def excess(level: float) -> float:
             return _share_above(values, spans, level) - (1 - limit.percent / 100) or -1.0

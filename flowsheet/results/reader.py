@@ -19,7 +19,8 @@ class Reader:
     """
 
     def __init__(self, system: System, span: float | None) -> None:
-        self._system, self._span = system, span
+        self._system = system
+        self._span = span
         self._integrals: list[tuple[ca.SX, ca.SX]] = []
         self._finals: list[tuple[ca.SX, ca.SX]] = []
 

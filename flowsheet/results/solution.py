@@ -32,7 +32,8 @@ class Solution:
     """The extremes that its key figures need, once they have been found."""
 
     def __init__(self, system: System, trajectory: Trajectory) -> None:
-        self._system, self._trajectory = system, trajectory
+        self._system = system
+        self._trajectory = trajectory
 
     @property
     def _times(self) -> np.ndarray:
@@ -86,7 +87,8 @@ class Solution:
 
     def _evaluate(self, names: Iterable[object]) -> list[tuple[Selection, np.ndarray]]:
         """For each name, what it stands for and its values, times by elements."""
-        system, run = self._system, self._trajectory
+        system = self._system
+        run = self._trajectory
         keys = tuple(str(name) for name in names)
 
         def build() -> tuple[list[Selection], Evaluator]:
@@ -100,7 +102,9 @@ class Solution:
 
     def _labels(self, selection: Selection) -> pd.Index:
         """The positions, the species or both, along a selection that is no scalar."""
-        entry, system, run = selection.entry, self._system, self._trajectory
+        entry = selection.entry
+        system = self._system
+        run = self._trajectory
         if not selection.profile:
             return pd.Index(selection.labels or [])
         positions: Any = np.arange(len(entry.indices))

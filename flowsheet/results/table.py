@@ -23,8 +23,10 @@ def usual_names(solution: Solution) -> list[str]:
     if solution._kept is not None:
         return solution._kept
     system = solution._system
-    catalog, (sources, sinks) = system.catalog, boundary(system)
-    names, moving = [*sources, *sinks, *outlets(system)], list(solution._trajectory.inputs.signals)
+    catalog = system.catalog
+    (sources, sinks) = boundary(system)
+    names = [*sources, *sinks, *outlets(system)]
+    moving = list(solution._trajectory.inputs.signals)
     for entry in catalog.entries.values():
         slots = system.vector_indices("p", entry.indices)
         varies = entry.kind == "input" and bool((slots < 0).any() or np.isin(slots, moving).any())
@@ -39,8 +41,11 @@ def usual_names(solution: Solution) -> list[str]:
 
 def to_frame(solution: Solution, names: Iterable[object] | None) -> pd.DataFrame:
     """Times by scalars. `attrs` has the "units" and the "descriptions" of the columns."""
-    catalog, places = solution._system.catalog, dict[str, int]()
-    units, descriptions, count = {}, {}, 0
+    catalog = solution._system.catalog
+    places = dict[str, int]()
+    units = {}
+    descriptions = {}
+    count = 0
     evaluated = solution._evaluate(
         usual_names(solution) if names is None else [name for _, name in labelled_names([names])]
     )
@@ -63,6 +68,7 @@ def to_frame(solution: Solution, names: Iterable[object] | None) -> pd.DataFrame
 
 def legend(frame: pd.DataFrame) -> list[list[str]]:
     """The name, unit and description of each column, below their headings."""
-    units, descriptions = frame.attrs["units"], frame.attrs["descriptions"]
+    units = frame.attrs["units"]
+    descriptions = frame.attrs["descriptions"]
     rows = [[name, units[name], descriptions[name]] for name in frame.columns]
     return [["name", "unit", "description"], ["time", "d", "Time"], *rows]

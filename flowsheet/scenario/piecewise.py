@@ -12,8 +12,11 @@ class PiecewiseInputs:
     """The signals of a run as straight pieces. Piece k begins at `knots[k]` with `values[k]` and `slopes[k]`."""
 
     def __init__(self, system: System, inputs: Inputs, start: float, end: float) -> None:
-        self.inputs, self.slots = inputs, np.array(list(inputs.signals), dtype=int)
-        bends, jumps, restart_times = [np.array([start, end])], [np.empty(0)], [np.empty(0)]
+        self.inputs = inputs
+        self.slots = np.array(list(inputs.signals), dtype=int)
+        bends = [np.array([start, end])]
+        jumps = [np.empty(0)]
+        restart_times = [np.empty(0)]
         names: dict[int, str] = system.cached("names of inputs", dict)
         for slot, signal in inputs.signals.items():
             times, values = signal.samples(start, end)
@@ -28,7 +31,8 @@ class PiecewiseInputs:
             restart_times.append(_find_restart_times(times, None if signal.held else values, start, end))
             if not np.array_equal(times := times[(times > start) & (times < end)], bends[-1]):
                 bends.append(times)
-        self.breakpoints, self.jumps = np.unique(np.concatenate(bends)), np.unique(np.concatenate(jumps))
+        self.breakpoints = np.unique(np.concatenate(bends))
+        self.jumps = np.unique(np.concatenate(jumps))
         self.restart_times = np.unique(np.concatenate(restart_times))
         """Where something begins after a calm. A multistep method trusts the calm too much, and must start afresh."""
         self.values = inputs.at(self.breakpoints, self.slots)

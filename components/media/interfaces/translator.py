@@ -28,11 +28,13 @@ class Translator(fs.Component):
     conserve = fs.Option(
         ("COD", "N"), "What must be conserved: COD, N, P, charge, or what else both media conserve", kind=(tuple, list)
     )
-    inlet, outlet = fs.Inlet(any_medium=True), fs.Outlet(any_medium=True)
+    inlet = fs.Inlet(any_medium=True)
+    outlet = fs.Outlet(any_medium=True)
 
     def _contents(self) -> dict[str, str]:
         """Return the content behind each label that both media conserve, after checking the labels that are used."""
-        source, target = self.inlet.medium.conserved, self.outlet.medium.conserved
+        source = self.inlet.medium.conserved
+        target = self.outlet.medium.conserved
         shared = {label: item.name for label, item in target.items() if label in source}
         contents = dict(sorted((_CONTENTS | shared).items(), key=lambda item: item[0] == "charge"))
         for quantity in [*self.conserve, *(self.remainder or ())]:
@@ -48,7 +50,8 @@ class Translator(fs.Component):
         return {}
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
-        source, target = self.inlet.medium, self.outlet.medium
+        source = self.inlet.medium
+        target = self.outlet.medium
         contents = self._contents()
         uncarried = {name: None for name in source.clean_water if name not in target.species}
         routes = {**uncarried, **self.shares(), **(self.routes or {})}
@@ -89,7 +92,8 @@ class Translator(fs.Component):
             )
 
     def _route(self, name: str, routes: Mapping[str, Any]) -> Mapping[str, fs.Expr]:
-        source, target = self.inlet.medium, self.outlet.medium
+        source = self.inlet.medium
+        target = self.outlet.medium
         route = routes.get(name, name)
         if name not in routes and name not in target.species:
             raise fs.FlowsheetError(
@@ -99,7 +103,8 @@ class Translator(fs.Component):
             )
         if isinstance(route, str):
             target.index(route)
-            given, wanted = source.species[name].unit, target.species[route].unit
+            given = source.species[name].unit
+            wanted = target.species[route].unit
             return {route: 1.0 if given == wanted else fs.magnitude(f"1 {given}", wanted, f"{name} as {route}")}
         if route is not None and not (
             isinstance(route, Mapping) and all(isinstance(share, Real | ca.SX | ca.DM) for share in route.values())

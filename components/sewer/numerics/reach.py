@@ -95,10 +95,12 @@ class Reach:
 
     def normal_depth(self, discharge: ca.SX, slope: fs.Expr) -> ca.SX:
         """The depth of uniform flow, by Newton's method on logarithms. It stops at the depth of the largest flow."""
-        top, guess = self.shape.peak * (1 - 1e-4), ca.SX.sym("guess")
+        top = self.shape.peak * (1 - 1e-4)
+        guess = ca.SX.sym("guess")
         target = ca.log(ca.fmax(discharge, 1e-30))
         miss = ca.log(self.uniform_flow(ca.exp(guess), slope))
-        newton, logarithm = guess - (miss - target) / ca.jacobian(miss, guess), ca.SX(-2)
+        newton = guess - (miss - target) / ca.jacobian(miss, guess)
+        logarithm = ca.SX(-2)
         for _ in range(6):
             logarithm = ca.fmin(ca.substitute(newton, guess, logarithm), ca.log(top))
         return (discharge > 0) * self.head(ca.exp(logarithm))[0]

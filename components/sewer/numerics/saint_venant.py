@@ -131,7 +131,8 @@ def _end_head(reach: Reach, outside: ca.SX | None, face: Wetted, outward: ca.SX)
     """
     if outside is None:
         return 0
-    shape, outward = reach.shape, ca.fmax(outward, 0)
+    shape = reach.shape
+    outward = ca.fmax(outward, 0)
     discharge = outward * face.area
     some = ca.hypot(discharge, _LEAST_FLOW * shape.full_area)
 

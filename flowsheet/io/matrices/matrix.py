@@ -97,7 +97,8 @@ class _Grid:
 
     @classmethod
     def of(cls, sheet: Sheet, substances: list[str]) -> "_Grid":
-        rows, count = [], 0
+        rows = []
+        count = 0
         for number, cells in sheet.rows:
             count += len(cells)
             limits.check_size(sheet.place, count, limits.MATRIX_CELLS, "cells of a matrix")

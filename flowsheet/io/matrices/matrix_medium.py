@@ -47,9 +47,13 @@ class MatrixMedium(Medium):
     @classmethod
     def declared(cls, species: Any, parameters: Any) -> "MatrixMedium":
         """A medium with these fields, and no processes yet."""
-        medium, fields, values = cls(), species, {}
+        medium = cls()
+        fields = species
+        values = {}
         if isinstance(species, Medium):
-            medium._model, fields, values = species, dict(species.fields), species._values
+            medium._model = species
+            fields = dict(species.fields)
+            values = species._values
         elif not isinstance(species, Mapping) or not all(isinstance(item, Declaration) for item in species.values()):
             raise FlowsheetError("species must be a medium, or a dict such as {'S_S': fs.Species(cod=1)}.")
         if not isinstance(parameters, Mapping):

@@ -150,8 +150,10 @@ def _blocks(system: System) -> list[tuple[np.ndarray, np.ndarray]]:
 
 class AlgebraicSolver:
     def __init__(self, residual: Callable[..., np.ndarray], jacobian: Callable[..., Any], system: System) -> None:
-        self.residual, self.jacobian = residual, jacobian
-        self.lower, self.upper = system.guesses[:, 1], system.guesses[:, 2]
+        self.residual = residual
+        self.jacobian = jacobian
+        self.lower = system.guesses[:, 1]
+        self.upper = system.guesses[:, 2]
         self.signed = never_zero(system)
 
     def block(self, z: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | None:

@@ -23,7 +23,8 @@ def state_names(system: System) -> list[str]:
 def initial(system: System, start: object, time: float, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
     """The states and consistent algebraic unknowns, from a snapshot, a dict by name, or None."""
     p = inputs.at(np.array([time]))[0]
-    x, z = np.full(len(system.states), np.nan), system.guesses[:, 0].copy()
+    x = np.full(len(system.states), np.nan)
+    z = system.guesses[:, 0].copy()
     if isinstance(start, Snapshot):
         x, z = _fitted(system, start, z)
     elif isinstance(start, Mapping):

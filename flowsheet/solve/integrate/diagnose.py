@@ -11,7 +11,8 @@ from flowsheet.units import show
 @np.errstate(all="ignore")
 def explain(system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, nominal: np.ndarray) -> str:
     """Name what is not finite at the last good point or just beyond it, or else what moves fastest there."""
-    symbols, catalog = system.symbols, system.catalog
+    symbols = system.symbols
+    catalog = system.catalog
     outputs = [ca.densify(output) for output in (symbols.ode, symbols.alg, symbols.values)]
     function = system.cached("diagnosis", lambda: ca.Function("diagnosis", symbols.inputs, outputs))
     rates, _, table = call(function, time, x, z, p)

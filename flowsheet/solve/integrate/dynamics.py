@@ -33,13 +33,17 @@ class Dynamics:
         error_control_states = (
             ca.SX.zeros(1) if not error_control_states.numel() and not s.x.numel() else error_control_states
         )  # Integrators need a state.
-        self.states, self.error_control_states, self.algebraics = s.x.numel(), error_control_states.numel(), s.z.numel()
-        self.integrals, self._varying = integrands.numel(), varying
+        self.states = s.x.numel()
+        self.error_control_states = error_control_states.numel()
+        self.algebraics = s.z.numel()
+        self.integrals = integrands.numel()
+        self._varying = varying
         self.signed = never_zero(system)
         self.mixed = concentration_indices(system, profiles=False)
         """The states that are concentrations in mixed volumes."""
         self.discrete = np.flatnonzero(system.discrete)
-        symbols, equations = ca.vertcat(s.t, s.x, s.z, s.p, rtol), ca.vertcat(s.ode, error_control_states, s.alg)
+        symbols = ca.vertcat(s.t, s.x, s.z, s.p, rtol)
+        equations = ca.vertcat(s.ode, error_control_states, s.alg)
         self._moving = 1 + self.states + self.algebraics
         constant = np.arange(symbols.numel()) >= self._moving
         constant[self._moving + varying] = False
@@ -55,7 +59,9 @@ class Dynamics:
         # The vector that kernels read: t, x, z, the varying elements of p, then all that is constant in a run.
         place = np.arange(symbols.numel())
         place[self._moving + varying] = self._moving + np.arange(len(varying))
-        self._size, before, after = symbols.numel(), [], []
+        self._size = symbols.numel()
+        before = []
+        after = []
         for kernel in [*kernels, *split_kernels(integrands, symbols, [np.arange(self.integrals)])]:
             first, second = hoist_constants(kernel, constant, self._size)
             self._size += first.outputs.size
@@ -106,10 +112,8 @@ class Dynamics:
         A `compact` one has the least code, for the compiler. It gives the same digits with somewhat more work.
         """
         arguments, vector = self._arguments(order)
-        equations, split = (
-            gathered(self._cells if compact else self._kernels, vector),
-            self.states + self.error_control_states,
-        )
+        equations = gathered(self._cells if compact else self._kernels, vector)
+        split = self.states + self.error_control_states
         ode = equations[:split, :] if order is None else equations[order.tolist()]
         known = {"ode": ode, "alg": equations[split:, :], "quad": gathered([self._integrands], vector)}
         return self._function(name, arguments, {key: known[key] for key in outputs.split()})
@@ -144,9 +148,12 @@ class Dynamics:
         if not self.small or any(_takes_roots(kernel.function) for kernel in self._kernels):
             # A root has no finite slope at zero, as when a basin is empty. Zero serves the solvers there.
             values = ca.if_else(ca.fabs(values) < ca.inf, values, 0)
-        count, total = len(order), len(order) + self.algebraics
+        count = len(order)
+        total = len(order) + self.algebraics
         rank = np.concatenate([np.argsort(order), np.arange(count, total), [-1]])
-        rows, columns, blocks = rank[rows], rank[columns], {}
+        rows = rank[rows]
+        columns = rank[columns]
+        blocks = {}
         for by, (left, right) in (("x", (0, count)), ("z", (count, total))):
             for of, (top, bottom) in (("ode", (0, count)), ("alg", (count, total))):
                 inside = np.flatnonzero((rows >= top) & (rows < bottom) & (columns >= left) & (columns < right))
@@ -165,10 +172,12 @@ def _takes_roots(function: ca.Function) -> bool:
 
 def _by_unit(system: System, count: int) -> tuple[list[np.ndarray], np.ndarray]:
     """The rows of each unit's states, then all other rows; and the cell that each row belongs to."""
-    rows, cell_of = defaultdict(list), np.zeros(count, dtype=int)
+    rows = defaultdict(list)
+    cell_of = np.zeros(count, dtype=int)
     for entry in system.catalog.entries.values():
         if entry.kind in ("state", "concentration") and entry.indices.size:
-            unit, slots = entry.name, system.vector_indices("x", entry.indices)
+            unit = entry.name
+            slots = system.vector_indices("x", entry.indices)
             while unit and unit not in system.graph:
                 unit = unit.rpartition(".")[0]
             rows[unit].append(slots.T.ravel())

@@ -60,9 +60,11 @@ class StepContext:
     def __init__(
         self, system: System, now: Trajectory, end: float, method: str, last: "StepContext | None" = None
     ) -> None:
-        self._system, self._inputs = system, now.inputs
+        self._system = system
+        self._inputs = now.inputs
         self._probes: dict[str, BufferedFunction] = {}
-        self._start, self._end = float(now.times[0]), end
+        self._start = float(now.times[0])
+        self._end = end
         self._course = _Ahead(system, now.inputs, self._start, end)
         self._peaks = np.abs(self._course.values).max(axis=0)
         self._sizes: np.ndarray = np.abs(now.x[0]) if last is None else np.maximum(last._sizes, np.abs(now.x[0]))
@@ -96,14 +98,16 @@ class StepContext:
 
     def _given(self, time: float, inputs: Inputs) -> np.ndarray:
         """The whole of p at one time."""
-        course, p = self._course, inputs.constants.copy()
+        course = self._course
+        p = inputs.constants.copy()
         piece = course.breakpoints.searchsorted(time, side="right") - 1
         p[course.slots] = course.values[piece] + course.slopes[piece] * (time - course.breakpoints[piece])
         return p
 
     def read(self, name: str, now: Trajectory) -> float:
         """The present value of a scalar."""
-        probe, time = self._probe(name, lambda: self._system.expression(name)), now.times[0]
+        probe = self._probe(name, lambda: self._system.expression(name))
+        time = now.times[0]
         return probe(time, now.x[0], now.z[0], self._given(time, now.inputs))
 
     def serves(self, inputs: Inputs, changes: Mapping[int, float | Signal], start: float, end: float) -> bool:
@@ -155,7 +159,8 @@ class Spliced(Signal):
 
     def __init__(self, pieces: Sequence[tuple[float, float | Signal]]) -> None:
         kept = dict(pieces)
-        self._times, self._parts = np.array(list(kept)), list[Any](kept.values())
+        self._times = np.array(list(kept))
+        self._parts = list[Any](kept.values())
         self._numbers = np.array([np.nan if isinstance(part, Signal) else part for part in self._parts])
         self.held = all(part.held for part in self._parts if isinstance(part, Signal))
 
@@ -172,7 +177,8 @@ class Spliced(Signal):
 
     def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         edges = np.concatenate([[start], self._times[(self._times > start) & (self._times < end)], [end]])
-        breakpoints, jumps = [edges], [edges[1:]]
+        breakpoints = [edges]
+        jumps = [edges[1:]]
         for left, right, index in zip(edges[:-1], edges[1:], self._part(edges[:-1]), strict=True):
             if isinstance(part := self._parts[index], Signal):
                 own = part.samples(left, right)[0]

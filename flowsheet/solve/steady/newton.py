@@ -24,15 +24,18 @@ class Equations:
     def __init__(self, dynamics: Dynamics) -> None:
         self.states, self.size = states, size = dynamics.states, dynamics.states + dynamics.algebraics
         self.discrete = dynamics.discrete
-        values, slopes = dynamics.function("values", "ode alg"), dynamics.jacobian("jacobian", np.arange(states))
-        y, (p, u) = ca.MX.sym("y", size), values.mx_in()[3:]
+        values = dynamics.function("values", "ode alg")
+        slopes = dynamics.jacobian("jacobian", np.arange(states))
+        y = ca.MX.sym("y", size)
+        (p, u) = values.mx_in()[3:]
         point = 0.0, y[:states, :], y[states:, :], p, u
         by_x, alg_x, by_z, alg_z = slopes(*point)
         jacobian = ca.blockcat(by_x, by_z, alg_x, alg_z)
         self.layout = layout = jacobian.sparsity() + ca.Sparsity.diag(size)
         self.values = ca.Function("values", [y, p, u], [ca.densify(ca.vertcat(*values(*point)))])
         self.jacobian = ca.Function("jacobian", [y, p, u], [ca.project(jacobian, layout)])
-        self.rows, self._starts = np.array(layout.row(), dtype=np.int32), np.array(layout.colind(), dtype=np.int32)
+        self.rows = np.array(layout.row(), dtype=np.int32)
+        self._starts = np.array(layout.colind(), dtype=np.int32)
         self.columns = np.repeat(np.arange(size), np.diff(self._starts))
         self.diagonal = np.flatnonzero(self.rows == self.columns)[:states]
         """Where the states' own slopes lie among the nonzeros."""
@@ -54,7 +57,8 @@ class Equations:
 
     @cached_property
     def solver(self) -> ca.Function:
-        matrix, right = ca.MX.sym("matrix", self.layout), ca.MX.sym("right", self.size)
+        matrix = ca.MX.sym("matrix", self.layout)
+        right = ca.MX.sym("right", self.size)
         return ca.Function("solve", [matrix, right], [ca.solve(matrix, right, "qr", {"eps": 0.0})])
 
 
@@ -62,9 +66,12 @@ class Newton:
     """The equations under one set of constants. Errors below `nominal` count as absolute."""
 
     def __init__(self, equations: Equations, given: tuple[np.ndarray, np.ndarray], nominal: np.ndarray) -> None:
-        self._equations, self._nominal, self.iterations = equations, nominal, 0
+        self._equations = equations
+        self._nominal = nominal
+        self.iterations = 0
         self.given = given
-        self._values, self._jacobian = BufferedFunction(equations.values), BufferedFunction(equations.jacobian)
+        self._values = BufferedFunction(equations.values)
+        self._jacobian = BufferedFunction(equations.jacobian)
         self._solver = BufferedFunction(equations.solver) if equations.size <= _SMALL else None
 
     def values(self, y: np.ndarray) -> np.ndarray:
@@ -75,7 +82,9 @@ class Newton:
         return self._jacobian(y, *self.given)[0].copy()
 
     def _factorised(self, y: np.ndarray, shift: float) -> Callable[[np.ndarray], np.ndarray]:
-        equations, nonzeros, solver = self._equations, self.slopes(y), self._solver
+        equations = self._equations
+        nonzeros = self.slopes(y)
+        solver = self._solver
         nonzeros[equations.diagonal] -= shift
         if solver is None:
             return linalg.splu(equations.matrix(nonzeros), relax=1, panel_size=1).solve
@@ -88,7 +97,9 @@ class Newton:
 
         The steps are implicit Euler steps of `1 / shift` days. Unlike plain Newton, they keep what a closed unit holds.
         """
-        y, last, solve = start, np.nan, None
+        y = start
+        last = np.nan
+        solve = None
         with np.errstate(all="ignore"):
             for iteration in range(_MOST_ITERATIONS):
                 self.iterations += 1
@@ -96,7 +107,8 @@ class Newton:
                     solve = solve or self._factorised(y, shift)
                 except RuntimeError:
                     return None
-                step, scale = solve(self.values(y)), np.abs(y) + self._nominal
+                step = solve(self.values(y))
+                scale = np.abs(y) + self._nominal
                 size = np.abs(step / scale).max()
                 if size > 1e-2 and reach == np.inf and iteration < _CAUTIOUS:
                     # From afar, a saturating rate sends the step far below zero, where all rates are cut off.
@@ -120,7 +132,8 @@ class Newton:
     def _attracts(self, root: np.ndarray, start: np.ndarray, solve: Callable[[np.ndarray], np.ndarray]) -> bool:
         """Whether the slopes at the root explain the rates at the start. If not, Newton may have leapt a ridge."""
         scale = np.abs(root) + self._nominal
-        gap, foreseen = (start - root) / scale, solve(self.values(start)) / scale
+        gap = (start - root) / scale
+        foreseen = solve(self.values(start)) / scale
         return bool(np.abs(gap).max() < 1e-3 or np.abs(foreseen - gap).max() < 0.5 * np.abs(gap).max())
 
 

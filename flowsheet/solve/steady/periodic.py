@@ -125,15 +125,18 @@ class PeriodicStateSolver:
         self.nominal = nominal(self.system, self.inputs, x, z, peaks)[: len(x)]
         if self.system.events:
             lead_in = self.map.run(np.array([self.times[0], self.map.origin]), x, z)
-            x, z = lead_in.x[-1], lead_in.z[-1]
+            x = lead_in.x[-1]
+            z = lead_in.z[-1]
         elif not near:
             x, z = self._guess(x, z)
         cycle = self._find_stable(self.map(x, z))
-        x, z = cycle.end, cycle.run.z[-1]
+        x = cycle.end
+        z = cycle.run.z[-1]
         if self.system.events:
             lead_out = self.map.run(np.array([self.map.origin, self.times[-1]]), x, z)
             rewound = cycle.run.x[-1] - cycle.end
-            x, z = lead_out.x[-1] - rewound, lead_out.z[-1]
+            x = lead_out.x[-1] - rewound
+            z = lead_out.z[-1]
         if reads_time(self.system):
             self._require_next_alike(cycle)
         return self.map.run(self.times, x, z)

@@ -4,6 +4,7 @@ Newton's method alone finds any root, washout included. So the plant runs for ev
 finishes what the run has nearly done. A root that proves unstable is nudged, and the run goes on.
 """
 
+import logging
 import time as clock
 from collections import Counter
 
@@ -24,6 +25,8 @@ from flowsheet.solve.limits import Limits
 from flowsheet.solve.steady.newton import Equations, Newton, distance
 from flowsheet.solve.steady.stability import growing_mode, one_thread, undamped_mode
 from flowsheet.typing import FloatArray
+
+_log = logging.getLogger(__name__)
 
 HORIZONS = [10 * 4.0**power for power in range(9)]
 """The days that the plant runs before each attempt of Newton's."""
@@ -66,6 +69,7 @@ def solve_steady_state(
         with one_thread():
             search.run(near)
     search.check_limits()
+    _log.info("Found a steady state, with %d unstable ones on the way: %s.", len(search.unstable), dict(search.counts))
     stats = dict(search.counts) | {"seconds": clock.perf_counter() - began}
     return Trajectory(np.array([time]), search.x[None, :], search.z[None, :], inputs, _FINE, stats=stats)
 
@@ -116,7 +120,8 @@ class SteadyStateSolver:
             newton.given = self._given(self.p)
             try:
                 self._approach(near)
-            except SimulationError:
+            except SimulationError as error:
+                _log.info("The search under eased values failed, and begins again with the true ones: %s", error)
                 self.y = self.origin
             else:
                 eased = newton.values(self.y)

@@ -224,7 +224,9 @@ class SpecificationSolver:
         """Return the slopes of the misses by the scaled parameters, and those of x if they are exact."""
         system = self.system
         slots = self.wanted.slots
-        x, z, inputs = current.rest.x[0], current.rest.z[0], current.rest.inputs
+        x = current.rest.x[0]
+        z = current.rest.z[0]
+        inputs = current.rest.inputs
         point = self.time, x, z, inputs.constants
         weights = np.hypot(current.values, self.value_sizes)
         try:

@@ -34,13 +34,17 @@ class Blocks:
     def __init__(self, rows: np.ndarray, columns: np.ndarray, states: int) -> None:
         pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(states, states))
         labels = csgraph.connected_components(pattern, connection="strong")[1]
-        sizes, inside = np.bincount(labels)[labels], labels[rows] == labels[columns]
-        self._alone, self._groups = np.flatnonzero(inside & (sizes[rows] == 1)), []
+        sizes = np.bincount(labels)[labels]
+        inside = labels[rows] == labels[columns]
+        self._alone = np.flatnonzero(inside & (sizes[rows] == 1))
+        self._groups = []
         # Small groups share one matrix, since a call costs more than its arithmetic.
         groups = [labels == label for label in np.unique(labels[sizes > 30])] + [(sizes > 1) & (sizes <= 30)]
         for members in filter(np.any, groups):
-            entries, place = np.flatnonzero(inside & members[rows]), np.cumsum(members) - 1
-            row, column = rows[entries], columns[entries]
+            entries = np.flatnonzero(inside & members[rows])
+            place = np.cumsum(members) - 1
+            row = rows[entries]
+            column = columns[entries]
             self._groups.append((entries, row, column, (place[row], place[column]), int(members.sum())))
 
     def decay(self, nonzeros: np.ndarray, scale: np.ndarray) -> bool:
@@ -66,9 +70,11 @@ def growing_mode(jacobian: sparse.csc_array, states: int, scale: np.ndarray) -> 
     matrix = sparse.csr_array(matrix)
     matrix.eliminate_zeros()
     count, labels = csgraph.connected_components(matrix, connection="strong")
-    sizes, diagonal = np.bincount(labels), matrix.diagonal()
+    sizes = np.bincount(labels)
+    diagonal = matrix.diagonal()
     order = np.argsort(labels, kind="stable")
-    ordered, ends = sparse.csr_array(matrix[order][:, order]), np.cumsum(sizes)
+    ordered = sparse.csr_array(matrix[order][:, order])
+    ends = np.cumsum(sizes)
     for label in range(count):
         span = slice(ends[label] - sizes[label], ends[label])
         members = order[span]
@@ -141,7 +147,8 @@ def _mode(block: Any) -> np.ndarray | None:
             start = np.ones(block.shape[0])
             values, vectors = linalg.eigs(sparse.csc_array(block), k=6, sigma=1.0, v0=start, tol=1e-6, maxiter=50)
         except linalg.ArpackNoConvergence as partial:
-            values, vectors = partial.eigenvalues, partial.eigenvectors
+            values = partial.eigenvalues
+            vectors = partial.eigenvectors
         except RuntimeError:
             return None
         noise = max(noise, 1e-4)
