@@ -152,8 +152,8 @@ class ModifiedHorton(Horton):
 
     References
     ----------
-    Akan (1992), Horton infiltration equation revisited. As given by Rossman and Huber (2016), Storm Water
-    Management Model Reference Manual, Volume I: Hydrology, section 4.3.
+    Akan (1992), "Horton infiltration equation revisited", Journal of Irrigation and Drainage Engineering 118. As given
+    by Rossman and Huber (2016), Storm Water Management Model Reference Manual, Volume I: Hydrology, section 4.3.
 
     Examples
     --------
@@ -246,6 +246,10 @@ class ModifiedGreenAmpt(GreenAmpt):
 
     It differs from `GreenAmpt` only in that a storm ends in dry weather alone, and not under rain below the
     conductivity. The surface therefore ponds sooner in a storm that begins gently.
+
+    References
+    ----------
+    Rossman and Huber (2016), Storm Water Management Model Reference Manual, Volume I: Hydrology, section 4.4.
 
     Examples
     --------

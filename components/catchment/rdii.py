@@ -29,8 +29,9 @@ class UnitHydrograph(fs.Part):
     References
     ----------
     Rossman and Huber (2016), Storm Water Management Model Reference Manual, Volume I: Hydrology, chapter 7.
-    Voelker, Kajić and Eliasmith (2019), Legendre Memory Units: Continuous-Time Representation in Recurrent Neural
-    Networks.
+
+    Voelker, Kajić and Eliasmith (2019), "Legendre Memory Units: continuous-time representation in recurrent neural
+    networks", Advances in Neural Information Processing Systems 32.
 
     Examples
     --------

@@ -8,7 +8,17 @@ from components.control.block import Block, signal
 
 
 class Gain(Block):
-    """output = gain input + offset: ratio control, feedforward, or a change of unit."""
+    """output = gain input + offset: ratio control, feedforward, or a change of unit.
+
+    It has no memory and no limits. `gain` and `offset` are inputs, so either may follow another signal.
+
+    Examples
+    --------
+    >>> plant = fs.Flowsheet()
+    >>> ratio = plant.add("ratio", Gain(gain=3, offset=100, input=18000))
+    >>> plant.compile().steady_state()["ratio.output"]
+    54100.0
+    """
 
     gain = fs.Input(1.0, None, "Factor on the input")
     offset = fs.Input(0.0, None, "Added to the product")
@@ -27,6 +37,14 @@ class Formula(Block):
     ----------
     function
         It gets CasADi symbols. Each of its arguments becomes an input of that name, to connect or to set.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> plant = fs.Flowsheet()
+    >>> least = plant.add("least", Formula(lambda air, floor=20: ca.fmax(air, floor), air=5))
+    >>> plant.compile().steady_state()["least.output"]
+    20.0
     """
 
     output = fs.Variable(None, "The function's value")

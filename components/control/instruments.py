@@ -41,9 +41,31 @@ def _demand(instrument: _Instrument) -> ca.SX:
 class Sensor(_Instrument):
     """A measurement that lags, is sampled, carries noise, and stays within its range, in that order.
 
-    Each of these is left out unless it is given. The model is that of Alex et al., "Benchmark Simulation Model no. 1".
-    Samples are taken at whole multiples of `sample_time` since day 0, and each has one value of noise. A steady state
-    has neither noise nor sampling.
+    Each of these is left out unless it is given.
+
+    Notes
+    -----
+    The input is y_0, and passes n = `order` equal lags, whose time constant T puts 90% of a step at `response_time`:
+
+        T dy_i/dt = y_(i-1) - y_i
+        output    = sampled y_n + noise draw + bias,    held within low and high
+
+    The lags start at the input. `draw` is standard normal, and depends on the seed and the time alone. Samples are
+    taken at whole multiples of `sample_time` since day 0, and each has one value of noise. A steady state has neither
+    noise nor sampling.
+
+    References
+    ----------
+    Alex et al. (2008), "Benchmark Simulation Model no. 1 (BSM1)", report TEIE-7229, Lund University.
+
+    Examples
+    --------
+    >>> plant = fs.Flowsheet()
+    >>> probe = plant.add("probe", Sensor(response_time="1 min", input=0))
+    >>> model = plant.compile()
+    >>> step = model.simulate([0, "1 min"], model.steady_state(), {"probe.input": 1})
+    >>> round(float(step["probe.output"].iloc[-1]), 3)
+    0.9
     """
 
     response_time = fs.Parameter(None, "d", "Time to 90% of a step", min=0, optional=True)
@@ -107,6 +129,27 @@ class Actuator(_Instrument):
     """A blower, pump or valve that follows its demand within a range, with a lag and at a limited rate.
 
     Each of these is left out unless it is given.
+
+    Notes
+    -----
+    The demand, held within `low` and `high`, is y_0. It passes n = `order` equal lags, whose time constant T puts 90%
+    of a step at `response_time`:
+
+        T dy_i/dt = y_(i-1) - y_i,    |dy_n/dt| <= max_rate
+        output    = y_n
+
+    The lags start at the demand. There is no dead band and no backlash.
+
+    References
+    ----------
+    Alex et al. (2008), "Benchmark Simulation Model no. 1 (BSM1)", report TEIE-7229, Lund University.
+
+    Examples
+    --------
+    >>> plant = fs.Flowsheet()
+    >>> blower = plant.add("blower", Actuator(response_time="4 min", low=0, high=360, input=500))
+    >>> round(plant.compile().steady_state()["blower.output"], 6)
+    360.0
     """
 
     response_time = fs.Parameter(None, "d", "Time to 90% of a step", min=0, optional=True)

@@ -22,8 +22,25 @@ class OnOff(Block):
     """Switches on where its input reaches `on_at`, off where it reaches `off_at`, and stays as it is in between.
 
     `on_at` lies below `off_at` for a blower that answers to oxygen, and above it for a pump that answers to a level.
-    The memory is a state with two stable values, so it holds for any length of time. A loop that keeps switching has
-    no steady state.
+
+    Notes
+    -----
+    The memory is a continuous state with two stable values, so it holds for any length of time. With the input u
+    scaled from -1 at `off_at` to 1 at `on_at`:
+
+        d latch/dt = 20 (clip(2 latch + u, -1, 1) - latch) / switching_time
+        output     = off + (on - off) clip(latch + 1/2, 0, 1)
+
+    A loop that keeps switching has no steady state. For a switch that takes no time, write a component with `fs.When`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> plant = fs.Flowsheet()
+    >>> oxygen = pd.Series([2, 0, 2, 4, 2])
+    >>> switch = plant.add("switch", OnOff(on_at=1, off_at=3, on=300, input=oxygen))
+    >>> plant.compile().simulate(range(5))["switch.output"].round().tolist()
+    [0.0, 300.0, 300.0, 0.0, 0.0]
     """
 
     on_at = signal("Input at which it switches on")

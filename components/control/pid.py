@@ -10,10 +10,35 @@ from components.control.block import Block, signal, unit_option
 class PID(Block):
     """A P, PI or PID controller with limits, whose integral does not wind up.
 
-    output = offset + gain (error + integral of error / integral_time - derivative_time d input / dt), held within
-    `low` and `high`, where error = setpoint - input. The gain is positive where more output raises the input, as air
-    raises oxygen, and negative where it lowers it. The derivative is filtered, and leaves the setpoint out. While the
-    output is limited, the excess drains the integral within the `tracking_time` (back-calculation).
+    The gain is positive where more output raises the input, as air raises oxygen, and negative where it lowers it.
+
+    Notes
+    -----
+    The controller is continuous, and has the standard form with back-calculation:
+
+        error         = setpoint - input
+        wanted        = offset + gain (setpoint_weight setpoint - input - derivative_time d input/dt) + integral
+        output        = wanted,    held within low and high
+        d integral/dt = gain error / integral_time + (output - wanted) / tracking_time
+
+    The derivative leaves the setpoint out, and is filtered with the time constant derivative_time / derivative_filter.
+    Where `applied` is connected, it stands for the output in the last equation. The integral starts at zero.
+
+    References
+    ----------
+    Åström and Hägglund (2006), "Advanced PID Control", ISA, chapter 3.
+
+    Examples
+    --------
+    The controller finds the air that holds 2 g/m3 of oxygen in clean water: kla (8 - 2) = 2 Q / V.
+
+    >>> from components import ASM1, Influent, Sink, Tank
+    >>> plant = fs.Flowsheet(medium=ASM1(mu_H=0, mu_A=0))
+    >>> plant.connect(plant.add("feed", Influent(3000)), plant.add("tank", Tank(100)), plant.add("out", Sink()))
+    >>> pi = plant.add("pi", PID(gain=25, integral_time="3 min", setpoint=2, low=0, high=360))
+    >>> plant.connect("tank.c.S_O", pi, "tank.kla")
+    >>> round(plant.compile().steady_state()["tank.kla"], 3)
+    10.0
     """
 
     gain = fs.Parameter(None, None, "Change of the output per unit of error")

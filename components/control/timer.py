@@ -16,6 +16,17 @@ class Timer(Block):
 
     The values are parameters, such as `timer.values[1]`, so a study can tune them. A steady state gets their mean
     over the period.
+
+    Notes
+    -----
+    The period counts from day 0. Before the first of the `times`, the last value holds.
+
+    Examples
+    --------
+    >>> plant = fs.Flowsheet()
+    >>> timer = plant.add("timer", Timer(["6 h", "22 h"], [240, 60]))
+    >>> plant.compile().simulate(["1 h", "12 h", "23 h"])["timer.output"].tolist()
+    [60.0, 240.0, 60.0]
     """
 
     times = fs.Option(None, "When each value begins, within the period: ['6 h', '22 h']")

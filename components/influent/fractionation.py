@@ -30,6 +30,10 @@ class Fractionation(fs.Part):
     of the TKN even where it is measured. Phosphate takes the rest of the TP. Beside a measured phosphate, that rest is
     `X_PP`. Nothing grows in these media without alkalinity, so a dict with TKN or TN gets 7 mol/m3 by default.
 
+    References
+    ----------
+    Alex et al. (2008), "Benchmark Simulation Model no. 1 (BSM1)", report TEIE-7229, Lund University.
+
     Examples
     --------
     >>> from components import ASM2d

@@ -13,6 +13,19 @@ class Influent(fs.Component):
 
     COD, TKN, TN, TP and TSS may stand in place of species, in `concentrations` and in a table given for a run. The
     `fractionation` splits them.
+
+    Notes
+    -----
+    The outlet has `flow` and `concentrations`, whatever lies downstream. Flow and concentrations are each joined by
+    straight lines between samples, so the load between two samples is their product. `diurnal` makes a daily rhythm.
+
+    Examples
+    --------
+    >>> from components import ASM1
+    >>> plant = fs.Flowsheet(medium=ASM1())
+    >>> plant.connect(plant.add("feed", Influent("750 m3/h", {"COD": 400, "TKN": 45})), plant.add("out", Sink()))
+    >>> round(plant.compile().steady_state()["out.inlet.load.COD"] / 1000)  # kg/d
+    7200
     """
 
     flow = fs.Input(0.0, "m3/d", "Flow", min=0)
@@ -63,6 +76,19 @@ class Influent(fs.Component):
 
 
 class Sink(fs.Component):
-    """Takes whatever arrives, of any medium."""
+    """Takes whatever arrives, of any medium.
+
+    It has no equations and holds nothing back. Streams into it mix, and its `inlet` has the result.
+
+    Examples
+    --------
+    >>> from components import Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> river = plant.add("river", Sink())
+    >>> plant.connect(plant.add("works", Influent(100, {"C": 40})), river)
+    >>> plant.connect(plant.add("brook", Influent(300)), river)
+    >>> round(plant.compile().steady_state()["river.inlet.C"], 6)
+    10.0
+    """
 
     inlet = fs.Inlet(any_medium=True)

@@ -32,6 +32,17 @@ class Storm(fs.Part):
 
     Runoff is clean water, but for its `concentrations`. The first `flush` adds to these at the start, and fades
     with the volume that has run off: to a tenth after half of it, and to a hundredth at the end.
+
+    Notes
+    -----
+    The flow rises and falls as the square of a sine. The shape is made up, for trials of a plant: to get runoff from
+    rain, use a `Subcatchment`.
+
+    Examples
+    --------
+    >>> from components import Influent
+    >>> storm = Storm(start="14 h", duration="6 h", peak="0.2 m3/s", flush={"X_I": 500})
+    >>> feed = Influent.diurnal("50 L/s", {"S_S": 70, "S_NH": 32}, storms=[storm])
     """
 
     start = fs.Parameter(None, "d", "When the runoff begins")

@@ -111,7 +111,8 @@ class ADM1(fs.Medium):
     References
     ----------
     Batstone et al. (2002), "Anaerobic Digestion Model No. 1", IWA Scientific and Technical Report 13, in the form and
-    with the values of Rosen and Jeppsson (2006), "Aspects on ADM1 implementation within the BSM2 framework".
+    with the values of Rosen and Jeppsson (2006), "Aspects on ADM1 implementation within the BSM2 framework", report,
+    Lund University.
 
     Examples
     --------

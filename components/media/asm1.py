@@ -25,10 +25,41 @@ def _theta(at_15: float, at_10: float, rate: str) -> fs.Parameter:
 class ASM1(fs.Medium):
     """Carbon oxidation, nitrification and denitrification by activated sludge.
 
-    Henze et al., "Activated Sludge Model No. 1", in the form of Alex et al., "Benchmark Simulation Model no. 1": no
-    ammonium limit on heterotrophic growth, and the rounded constants 2.86 and 4.57. Rates are given at 15 °C. Their
-    temperature factors reproduce the benchmark's rates at 10 °C, and hold from about 8 to 25 °C. Alkalinity is
-    tracked, but limits nothing.
+    This is Activated Sludge Model No. 1 in the form of the BSM1 benchmark: no ammonium limit on heterotrophic growth,
+    and the rounded constants 2.86 and 4.57. `matrix()` gives the stoichiometry.
+
+    Notes
+    -----
+    With M(S, K) = S / (K + S), oxic = M(S_O, K_OH) and anoxic = (1 - oxic) M(S_NO, K_NO), the rates are:
+
+        aerobic growth of heterotrophs    mu_H M(S_S, K_S) oxic X_BH
+        anoxic growth of heterotrophs     mu_H M(S_S, K_S) anoxic eta_g X_BH
+        aerobic growth of autotrophs      mu_A M(S_NH, K_NH) M(S_O, K_OA) X_BA
+        decay                             b_H X_BH,    b_A X_BA
+        ammonification                    k_a S_ND X_BH
+        hydrolysis of organics            k_h M(X_S / X_BH, K_X) (oxic + eta_h anoxic) X_BH
+        hydrolysis of organic nitrogen    the same, times X_ND / X_S
+
+    Rate constants are given at 15 °C, and are multiplied by theta^(T - 15). The default factors reproduce the
+    benchmark's rates at 10 °C, and hold from about 8 to 25 °C.
+
+    The pH is taken as neutral: alkalinity is tracked, but limits nothing. Nitrification is one step, without nitrite.
+    There is no phosphorus. Growth takes up ammonium even where there is none, so a feed that lacks nitrogen drives it
+    below zero, with a warning.
+
+    References
+    ----------
+    Henze, Grady, Gujer, Marais and Matsuo (1987), "Activated Sludge Model No. 1", IAWPRC Scientific and Technical
+    Report 1.
+
+    Alex et al. (2008), "Benchmark Simulation Model no. 1 (BSM1)", report TEIE-7229, Lund University.
+
+    Examples
+    --------
+    >>> medium = ASM1(mu_A=0.6)
+    >>> rates = medium.rates({"X_BA": 100, "S_NH": 1, "S_O": 0.4})
+    >>> round(float(rates[medium.index("X_BA")]), 6)  # (0.6 / 4 - 0.05) 100
+    10.0
     """
 
     S_I = _dissolved("Soluble inert COD", cod=1, start=30)

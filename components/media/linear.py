@@ -13,9 +13,6 @@ from components.arguments import names_of
 class LinearMedium(fs.Medium):
     """A medium whose fractions turn into each other at first order: dc/dt = A c.
 
-    This is Eq. 11 of Łagód et al., "Advection-dispersion pollutant and dissolved oxygen transport as a part of sewage
-    biodegradation model".
-
     Parameters
     ----------
     matrix
@@ -25,6 +22,22 @@ class LinearMedium(fs.Medium):
         The names of the fractions. By default they are the labels of a DataFrame, or C1, C2 and so on.
     particulate
         The fractions that settle, and count as suspended solids.
+
+    Notes
+    -----
+    This is Eq. 11 of Łagód et al. The rates depend on neither biomass, oxygen nor temperature, so they hold near the
+    conditions at which they were fitted.
+
+    References
+    ----------
+    Łagód, Sobczuk, Suchorab and Widomski (2009), "Advection-dispersion pollutant and dissolved oxygen transport as a
+    part of sewage biodegradation model", Environment Protection Engineering 35.
+
+    Examples
+    --------
+    >>> medium = LinearMedium([[-4, 2], [0, -2]], species=["S", "X"], particulate=["X"])
+    >>> medium.rates({"S": 10, "X": 100}).tolist()
+    [160.0, -200.0]
     """
 
     def __init__(

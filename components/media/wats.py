@@ -18,13 +18,34 @@ _LAST_OXYGEN = 0.001
 class WATS(fs.Medium):
     """Growth, maintenance and hydrolysis in sewage and in the biofilm on the wall, while there is oxygen.
 
-    The aerobic part of the model of Hvitved-Jacobsen, Vollertsen and Nielsen, "Sewer Processes", with the rates and
-    the values at 20 °C that the aquakin library transcribes from it. The biofilm is at steady state, and sheds what
-    it grows. It works in units that tell their wetted wall, as a `SewerPipe` does, which also brings the oxygen.
-    Without oxygen nothing happens: there is no denitrification, fermentation or sulfide.
+    This is the aerobic part of the WATS model, with the rates and the values at 20 °C that the aquakin library
+    transcribes from the book. They have not been compared with the book itself. `matrix()` gives the stoichiometry.
+
+    Notes
+    -----
+    With M(S, K) = S / (K + S), oxic = M(S_O, K_O), w = alpha_w^(T - 20) X_Hw and f = alpha_f^(T - 20) wall_area:
+
+        growth in the water      mu_H M(S_S, K_Sw) oxic w
+        growth in the biofilm    k_half sqrt(S_O) Y_Hf / (1 - Y_Hf) M(S_S, K_Sf) f
+        maintenance              q_m oxic w, of which the share M(S_S, K_m) is on substrate, and the rest on biomass
+        hydrolysis, n = 1, 2     k_hn M(X_Sn / X_Hw, K_Xn) oxic (w + epsilon X_Hf f)
+
+    The biofilm is at steady state, and sheds what it grows. It works in units that tell their wetted wall, as a
+    `SewerPipe` does, which also brings the oxygen. Without oxygen nothing happens: there is no denitrification,
+    fermentation or sulfide.
 
     Nitrogen limits nothing, and is counted as in ASM1: growth takes up ammonium, and particulate organic nitrogen
     dissolves in step with the hydrolysable COD. To study COD alone, set `i_XB` to 0.
+
+    References
+    ----------
+    Hvitved-Jacobsen, Vollertsen and Nielsen (2013), "Sewer Processes: Microbial and Chemical Process Engineering of
+    Sewer Networks", second edition, CRC Press.
+
+    Examples
+    --------
+    >>> float(WATS().matrix().loc["quick hydrolysis", "S_S"])
+    1.0
     """
 
     S_I = _dissolved("Soluble inert COD", cod=1)

@@ -51,8 +51,9 @@ class BiofilmReactor(Tank):
 
     References
     ----------
-    Wanner and Gujer (1986), "A multispecies biofilm model". Wanner and Reichert (1996), "Mathematical modeling of
-    mixed-culture biofilms".
+    Wanner and Gujer (1986), "A multispecies biofilm model", Biotechnology and Bioengineering 28.
+
+    Wanner and Reichert (1996), "Mathematical modeling of mixed-culture biofilms", Biotechnology and Bioengineering 49.
 
     Examples
     --------

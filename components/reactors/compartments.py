@@ -18,8 +18,7 @@ class Compartments(fs.Component):
 
     `catenary`, `circular`, `mammillary`, `parallel`, `bypass`, `series` and `convection_diffusion` build the usual
     layouts. `kla` aerates each compartment that has no `kla1`, `kla2` of its own; a list gives each its own. `c` gives
-    all of them one start. Solids move with the water. After Keesman and Stigter, "On compartmental modelling of mixing
-    phenomena".
+    all of them one start.
 
     Parameters
     ----------
@@ -30,6 +29,26 @@ class Compartments(fs.Component):
         A dict by arc, or a networkx DiGraph whose edges have a `k`; 0 stands for the inlet and the outlet. The share on
         the arc (1, 2) is the parameter `k12`, or a result where it is None and so follows from the volume balance. By
         default the volumes lie in series.
+
+    Notes
+    -----
+    With the inflow Q, the share k_ij that flows from i to j, and the inlet's concentrations as c_0:
+
+        dc_j/dt = Q / V_j sum_i k_ij (c_i - c_j) + r(c_j)
+        c_out   = sum_i k_i0 c_i
+
+    Each compartment is aerated as a `Tank` is. The volumes are fixed, and solids move with the water. All mixing
+    between compartments stops with the inflow, except in `convection_diffusion`.
+
+    References
+    ----------
+    Keesman and Stigter (2002), "On compartmental modelling of mixing phenomena", 15th IFAC World Congress.
+
+    Examples
+    --------
+    >>> basin = Compartments.catenary([600, 400], k=1.5)
+    >>> basin.flows(1000)[2, 1]
+    500.0
     """
 
     kla = fs.Input(0.0, "1/d", "Oxygen transfer coefficient, in compartments without their own", min=0)

@@ -29,7 +29,7 @@ class MembraneTank(Tank):
 
     References
     ----------
-    Judd (2011), "The MBR Book", second edition.
+    Judd (2011), "The MBR Book", second edition, Butterworth-Heinemann.
 
     Examples
     --------

@@ -19,7 +19,13 @@ class Splitter(fs.Component):
 
     Examples
     --------
-    >>> wastage = Splitter(side_flow="16 m3/h")
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> wastage = plant.add("wastage", Splitter(side_flow="16 m3/h"))
+    >>> plant.connect(plant.add("feed", Influent(1000)), wastage, plant.add("rest", Sink()))
+    >>> plant.connect(wastage.side, plant.add("waste", Sink()))
+    >>> round(plant.compile().steady_state()["rest.inlet.flow"], 6)
+    616.0
     """
 
     side_flow = fs.Input(None, "m3/d", "Flow to the side", min=0, optional=True)

@@ -9,7 +9,33 @@ from components.reactors.aeration import aeration, needs_oxygen
 
 
 class Tank(fs.Component):
-    """A completely mixed, aerated reactor of fixed volume, in which the medium's processes run."""
+    """A completely mixed, aerated reactor of fixed volume, in which the medium's processes run.
+
+    Notes
+    -----
+    With the volume V, the flow Q and the medium's net rates r, each species follows:
+
+        dc/dt = Q / V (c_in - c) + r(c)
+
+    Oxygen also gains kla (saturation - c). The outlet has the inlet's flow and the tank's concentrations. Nothing
+    settles, and stirring is perfect with or without air. If the water carries its temperature, `kla` and `saturation`
+    are those at 15 °C. Transfer then rises by 2.4% for each degree, and saturation follows oxygen's solubility.
+
+    References
+    ----------
+    Alex et al. (2008), "Benchmark Simulation Model no. 1 (BSM1)", report TEIE-7229, Lund University.
+
+    Examples
+    --------
+    A decaying tracer leaves at c_in / (1 + decay V / Q).
+
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer(decay=2))
+    >>> feed = plant.add("feed", Influent(1000, {"C": 12}))
+    >>> plant.connect(feed, plant.add("tank", Tank(volume=500)), plant.add("out", Sink()))
+    >>> round(plant.compile().steady_state()["tank.c.C"], 6)
+    6.0
+    """
 
     volume = fs.Parameter(1000.0, "m3", "Liquid volume", above=0)
     kla = fs.Input(0.0, "1/d", "Oxygen transfer coefficient", min=0)

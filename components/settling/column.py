@@ -16,9 +16,34 @@ _LAYERS = fs.Grid("layers", "height", "depth")
 class BatchColumn(Layered):
     """A closed column of sludge, mixed at the start and then left to settle.
 
-    This is the model of De Clercq et al., "Extending and calibrating a mechanistic hindered and compression settling
-    model for activated sludge using in-depth batch experiments". It has no ports, no wall effects and no reactions.
     It holds suspended solids alone, so it needs no medium. With `Solids()`, the mass balance shows 1 m2 of it.
+
+    Notes
+    -----
+    With the depth z, the solids X, the `velocity` law v and the stress σ of the `compression` law:
+
+        ∂X/∂t = -∂J/∂z,    J = 0 at the surface and at the floor
+        J     = v(X) (X - (∂σ/∂z) / k),    k = g (solids_density - water_density) / solids_density
+
+    The layers are finite volumes, between which `flux` chooses how v X is taken. The column has no ports, no wall
+    effects, no reactions, and no time of flocculation before it begins to settle.
+
+    References
+    ----------
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
+    Kynch (1952), "A theory of sedimentation", Transactions of the Faraday Society 48.
+
+    Examples
+    --------
+    At first the blanket falls at the velocity of the mixed sludge, here 84 m/d.
+
+    >>> from components import Vesilind
+    >>> test = fs.Flowsheet()
+    >>> column = test.add("column", BatchColumn(height=1, layers=50, initial=3000, velocity=Vesilind()))
+    >>> round(float(test.compile().simulate([0, "5 min"])["column.blanket_height"].iloc[-1]), 1)
+    0.7
     """
 
     height = fs.Parameter(1.0, "m", "Height of the water", above=0)

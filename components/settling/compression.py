@@ -17,6 +17,28 @@ class StressLaw(fs.Part):
     """A law of compression. For one of your own, declare its parameters and write `stress`.
 
     Calling a law with numbers, as in `LogStress()(12000)`, gives its stresses in Pa.
+
+    Notes
+    -----
+    Up to `critical` the effective stress σ is zero. Above it, the stress depends on the local solids X alone, so sludge
+    has no memory of an earlier load. With the depth z and the hindered velocity v, the downward flux is:
+
+        J = v (X - (∂σ/∂z) / k),    k = g (solids_density - water_density) / solids_density
+
+    References
+    ----------
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
+    Examples
+    --------
+    >>> class Linear(StressLaw):
+    ...     stiffness = fs.Parameter(0.002, "Pa m3/g", "Stress for each g/m3", min=0)
+    ...
+    ...     def stress(self, solids, critical):
+    ...         return self.stiffness * (solids - critical)
+    >>> Linear(critical=7000)([5000, 10000]).tolist()
+    [0.0, 6.0]
     """
 
     critical = fs.Input(8000.0, "g/m3", "Compression concentration: the solids above which flocs touch", min=100)
@@ -71,7 +93,22 @@ def buoyant_weight(solids_density: fs.Expr, water_density: fs.Expr) -> fs.Expr:
 
 
 class LogStress(StressLaw):
-    """De Clercq's stress, alpha ln((X - critical + beta) / beta). The defaults are for Destelbergen sludge."""
+    """De Clercq's stress, alpha ln((X - critical + beta) / beta). The defaults are for Destelbergen sludge.
+
+    Notes
+    -----
+    It is zero up to `critical`, and stiffens ever less above it. `StressLaw` says how a stress slows the settling.
+
+    References
+    ----------
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
+    Examples
+    --------
+    >>> round(float(LogStress(alpha=7, beta=2000, critical=8000)(10000)), 2)  # 7 ln 2
+    4.85
+    """
 
     alpha = fs.Parameter(7.0, "Pa", "Scale of the stress", min=0)
     beta = fs.Parameter(1760.0, "g/m3", "Scale of the solids above the compression concentration", min=20)
@@ -81,7 +118,23 @@ class LogStress(StressLaw):
 
 
 class PowerStress(StressLaw):
-    """A stress that stiffens with the solids: sigma0 ((X / critical)^k - 1)."""
+    """A stress that stiffens with the solids: sigma0 ((X / critical)^k - 1).
+
+    Notes
+    -----
+    It is zero up to `critical`. De Clercq et al. found that it fits activated sludge less well than `LogStress` does.
+    The defaults are not those of a measured sludge, so fit them to batch tests.
+
+    References
+    ----------
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
+    Examples
+    --------
+    >>> float(PowerStress(sigma0=3, k=2, critical=8000)(16000))
+    9.0
+    """
 
     sigma0 = fs.Parameter(3.0, "Pa", "Scale of the stress", min=0)
     k = fs.Parameter(2.0, "-", "Power", above=0)
@@ -91,7 +144,23 @@ class PowerStress(StressLaw):
 
 
 class ExponentialStress(StressLaw):
-    """A stress that stiffens with the solids: sigma0 (exp(k (X - critical)) - 1)."""
+    """A stress that stiffens with the solids: sigma0 (exp(k (X - critical)) - 1).
+
+    Notes
+    -----
+    It is zero up to `critical`. De Clercq et al. found that it fits activated sludge less well than `LogStress` does.
+    The defaults are not those of a measured sludge, so fit them to batch tests.
+
+    References
+    ----------
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
+    Examples
+    --------
+    >>> round(float(ExponentialStress(sigma0=7, k=1e-4, critical=8000)(18000)), 2)  # 7 (e - 1)
+    12.03
+    """
 
     sigma0 = fs.Parameter(7.0, "Pa", "Scale of the stress", min=0)
     k = fs.Parameter(1e-4, "m3/g", "Rate of stiffening", above=0, max=0.01)

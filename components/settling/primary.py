@@ -32,8 +32,8 @@ class PrimaryClarifier(fs.Component):
     References
     ----------
     Otterpohl and Freund (1992), "Dynamic models for clarifiers of activated sludge plants with dry and wet weather
-    flows", in the form of Gernaey, Jeppsson, Vanrolleghem and Copp (2014), "Benchmarking of Control Strategies for
-    Wastewater Treatment Plants", IWA Scientific and Technical Report 23.
+    flows", Water Science and Technology 26, in the form of Gernaey, Jeppsson, Vanrolleghem and Copp (2014),
+    "Benchmarking of Control Strategies for Wastewater Treatment Plants", IWA Scientific and Technical Report 23.
 
     Examples
     --------

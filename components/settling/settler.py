@@ -21,18 +21,52 @@ _EMPTY = 0.05
 class Settler(Layered):
     """A secondary settler of equal layers, which carries every species and conserves each.
 
-    The area is the same at every depth, and the feed enters the layer that holds `feed_depth`: on a boundary, the
-    upper one. All particulates sink together, at the velocity that the suspended solids set. The balances are those
-    of Verdickt and Van Impe, "Simulation analysis of a one-dimensional sedimentation model", with the compression of
-    De Clercq et al. Ten layers are the custom, but the blanket needs 30 or more: see `components.settling.check_grid`.
+    Ten layers are the custom, but the blanket needs 30 or more: see `components.settling.check_grid`.
+
+    Notes
+    -----
+    With the depth z, the area A, the suspended solids X and the `velocity` law v, the solids follow:
+
+        ∂X/∂t = -∂/∂z (w X + J - dispersion ∂X/∂z) + feed
+        w     = -Q_overflow / A above the feed,    Q_underflow / A below it
+        J     = v(X) (X - (∂σ/∂z) / k),    k = g (solids_density - water_density) / solids_density
+
+    The stress σ is that of the `compression` law, and zero without one. `flux` chooses how v X is taken between two
+    layers. All particulates sink together, in the proportions of the layer that they leave. Solutes move with the water
+    and by dispersion alone. The medium's processes run only if it is `reactive`.
+
+    The model is one-dimensional: the area is the same at every depth, and there are no density currents, scrapers or
+    flocculation. The feed enters the layer that holds `feed_depth`: on a boundary, the upper one. A `lumped` settler
+    conserves the solids as a whole, but each particulate only while the make-up of the feed is steady.
 
     While the feed is less than the underflow, the weir stops and the level falls by `drawdown`. The layers shrink
     alike, and the feed keeps its layer. The weir flows again as the level returns. In the last tenth of the depth the
     pump loses suction, and gets only what arrives.
 
+    References
+    ----------
+    Verdickt and Van Impe (2002), "Simulation analysis of a one-dimensional sedimentation model", 15th IFAC World
+    Congress.
+
+    Takács, Patry and Nolasco (1991), "A dynamic model of the clarification-thickening process", Water Research 25.
+
+    Hamilton, Jain, Antoniou, Svoronos, Koopman and Lyberatos (1992), "Modeling and pilot-scale experimental
+    verification for predenitrification process", Journal of Environmental Engineering 118.
+
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
     Examples
     --------
-    >>> settler = Settler(area=1500, depth=4, underflow_rate="785 m3/h", layers=30)
+    Half of the flow carries nearly all of the solids.
+
+    >>> from components import Influent, Sink, Solids
+    >>> plant = fs.Flowsheet(medium=Solids())
+    >>> settler = plant.add("settler", Settler(area=1500, depth=4, underflow_rate=18000))
+    >>> plant.connect(plant.add("feed", Influent(36000, {"X": 3000})), settler, plant.add("effluent", Sink()))
+    >>> plant.connect(settler.underflow, plant.add("sludge", Sink()))
+    >>> round(plant.compile().steady_state()["sludge.inlet.X"], -2)
+    6000.0
     """
 
     area = fs.Parameter(1500.0, "m2", "Surface area", above=0)

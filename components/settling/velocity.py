@@ -16,6 +16,25 @@ class VelocityLaw(fs.Part):
     """A law of hindered settling. For one of your own, declare its parameters and write `velocity`.
 
     Calling a law with numbers, as in `Vesilind()(3000)`, gives its velocities in m/d.
+
+    Notes
+    -----
+    The velocity depends on the local solids alone, as in Kynch's theory. For the fluxes "godunov" and "engquist-osher",
+    the solids times the velocity must have at most one peak.
+
+    References
+    ----------
+    Kynch (1952), "A theory of sedimentation", Transactions of the Faraday Society 48.
+
+    Examples
+    --------
+    >>> class Linear(VelocityLaw):
+    ...     packed = fs.Parameter(12000, "g/m3", "Solids at which settling stops", above=0)
+    ...
+    ...     def velocity(self, solids, feed):
+    ...         return 200 * ca.fmax(0, 1 - solids / self.packed)
+    >>> float(Linear()(3000))
+    150.0
     """
 
     fitted: ClassVar[tuple[str, ...] | None] = None
@@ -44,7 +63,22 @@ def hindered(law: VelocityLaw, solids: ca.SX, feed: fs.Expr) -> ca.SX:
 
 
 class Vesilind(VelocityLaw):
-    """Exponential hindered settling, v0 exp(-n X). It overrates the velocity of dilute sludge."""
+    """Exponential hindered settling, v0 exp(-n X). It overrates the velocity of dilute sludge.
+
+    Notes
+    -----
+    The settling flux X v peaks at X = 1 / n. The law has no solids that stay in suspension, so it leaves almost none in
+    the effluent of a settler that copes. Use `DoubleExponential` where these matter.
+
+    References
+    ----------
+    Vesilind (1968), "Design of prototype thickeners from batch settling tests", Water and Sewage Works 115.
+
+    Examples
+    --------
+    >>> round(float(Vesilind(v0=474, n=0.000576)("3 g/L")), 1)
+    84.2
+    """
 
     v0 = fs.Parameter(474.0, "m/d", "Velocity of dilute sludge", min=0)
     n = fs.Parameter(0.000576, "m3/g", "Hindrance", above=0, max=0.05)
@@ -56,8 +90,26 @@ class Vesilind(VelocityLaw):
 class DoubleExponential(VelocityLaw):
     """The law of Takács, Patry and Nolasco, which also slows dilute sludge. The defaults are BSM1's.
 
-    The solids that never settle are `x_min + f_ns * feed`. Where `x_min` is given without `f_ns`, it is all of them:
-    `f_ns` is then 0.
+    Notes
+    -----
+    With the solids X, and those of the feed X_f:
+
+        v  = v0 (exp(-r_h X') - exp(-r_p X')),    held within 0 and v0_max
+        X' = X - x_min - f_ns X_f
+
+    The second exponential stands for small, slow flocs. It is empirical: fit `r_p` and `f_ns` to the effluent.
+    Where `x_min` is given without `f_ns`, it is all of the solids that never settle: `f_ns` is then 0.
+
+    References
+    ----------
+    Takács, Patry and Nolasco (1991), "A dynamic model of the clarification-thickening process", Water Research 25.
+
+    Alex et al. (2008), "Benchmark Simulation Model no. 1 (BSM1)", report TEIE-7229, Lund University.
+
+    Examples
+    --------
+    >>> DoubleExponential()([50, 700, 3000]).round().tolist()
+    [50.0, 250.0, 84.0]
     """
 
     fitted = ("v0", "r_h")
@@ -89,6 +141,18 @@ class PowerLaw(VelocityLaw):
     """Cole's law, a (X / 1 g/L)^-(b + 1), capped at `v_max`. The defaults are De Clercq's for Destelbergen sludge.
 
     Thick sludge keeps settling under this law, so use it with `compression`.
+
+    References
+    ----------
+    Cole (1968), "Experimental Evaluation of the Kynch Theory", PhD thesis, University of North Carolina.
+
+    De Clercq, Nopens, Defrancq and Vanrolleghem (2008), "Extending and calibrating a mechanistic hindered and
+    compression settling model for activated sludge using in-depth batch experiments", Water Research 42.
+
+    Examples
+    --------
+    >>> round(float(PowerLaw(a=400, b=1)("4 g/L")), 6)
+    25.0
     """
 
     fitted = ("a", "b")

@@ -14,7 +14,26 @@ _MARGIN = 1e-3
 class RetentionBasin(Storage):
     """A mixed basin of variable volume, emptied by a pump or a throttle, which spills when it is full.
 
-    While it is empty it passes on what arrives. The medium's processes run in it, without air, and nothing settles.
+    Notes
+    -----
+    With the stored volume V and the medium's net rates r:
+
+        dV/dt     = Q_in - Q_out - Q_spill
+        d(V c)/dt = Q_in c_in - (Q_out + Q_spill) c + V r(c)
+
+    Q_out is `outflow`, and fades over the last thousandth of the volume, so an empty basin passes on what arrives. Over
+    the top thousandth, Q_spill rises to all that exceeds `outflow`. The walls are upright. There is no air, nothing
+    settles, and pipes upstream feel no backwater.
+
+    Examples
+    --------
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> basin = plant.add("basin", RetentionBasin(volume=400, outflow=2000))
+    >>> plant.connect(plant.add("storm", Influent(2600)), basin, plant.add("works", Sink()))
+    >>> plant.connect(basin.spill, plant.add("river", Sink()))
+    >>> plant.compile().simulate([0, 0.5, 1])["basin.stored"].round().tolist()
+    [0.0, 300.0, 400.0]
     """
 
     volume = fs.Parameter(1000.0, "m3", "Volume when full", above=0)

@@ -114,7 +114,15 @@ class _Solid(Geometry):
 
 
 class Cylinder(_Solid):
-    """An upright cylinder on an ellipse."""
+    """An upright cylinder on an ellipse.
+
+    Its plan area is π/4 length width at every depth.
+
+    Examples
+    --------
+    >>> round(Cylinder(length=2, width=2).volume(3.0), 2)
+    9.42
+    """
 
     length = fs.Parameter(2.0, "m", "Long axis of the floor", above=0)
     width = fs.Parameter(2.0, "m", "Short axis of the floor", above=0)
@@ -124,7 +132,15 @@ class Cylinder(_Solid):
 
 
 class Cone(_Solid):
-    """A truncated cone on an ellipse, which widens upwards and keeps its proportions."""
+    """A truncated cone on an ellipse, which widens upwards and keeps its proportions.
+
+    At the depth y its plan area is π/4 length width (1 + 2 side_slope y / length)².
+
+    Examples
+    --------
+    >>> round(Cone(length=2, width=2, side_slope=1).area(1.0), 2)
+    12.57
+    """
 
     length = fs.Parameter(2.0, "m", "Long axis of the floor", above=0)
     width = fs.Parameter(2.0, "m", "Short axis of the floor", above=0)
@@ -137,7 +153,15 @@ class Cone(_Solid):
 
 
 class Paraboloid(_Solid):
-    """A bowl whose plan is an ellipse, and whose area grows in proportion to the depth."""
+    """A bowl whose plan is an ellipse, and whose area grows in proportion to the depth.
+
+    At the depth y its plan area is π/4 length width y / height.
+
+    Examples
+    --------
+    >>> round(Paraboloid(length=4, width=4, height=2).volume(2.0), 2)
+    12.57
+    """
 
     length = fs.Parameter(2.0, "m", "Long axis at the top", above=0)
     width = fs.Parameter(2.0, "m", "Short axis at the top", above=0)
@@ -148,7 +172,15 @@ class Paraboloid(_Solid):
 
 
 class Pyramid(_Solid):
-    """A truncated pyramid on a rectangle, which widens upwards. With no side slope it is a box."""
+    """A truncated pyramid on a rectangle, which widens upwards. With no side slope it is a box.
+
+    At the depth y its plan area is (length + 2 side_slope y) (width + 2 side_slope y).
+
+    Examples
+    --------
+    >>> Pyramid(length=10, width=5, side_slope=1).area(2.0)
+    126.0
+    """
 
     length = fs.Parameter(2.0, "m", "Length of the floor", above=0)
     width = fs.Parameter(2.0, "m", "Width of the floor", above=0)

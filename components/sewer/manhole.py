@@ -21,6 +21,25 @@ class Manhole(Storage):
     ----------
     outlets
         The number of pipes that leave it.
+
+    Notes
+    -----
+    With the depth y, the plan area A and the medium's net rates r:
+
+        A dy/dt     = Q_in - Q_out - flooding
+        d(A y c)/dt = loads in - loads out + A y r(c)
+
+    A free fall is critical flow over a crest of length sqrt(A). Flooding is the same over the rim of a round shaft.
+    Water that floods never returns: for ponding, use a `Junction`. There is no reaeration.
+
+    Examples
+    --------
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> manhole = plant.add("manhole", Manhole(area=1, invert=100))
+    >>> plant.connect(plant.add("feed", Influent("0.2 m3/s")), manhole, plant.add("out", Sink()))
+    >>> round(plant.compile().steady_state()["manhole.level"], 2)  # 1.5 times the critical depth above the floor
+    100.24
     """
 
     area = fs.Parameter(1.13, "m2", "Plan area of the shaft", above=0)

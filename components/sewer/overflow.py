@@ -15,6 +15,20 @@ class StormOverflow(fs.Component):
 
     It holds no water, and both streams have the concentrations of the inflow. For one that a level drives,
     see `Weir`.
+
+    Notes
+    -----
+    The outlet gets min(Q, `capacity`) of the inflow Q. Solids divide as the water does.
+
+    Examples
+    --------
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> overflow = plant.add("overflow", StormOverflow(capacity=55000))
+    >>> plant.connect(plant.add("storm", Influent(70000)), overflow, plant.add("works", Sink()))
+    >>> plant.connect(overflow.spill, plant.add("river", Sink()))
+    >>> plant.compile().steady_state()["river.inlet.flow"]
+    15000.0
     """
 
     capacity = fs.Input(None, "m3/d", "The most that is passed on", min=0)
@@ -30,7 +44,28 @@ class StormOverflow(fs.Component):
 class Weir(Manhole):
     """A manhole that spills over a weir, by Poleni's formula, once the pipe downstream backs the water up to the crest.
 
-    The spill falls freely: the receiving water never drowns the weir.
+    Notes
+    -----
+    The balances are those of a `Manhole`, with one more outflow at the depth y:
+
+        Q_spill = 2/3 coefficient length sqrt(2 g) max(y - crest, 0)^1.5
+
+    The level is the same along the crest, and the spill has the concentrations of the chamber. It falls freely: for a
+    weir that the receiving water can drown, use a `WeirLink`.
+
+    References
+    ----------
+    Butler, Digman, Makropoulos and Davies (2018), "Urban Drainage", fourth edition, CRC Press.
+
+    Examples
+    --------
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> weir = plant.add("weir", Weir(crest=0.6, length=3, outlets=0))
+    >>> plant.connect(plant.add("storm", Influent("0.475 m3/s")), weir)
+    >>> plant.connect(weir.spill, plant.add("river", Sink()))
+    >>> round(plant.compile().steady_state()["weir.depth"], 2)
+    0.8
     """
 
     crest = fs.Input(None, "m", "Height of the crest above the floor", min=0)

@@ -35,9 +35,48 @@ class SewerPipe(Conduit):
 
     The kinematic wave needs a falling pipe below its capacity, and feels nothing downstream. The Saint-Venant equations
     add inertia, backwater, reverse flow and surcharge. Both conserve water and mass, and let the pipe run dry.
-    Transport follows Łagód et al., "Advection-dispersion pollutant and dissolved oxygen transport as a part of sewage
-    biodegradation model". The medium's processes run in every cell, with `wall_area` as a condition, and oxygen enters
-    by Jensen's formula. The pipe starts in uniform flow, filled with what enters it.
+
+    Notes
+    -----
+    With the wetted area A, the flow Q = A U, the depth y, the hydraulic radius R and the lateral inflow q:
+
+        ∂A/∂t + ∂Q/∂x = q
+        S_f = manning² U |U| / R^(4/3)
+        kinematic:       S_f = slope
+        Saint-Venant:    ∂U/∂t + U ∂U/∂x + g ∂y/∂x = g (slope - S_f)
+        ∂(A c)/∂t + ∂(k Q c)/∂x = ∂/∂x (A D ∂c/∂x) + A r(c) + lateral load
+
+    The last is the transport of Łagód et al., where k is `velocity_ratio` and D is `dispersion`. The medium's processes
+    r run in every cell, with `wall_area` as a condition. Oxygen enters by Jensen's formula.
+
+    The flow is one-dimensional and hydrostatic, and each cross-section is mixed. Nothing deposits or erodes. Surcharge
+    uses a Preissmann slot, which is right for filling and draining but not for water hammer. The hydraulics are finite
+    volumes of second order, after Stelling and Duinmeijer. The pipe starts in uniform flow, filled with what enters it.
+
+    References
+    ----------
+    Łagód, Sobczuk, Suchorab and Widomski (2009), "Advection-dispersion pollutant and dissolved oxygen transport as a
+    part of sewage biodegradation model", Environment Protection Engineering 35.
+
+    Huisman, Burckhardt, Larsen, Krebs and Gujer (2000), "Propagation of waves and dissolved compounds in sewer",
+    Journal of Environmental Engineering 126.
+
+    Jensen (1995), "Empirical modeling of air-to-water oxygen transfer in gravity sewers", Water Environment
+    Research 67.
+
+    Stelling and Duinmeijer (2003), "A staggered conservative scheme for every Froude number in rapidly varied shallow
+    water flows", International Journal for Numerical Methods in Fluids 43.
+
+    Examples
+    --------
+    By Manning's formula, this pipe carries 0.536 m3/s when it is half full.
+
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> pipe = plant.add("pipe", SewerPipe(length=500, diameter=1, slope=0.002, manning=0.013, cells=5))
+    >>> plant.connect(plant.add("feed", Influent("0.536 m3/s")), pipe, plant.add("out", Sink()))
+    >>> round(plant.compile().steady_state()["pipe.normal_depth"], 2)
+    0.5
     """
 
     treats = False

@@ -117,7 +117,15 @@ def _egg(depth: fs.Expr) -> tuple[fs.Expr, fs.Expr, fs.Expr]:
 
 
 class Egg(Section):
-    """The standard egg, two thirds as wide as it is high, with its narrow end down."""
+    """The standard egg, two thirds as wide as it is high, with its narrow end down.
+
+    With r a third of the height, the invert has the radius r / 2, the flanks 3 r, and the crown r.
+
+    Examples
+    --------
+    >>> round(Egg(height=3).full_area, 3)
+    4.594
+    """
 
     height = fs.Parameter(1.2, "m", "Height from invert to crown", above=0)
     peak = 0.9787
@@ -141,7 +149,13 @@ class Egg(Section):
 
 
 class Rectangular(Section):
-    """A box culvert, or an open channel with upright walls. The roof begins to drag when the box is 97% full."""
+    """A box culvert, or an open channel with upright walls. The roof begins to drag when the box is 97% full.
+
+    Examples
+    --------
+    >>> Rectangular(width=2, height=1.5, closed=False).full_area
+    3.0
+    """
 
     width = fs.Parameter(1.0, "m", "Width", above=0)
     height = fs.Parameter(1.0, "m", "Height of the roof, or of the walls", above=0)
@@ -165,7 +179,15 @@ class Rectangular(Section):
 
 
 class Trapezoidal(Section):
-    """An open channel with sloping banks. With no width at the bottom it is a triangle."""
+    """An open channel with sloping banks. With no width at the bottom it is a triangle.
+
+    At the depth y its area is (width + side_slope y) y, and its wetted perimeter width + 2 y sqrt(1 + side_slope²).
+
+    Examples
+    --------
+    >>> Trapezoidal(width=2, height=1, side_slope=1.5).full_area
+    3.5
+    """
 
     width = fs.Parameter(1.0, "m", "Width of the bottom", min=0)
     height = fs.Parameter(1.0, "m", "Height of the banks", above=0)

@@ -53,7 +53,7 @@ class Digester(fs.Component):
 
     References
     ----------
-    Rosen and Jeppsson (2006), "Aspects on ADM1 implementation within the BSM2 framework".
+    Rosen and Jeppsson (2006), "Aspects on ADM1 implementation within the BSM2 framework", report, Lund University.
 
     Examples
     --------

@@ -70,6 +70,8 @@ class Thickener(fs.Component):
 class Dewatering(Thickener):
     """An ideal press or centrifuge: a `Thickener` with the cake as `underflow`, and the reject water as `outlet`.
 
+    Its equations, assumptions and source are those of the `Thickener`.
+
     Examples
     --------
     >>> Dewatering().solids

@@ -21,6 +21,21 @@ class Translator(fs.Component):
     Where the media differ in what their species contain, `remainder={"N": "S_NH"}` names the species that takes
     up the difference. For shares that are parameters or that follow the stream, subclass it and override `shares`.
     A carried temperature passes into a medium that carries one too.
+
+    Notes
+    -----
+    It holds no water. The flow passes unchanged, and c_out = M c_in, where each column of M is the route of a species.
+
+    Examples
+    --------
+    >>> from components import ASM1, Influent, Sink, Solids
+    >>> yard = fs.Flowsheet(medium=Solids())
+    >>> yard.expose("outlet", yard.add("drain", Influent(100, {"X": 300})))
+    >>> plant = fs.Flowsheet(medium=ASM1())
+    >>> inert = plant.add("inert", Translator({"X": {"X_I": 1 / 0.75}}, conserve=()))
+    >>> plant.connect(plant.add("yard", yard), inert, plant.add("works", Sink()))
+    >>> round(plant.compile().steady_state()["works.inlet.TSS"], 6)
+    300.0
     """
 
     routes = fs.Option(None, "Where each species goes, if not to that of the same name", kind=Mapping)
@@ -118,7 +133,23 @@ def _closing() -> fs.Option:
 
 
 class WATSToASM1(Translator):
-    """From the sewer to the plant. Both kinds of hydrolysable COD become `X_S`, and the biomass becomes `X_BH`."""
+    """From the sewer to the plant. Both kinds of hydrolysable COD become `X_S`, and the biomass becomes `X_BH`.
+
+    Notes
+    -----
+    All other species keep their names. COD, nitrogen and charge are conserved: where the media differ in `i_XB` or
+    `i_XP`, ammonium and alkalinity take up the difference. The sewer's biomass is taken to be as active as the plant's.
+
+    Examples
+    --------
+    >>> from components import ASM1, WATS, Influent, Sink
+    >>> town = fs.Flowsheet(medium=WATS())
+    >>> town.expose("outlet", town.add("feed", Influent(100, {"X_S1": 60, "X_S2": 300})))
+    >>> plant = fs.Flowsheet(medium=ASM1())
+    >>> plant.connect(plant.add("town", town), plant.add("inlet", WATSToASM1()), plant.add("works", Sink()))
+    >>> round(plant.compile().steady_state()["works.inlet.X_S"], 6)
+    360.0
+    """
 
     remainder = _closing()
 
@@ -127,7 +158,24 @@ class WATSToASM1(Translator):
 
 
 class ASM1ToWATS(Translator):
-    """Sewage that is known in ASM1's species, into a sewer. `X_P` joins `X_I`, and nitrifiers count as dead matter."""
+    """Sewage that is known in ASM1's species, into a sewer. `X_P` joins `X_I`, and nitrifiers count as dead matter.
+
+    Notes
+    -----
+    `quick_share` of `X_S` becomes `X_S1`, and the rest `X_S2`. `X_BH` becomes `X_Hw`. `X_BA` becomes `X_S2` and `X_ND`,
+    with a warning. COD, nitrogen and charge are conserved: where the media differ in `i_XB` or `i_XP`, ammonium and
+    alkalinity take up the difference.
+
+    Examples
+    --------
+    >>> from components import ASM1, WATS, Influent, Sink
+    >>> town = fs.Flowsheet(medium=ASM1())
+    >>> town.expose("outlet", town.add("feed", Influent(100, {"X_S": 200})))
+    >>> sewer = fs.Flowsheet(medium=WATS())
+    >>> sewer.connect(sewer.add("town", town), sewer.add("inlet", ASM1ToWATS()), sewer.add("out", Sink()))
+    >>> round(sewer.compile().steady_state()["out.inlet.X_S1"], 6)
+    40.0
+    """
 
     remainder = _closing()
     quick_share = fs.Parameter(0.2, "-", "Share of X_S that hydrolyses quickly", min=0, max=1)
