@@ -70,7 +70,10 @@ def _read_rain_file(file: InputFile, gauge: Line, lines: list[Line]) -> "pd.Seri
     times: list[float] = []
     values: list[float] = []
     for line in lines:
-        if len(line.words) < 7 or fold(line.name) != station or parse_number(line.words[1]) is None:
+        if fold(line.name) != station or not line.has(1) or parse_number(line.words[1]) is None:
+            continue
+        if len(line.words) < 7:
+            file.note(gauge, "its file has records that are cut short, and these count as dry.")
             continue
         date = line.words[1:4]
         if date not in midnights:
