@@ -31,6 +31,7 @@ from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.integrate.base import RESOLUTION
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.integrate.events import Firing
+from flowsheet.solve.integrate.selection import choose_tolerances
 from flowsheet.solve.simulation import continue_from, fire_at_start
 from flowsheet.solve.steady.periodic import require_repeating, solve_periodic_state
 from flowsheet.solve.steady.search import solve_steady_state
@@ -276,8 +277,8 @@ class Model:
         parameters: Overrides | None = None,
         *,
         time: float | str | None = None,
-        rtol: float = 1e-6,
-        method: str = "idas",
+        rtol: float | None = None,
+        method: str | None = None,
         max_step: float | str | None = None,
         record: bool = True,
     ) -> Stepper:
@@ -285,8 +286,10 @@ class Model:
 
         Parameters
         ----------
-        start, parameters, rtol, method, max_step
+        start, parameters, rtol, max_step
             As in `simulate`.
+        method
+            As in `simulate`. By default it is the network method for a lumped sewer, and else IDAS.
         time
             The day on which it begins. By default it is that of `start`, or else 0.
         record
@@ -308,10 +311,15 @@ class Model:
         start = read_state(start) if isinstance(start, str | os.PathLike) else start
         own = getattr(start._snapshot() if isinstance(start, Solution) else start, "time", 0.0)
         moment, inputs = Domain("d").number(own if time is None else time, "time"), resolve(self._system, parameters)
-        rtol = Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
+        if method is None:
+            method = "native" if self._system.coarse.any() else "idas"
+        rtol = None if rtol is None else Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
+        rtol, coarse_rtol = choose_tolerances(self._system, method, rtol)
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         first = self._begin(start, moment, inputs)
-        now = Trajectory(np.array([moment]), first.x[None, :], first.z[None, :], inputs, rtol, step)
+        now = Trajectory(
+            np.array([moment]), first.x[None, :], first.z[None, :], inputs, rtol, step, coarse_rtol=coarse_rtol
+        )
         now.event_times = np.full(len(first.fired), moment)
         now.event_indices = first.fired
         return Stepper(self._system, now, method, record)

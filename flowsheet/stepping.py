@@ -44,6 +44,7 @@ class Stepper(Solution):
         super().__init__(system, now)
         check_method(system, method)
         self._method = method
+        self._coarse_rtol = now.coarse_rtol
         self._record = record
         self._stride = StepContext(system, now, self.time, method)
         self._scalars: dict[object, tuple[int, float, float]] = {}
@@ -114,7 +115,8 @@ class Stepper(Solution):
             )
         if (reached := stride.advance(start, end, x, z, inputs)) is None:
             # A whole run knows how to locate events, how to get past a kink, and what to say where nothing helps.
-            run = integrate(system, np.array([start, end]), x, z, inputs, now.rtol, now.max_step, method=self._method)
+            rtol = self._coarse_rtol or now.rtol
+            run = integrate(system, np.array([start, end]), x, z, inputs, rtol, now.max_step, method=self._method)
             if run.failure is not None:
                 run.failure.result = self.result()
                 raise run.failure.with_traceback(None)
@@ -253,6 +255,7 @@ class Stepper(Solution):
             constants[slot] = np.nan
         inputs = Inputs(constants, dict(sorted(signals.items())), now.inputs.changed)
         run = Trajectory(times, x, z, inputs, now.rtol, now.max_step, stats=dict(now.stats), method=self._method)
+        run.coarse_rtol = self._coarse_rtol
         run.event_times = np.array([time for time, _ in self._events])
         run.event_indices = np.array([index for _, index in self._events], dtype=int)
         self._warn_of_values(run)

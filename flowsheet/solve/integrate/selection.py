@@ -53,11 +53,7 @@ def integrate(
     The `stats` say which `method` ran, and give the reason for such a `fallback`.
     """
     check_method(system, method)
-    tolerance = DEFAULT_RTOL if rtol is None else rtol
-    coarse_rtol = None
-    if method in (None, "native", NETWORK.name) and system.coarse.any():
-        coarse_rtol = COARSE_RTOL if rtol is None else rtol
-        tolerance = min(coarse_rtol, FINE_RTOL)
+    tolerance, coarse_rtol = choose_tolerances(system, method, rtol)
     request = Request(system, times, x, z, inputs, tolerance, max_step, integrals, progress, coarse_rtol)
     fallback = None
     unavailable = False
@@ -80,6 +76,14 @@ def integrate(
     if unavailable and float(run.stats["seconds"]) > _SLOW_SECONDS:
         warn(f"This run was slow because {fallback}. For a compiler, run `pip install ziglang` and unset FLOWSHEET_CC.")
     return run
+
+
+def choose_tolerances(system: System, method: str | None, rtol: float | None) -> tuple[float, float | None]:
+    """Return the tolerance of a run, and that of its coarse states if it goes to the network method."""
+    if method in (None, "native", NETWORK.name) and system.coarse.any():
+        coarse_rtol = COARSE_RTOL if rtol is None else rtol
+        return min(coarse_rtol, FINE_RTOL), coarse_rtol
+    return DEFAULT_RTOL if rtol is None else rtol, None
 
 
 def check_method(system: System, method: object) -> None:

@@ -116,3 +116,11 @@ def test_water_and_species_are_conserved_at_any_tolerance(sewer, rtol):
 def test_the_reported_times_do_not_change_the_run(sewer):
     coarse = sewer.simulate(TIMES[::30])
     assert sewer.simulate(TIMES)["low.volume"].iloc[::30].to_numpy() == pytest.approx(coarse["low.volume"], rel=1e-12)
+
+
+def test_a_stepper_takes_the_network_method_too(sewer):
+    stepper = sewer.stepper()
+    for _ in range(6):
+        stepper.step(TIMES[-1] / 6)
+    assert stepper.result().stats["steps"] < 2000
+    assert stepper["low.volume"] == pytest.approx(sewer.simulate(TIMES)["low.volume"].iloc[-1], rel=0.01)
