@@ -88,7 +88,7 @@ class Model:
         *,
         method: str | None = None,
         max_step: float | str | None = None,
-        progress: bool | None = None,
+        progress: bool | Callable[[float], None] | None = None,
         balance: bool = False,
         keep: str | Sequence[str] | None = None,
     ) -> Result:
@@ -111,7 +111,8 @@ class Model:
         max_step
             The longest step, in days or as text.
         progress
-            Whether to show a progress bar. By default a long run shows one on a terminal.
+            Whether to show a progress bar. By default a long run shows one on a terminal. A function is called
+            instead, now and then, with the day that the run has reached.
         balance
             Whether to integrate what `mass_balance`, `key_figures` and `report` need, which saves them a second run.
         keep
@@ -443,9 +444,11 @@ class Model:
 
 
 @contextlib.contextmanager
-def _progress(start: float, end: float, wanted: bool | None) -> Iterator[Callable[[float], None] | None]:
-    if wanted is False:
-        yield None
+def _progress(
+    start: float, end: float, wanted: bool | Callable[[float], None] | None
+) -> Iterator[Callable[[float], None] | None]:
+    if wanted is False or callable(wanted):
+        yield wanted or None
         return
     from tqdm import tqdm
 

@@ -1,6 +1,7 @@
 """What `flowsheet run` solves: a run from its start, a steady state or a cycle."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,13 @@ _START_RTOL = 1e-5
 """A cycle that only starts a run need not close more tightly than this."""
 
 
-def solve(plant: Chosen, data: Data, options: Namespace) -> tuple[Presented, str, SimulationError | None]:
-    """The solution, a sentence on where it began, and the failure that ended it early."""
+def solve(
+    plant: Chosen, data: Data, options: Namespace, progress: Callable[[float], None] | None = None
+) -> tuple[Presented, str, SimulationError | None]:
+    """The solution, a sentence on where it began, and the failure that ended it early.
+
+    `progress` is told the share of a run that is done.
+    """
     model = plant.model
     parameters = data.parameters | plant.parameters
     if twice := data.parameters.keys() & plant.parameters.keys():
@@ -58,9 +64,17 @@ def solve(plant: Chosen, data: Data, options: Namespace) -> tuple[Presented, str
             raise FlowsheetError(f"{error} To run without a periodic start, give --start declared.") from error
     else:
         note = "It starts from the declared start values."
+    report = None if progress is None else lambda day: progress(float((day - times[0]) / (times[-1] - times[0])))
     try:
         result = model.simulate(
-            times, start, parameters, options.rtol, method=options.method, balance=True, keep=options.keep
+            times,
+            start,
+            parameters,
+            options.rtol,
+            method=options.method,
+            progress=report,
+            balance=True,
+            keep=options.keep,
         )
     except SimulationError as error:
         if error.result is None or not len(error.result.times):

@@ -11,6 +11,7 @@ from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError, collected_warnings, warn
 from flowsheet.report import comparison, findings, page, tables
 from flowsheet.report.chapter import Page
+from flowsheet.report.charts import Chart
 from flowsheet.report.display import Display
 from flowsheet.report.layout import count_boxes, lay_out
 from flowsheet.report.measured import Samples, list_deviations, within_run
@@ -25,7 +26,7 @@ from flowsheet.results.permit import Permit, Verdict, judge, read_permit
 from flowsheet.results.solution import Solution
 from flowsheet.scenario.inputs import warn_beyond_data
 
-_MOST_BOXES = 100
+MOST_BOXES = 100
 """The units that a diagram can show. One of more is slow to lay out, and nobody could read it."""
 
 
@@ -99,7 +100,14 @@ def _has_chapter(system: System) -> bool:
     return any(not chapter.prefix for chapter in featured(system, Chapter))
 
 
-def _summarise(solution: Solution, context: ReportContext) -> RunSummary:
+def choose_charts(solution: Solution) -> list[Chart]:
+    """Return the featured charts, or the default ones unless the plant writes its own chapter."""
+    system = solution._system
+    return [] if _has_chapter(system) and not featured(system, Feature) else featured_charts(solution)
+
+
+def summarise_run(solution: Solution, context: ReportContext) -> RunSummary:
+    """Return the figures of one run, with its verdicts and its chapters."""
     system = solution._system
     limits = read_permit(system, context.permit)
     try:
@@ -133,7 +141,7 @@ def report(solution: Solution, context: ReportContext) -> tuple[str, RunSummary,
             each._give_warnings(each._steady)
         cautions += own if each is solution else [f"{label}: {text}" for text in own if text not in cautions]
     with collected_warnings() as fresh:
-        summaries = {label: _summarise(each, context) for label, each in runs.items()}
+        summaries = {label: summarise_run(each, context) for label, each in runs.items()}
         found = next(iter(summaries.values()))
         found.compared = dict(list(summaries.items())[1:])
         body = [*_write_findings(runs, summaries, context), *_write_details(solution, found, context)]
@@ -169,9 +177,8 @@ def _write_findings(
     display = context.display
     first, solution = next(iter(runs.items()))
     found = summaries[first]
-    system = solution._system
     measured = within_run(solution, list(context.measured))
-    charts = [] if _has_chapter(system) and not featured(system, Feature) else featured_charts(solution)
+    charts = choose_charts(solution)
     charts = charts or (outflow_charts(solution) if len(runs) > 1 else [])
     charts = findings.add_overlays(solution, charts, found.verdicts, measured, display)
     if len(runs) == 1:
@@ -199,7 +206,7 @@ def _write_details(solution: Solution, found: RunSummary, context: ReportContext
     display = context.display
     for title, own in found.chapters:
         yield page.section(title, *own._html())
-    if count_boxes(system.graph) <= _MOST_BOXES:
+    if count_boxes(system.graph) <= MOST_BOXES:
         yield page.section("Flowsheet", page.diagram(lay_out(system.graph)))
     elif not _has_chapter(system):
         yield page.section("Flowsheet", page.paragraph(f"The plant has {len(system.graph):,} units, too many to draw."))

@@ -9,7 +9,7 @@ import pandas as pd
 
 import flowsheet as fs
 from components.io.swmm.drawings import HighWater, draw_long_section, draw_map
-from components.io.swmm.survey import Survey
+from components.io.swmm.survey import Point, Survey
 
 _LEAST_FLOOD = 1e-3
 """The m3 below which a node does not count as flooded."""
@@ -50,6 +50,27 @@ class NetworkChapter:
             page.text(
                 f"Error control takes the place of the options that tune SWMM's solver: {', '.join(self.unused)}."
             )
+
+    def plan(self) -> dict[str, list[Point]]:
+        """Return the point of each node and the points along each link, for the map of `flowsheet explore`."""
+        survey = self.survey
+        known = {number: place.position for number, place in enumerate(survey.places) if place.position is not None}
+        surveyed = len(set(known.values())) > len(survey.places) / 2
+        points = known if surveyed else dict(enumerate(survey.sketch_positions()))
+        lines = {survey.places[number].unit: [point] for number, point in points.items()}
+        for span in survey.spans:
+            if span.start in points and span.end in points:
+                lines[span.unit] = [points[span.start], *span.vertices * surveyed, points[span.end]]
+        return lines
+
+    def find_overloads(self, result: fs.Result | fs.SteadyState, prefix: str) -> dict[str, str]:
+        """Return "flooded" or "surcharged" for each unit that was so, for the same map."""
+        water = _Run(self.survey, self.ponds, result, prefix).high_water
+        states = {span.unit: "surcharged" for span in self.survey.spans if water.is_full(span)}
+        for place, depth, flood in zip(self.survey.places, water.depths, water.floods, strict=True):
+            if flood or place.is_surcharged(depth):
+                states[place.unit] = "flooded" if flood else "surcharged"
+        return states
 
     def _draw(self, water: HighWater, page: fs.Page) -> None:
         survey = self.survey
