@@ -14,6 +14,7 @@ from importlib import metadata
 from typing import NoReturn, get_args
 
 from flowsheet.command.check import check
+from flowsheet.command.explore.launch import add_explore_arguments, explore
 from flowsheet.command.reporting import add_report_arguments
 from flowsheet.command.run import run
 from flowsheet.command.show import list_plants, show
@@ -43,9 +44,10 @@ def _parser() -> _Parser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"flowsheet {metadata.version('flowsheet')}")
-    commands = parser.add_subparsers(metavar="{run,check,list,show}", required=True)
+    commands = parser.add_subparsers(metavar="{run,explore,check,list,show}", required=True)
     for name, action, parents, text in (
         ("run", run, [plant], "run a plant, and write results.csv, state.json and report.html"),
+        ("explore", explore, [plant], "change a plant's values on a page in the browser, and see the results"),
         ("check", check, [], "show how files of records are understood, before any run"),
         ("list", list_plants, [], "list the ready-made plants"),
         ("show", show, [plant], "show a plant's units, connections and parameters"),
@@ -53,15 +55,17 @@ def _parser() -> _Parser:
         commands.add_parser(
             name, help=text, description=text, parents=[*parents, common], allow_abbrev=False
         ).set_defaults(action=action)
-    _add_run_arguments(commands.choices["run"])
-    add_report_arguments(commands.choices["run"])
-    _add_reader_arguments(commands.choices["run"], "reading the --input and --measured files")
+    for name, add_own_arguments in (("run", _add_run_arguments), ("explore", add_explore_arguments)):
+        _add_solver_arguments(commands.choices[name])
+        add_own_arguments(commands.choices[name])
+        add_report_arguments(commands.choices[name])
+        _add_reader_arguments(commands.choices[name], "reading the --input and --measured files")
     _add_check_arguments(commands.choices["check"])
     _add_reader_arguments(commands.choices["check"], "reading the files")
     return parser
 
 
-def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     either = parser.add_mutually_exclusive_group().add_argument
     either("--steady", action="store_true", help="find the steady state in place of a run")
@@ -84,6 +88,19 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: steady or periodic for a ready-made plant, declared for a file",
     )
     add(
+        "--input",
+        action="append",
+        default=[],
+        metavar="UNIT=FILE",
+        help="a time series for a unit or one input (repeatable, also for one unit)",
+    )
+    add("--rtol", type=float, help="the solver's relative tolerance (default: 1e-6, and 1e-2 for a lumped sewer)")
+    add("--method", help="the integrator (default: the one that suits the plant)")
+
+
+def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
         "--specify",
         action="append",
         default=[],
@@ -97,18 +114,9 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[=LOW:HIGH]",
         help="a parameter or input that is solved for, one for each --specify (repeatable)",
     )
-    add(
-        "--input",
-        action="append",
-        default=[],
-        metavar="UNIT=FILE",
-        help="a time series for a unit or one input (repeatable, also for one unit)",
-    )
     add("--out", default="out", metavar="DIR", help="the folder to write into (default: out)")
     add("--keep", action="append", metavar="NAME", help="keep only this name, to save memory and disk (repeatable)")
     add("--xlsx", action="store_true", help="write results.xlsx too")
-    add("--rtol", type=float, help="the solver's relative tolerance (default: 1e-6, and 1e-2 for a lumped sewer)")
-    add("--method", help="the integrator (default: the one that suits the plant)")
 
 
 def _add_check_arguments(parser: argparse.ArgumentParser) -> None:

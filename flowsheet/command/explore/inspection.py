@@ -1,0 +1,224 @@
+"""What a click on a unit or a stream shows: its fields, its values and its neighbours."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import TypedDict
+
+from flowsheet.assemble.system import System
+from flowsheet.command.explore.case import Case, Outcome
+from flowsheet.command.plants import Chosen
+from flowsheet.errors import FlowsheetError, hint
+from flowsheet.report.digits import figure
+from flowsheet.report.tables import parameter_rows, value_text
+from flowsheet.results.solution import Solution
+from flowsheet.scenario.overrides import resolve
+from flowsheet.typing import FloatArray
+
+OPTIONS = "(options)"
+"""Stands for the arguments of a ready-made plant's builder, in the place of a unit's name."""
+_MOST_ROWS = 300
+_NOISE = 1e-12
+"""The size below which a value is shown as 0."""
+
+
+class Field(TypedDict):
+    """A parameter, an input or an option. `allowed` is its range in words."""
+
+    name: str
+    doc: str
+    value: str
+    unit: str
+    allowed: str
+    editable: bool
+    changed: bool
+
+
+class Value(TypedDict):
+    """A result, with one text for each case. It is `drawable` if it changes along time or a position."""
+
+    name: str
+    doc: str
+    unit: str
+    texts: list[str]
+    drawable: bool
+
+
+class Inspection(TypedDict):
+    """All that is shown of one unit or stream. `related` has names to go on to, under their headings."""
+
+    name: str
+    about: str
+    fields: list[Field]
+    cases: list[str]
+    values: list[Value]
+    related: dict[str, list[str]]
+
+
+def plant_options(plant: Chosen) -> dict[str, str]:
+    """Return the structural values and the builder's arguments, as text."""
+    options = (plant.arguments or {}) | plant.model._system.catalog.options
+    return {name: text.strip("'") for name, text in options.items()}
+
+
+def option_kind(text: str) -> str | None:
+    """Return what an option must be, judged by its value, or None if it cannot be changed on the page."""
+    if text.lower() in ("true", "false"):
+        return "true or false"
+    return "a number" if re.fullmatch(r"-?\d{1,9}(\.\d{1,17})?", text) else None
+
+
+def list_parts(plant: Chosen) -> list[str]:
+    """Return all that can be inspected but for streams: options, media and units."""
+    system = plant.model._system
+    media = [owner for owner in _parameters_by_owner(system) if owner not in system.graph]
+    return [OPTIONS] * bool(plant.arguments) + media + list(system.graph)
+
+
+def inspect_part(case: Case, outcomes: Mapping[str, Outcome], name: str) -> Inspection:
+    """Return what is shown of a unit, a medium, a nested flowsheet or a stream."""
+    system = case.plant.model._system
+    graph = system.graph
+    related: dict[str, list[str]] = {}
+    results: list[str] = []
+    if name in graph:
+        about = f"{graph.nodes[name]['type']}. {graph.nodes[name]['doc']}"
+        ledger = next((each for each in system.ledgers if each.name == name), None)
+        ports = [*ledger.inlets, *ledger.outlets] if ledger else []
+        related = {"Streams": ports, "From": list(graph.predecessors(name)), "To": list(graph.successors(name))}
+        results = _results_of(system, name)
+        if ports and not results:  # A sink or a mixer is known by its stream.
+            results = _members(system, ports[-1])
+        else:
+            results += [f"{port}.flow" for port in ports]
+    elif _is_stream(system, name):
+        about = "A stream."
+        related = {"Unit": [_owner(system, name)]}
+        results = _members(system, name)
+    elif name in list_parts(case.plant):
+        about = "The choices from which the plant is built." if name == OPTIONS else "Shared by the plant's units."
+    elif members := [unit for unit in graph if unit.startswith(f"{name}.")]:
+        about = "A flowsheet within the plant."
+        related = {"Units": members}
+    else:
+        raise FlowsheetError(f"The plant has no unit or stream {name!r}. {hint(name, graph)}")
+    return Inspection(
+        name=name,
+        about=about,
+        fields=_list_fields(case, name),
+        cases=list(outcomes),
+        values=_list_values(case, outcomes, results[:_MOST_ROWS]) if case.outcome else [],
+        related={heading: names for heading, names in related.items() if names},
+    )
+
+
+def _is_stream(system: System, name: str) -> bool:
+    flow = system.catalog.entries.get(f"{name}.flow")
+    return flow is not None and flow.kind == "port"
+
+
+def _members(system: System, port: str) -> list[str]:
+    """Return the names of a stream's flow, its totals and then its species."""
+    mixture = system.catalog.entries[f"{port}.c"].mixture
+    return [
+        f"{port}.{key}"
+        for key in ["flow", *(mixture.composites if mixture else ()), *(mixture.species if mixture else ())]
+    ]
+
+
+def _owner(system: System, name: str) -> str:
+    """Return the unit that a name belongs to, or else the part before its last dot, such as a medium."""
+    unit = name
+    while unit and unit not in system.graph:
+        unit = unit.rpartition(".")[0]
+    return unit or name.rpartition(".")[0]
+
+
+def _grouped(system: System, names: Iterable[str]) -> dict[str, dict[str, int]]:
+    """Return each name with its position, under its owner."""
+    groups: dict[str, dict[str, int]] = defaultdict(dict)
+    for position, name in enumerate(names):
+        groups[_owner(system, name)][name] = position
+    return dict(groups)
+
+
+def _parameters_by_owner(system: System) -> dict[str, dict[str, int]]:
+    return system.cached("parameters by owner", lambda: _grouped(system, system.names("p")))
+
+
+def _results_of(system: System, unit: str) -> list[str]:
+    """Return the names of a unit's states, variables and connected inputs."""
+    names = system.cached("names by owner", lambda: _grouped(system, system.catalog.names())).get(unit, {})
+    given = {system.catalog.select(name).entry.name for name in _parameters_by_owner(system).get(unit, {})}
+    entries = {name: system.catalog.select(name).entry for name in names}
+    return [
+        name
+        for name, entry in entries.items()
+        if entry.kind not in ("port", "parameter") and entry.name not in given and entry.indices.size
+    ]
+
+
+def _list_fields(case: Case, owner: str) -> list[Field]:
+    system = case.plant.model._system
+    settings = case.settings
+    fields = []
+    slots = list(_parameters_by_owner(system).get(owner, {}).values())[:_MOST_ROWS]
+    if slots:
+        inputs = system.cached("declared inputs", lambda: resolve(system, {}))
+        if case.outcome is not None:
+            inputs = case.outcome.solution._trajectory.inputs
+        elif case.plant.parameters:
+            inputs = resolve(system, case.plant.parameters)
+        for name, _, used, unit, doc in parameter_rows(system, inputs, slots):
+            allowed = system.catalog.select(name).domain.describe()
+            shown = unit.removeprefix("-")
+            changed = name in settings
+            fields.append(
+                Field(
+                    name=name,
+                    doc=doc,
+                    value=value_text(used),
+                    unit=shown,
+                    allowed=allowed,
+                    editable=True,
+                    changed=changed,
+                )
+            )
+    for name, text in plant_options(case.plant).items():
+        if (_owner(system, name) or OPTIONS) == owner and text != "not set":
+            kind = option_kind(text)
+            doc = "Option: the plant is built again" if kind else "Option: change it with --set"
+            changed = name in settings
+            fields.append(
+                Field(name=name, doc=doc, value=text, unit="", allowed=kind or "", editable=bool(kind), changed=changed)
+            )
+    return fields
+
+
+def read_values(solution: Solution, names: Iterable[str]) -> dict[str, FloatArray]:
+    """Return the values of those names that a solution has, times by elements. A pinned plant may lack some."""
+    known = [name for name in dict.fromkeys(names) if name in solution]
+    return {name: values for name, (_, values) in zip(known, solution._evaluate(known) if known else [], strict=True)}
+
+
+def _list_values(case: Case, outcomes: Mapping[str, Outcome], names: list[str]) -> list[Value]:
+    assert case.outcome is not None
+    display = case.outcome.context.display
+    catalog = case.plant.model._system.catalog
+    columns = [read_values(each.solution, names) for each in outcomes.values()]
+    rows = []
+    for name in names:
+        selection = catalog.select(name)
+        unit = (selection.domain.unit or "").removeprefix("-")
+        texts = [_span(display.convert(column[name], unit)[0]) if name in column else "" for column in columns]
+        drawable = any(column[name].size > 1 for column in columns if name in column)
+        rows.append(
+            Value(name=name, doc=selection.doc, unit=display.convert(0.0, unit)[1], texts=texts, drawable=drawable)
+        )
+    return rows
+
+
+def _span(values: FloatArray) -> str:
+    """Return a value, or the least and the most of several."""
+    ends = (float(values.min()), float(values.max()))
+    return " to ".join(dict.fromkeys(figure(0.0 if abs(end) < _NOISE else end) for end in ends))
