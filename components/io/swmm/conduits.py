@@ -18,6 +18,7 @@ from components.sewer.numerics.reach import DAY
 from components.sewer.pipe import SewerPipe
 from components.sewer.sections import Circle
 
+_MOST_CELLS = 1_000_000
 _SHARES = np.linspace(1e-4, 1 - 1e-4, 200)
 """The shares of the height between which a normal depth is interpolated."""
 
@@ -87,6 +88,8 @@ def make_pipe(file: InputFile, conduit: Conduit, routing: Routing, longest: floa
         slope = conduit.uniform_slope(routing.least_slope)
     if conduit.initial_flow:
         file.note(conduit.line, 'the initial flows of {names} are not used. Use conduits="lumped" for them.')
+    if conduit.length > _MOST_CELLS * longest:
+        raise conduit.line.fault(f"it would have over {_MOST_CELLS:,} cells. Check its length, or raise cell_length.")
     normal = conduit.end.is_outfall and conduit.end.kind == "NORMAL" and slope > 0
     return pipe.replace(
         length=conduit.length,
