@@ -22,6 +22,8 @@ from flowsheet.scenario.overrides import resolve
 _log = logging.getLogger(__name__)
 
 _FILES = ("results.csv", "units.csv", "state.json", "report.html", "results.xlsx")
+_LONG_RUN = 2.0
+"""The seconds of a run after which its report, which repeats it, is long enough in coming to be announced."""
 
 
 def run(options: Namespace) -> None:
@@ -46,6 +48,8 @@ def run(options: Namespace) -> None:
                 with collected_warnings():  # The report gives them again, under the run's label.
                     others[label], _, other_failure = solve(*variant, options)
                 failure = failure or (other_failure and SimulationError(f"With {label}: {other_failure}"))
+            if sys.stderr.isatty() and solution.stats.get("seconds", 0) > _LONG_RUN:
+                print("Finding the peaks, and writing the report ...", file=sys.stderr)
             text, digest, fresh = document.report(solution, replace(context, others=others))
             cautions += fresh
             written = _write(solution, text, folder, options.xlsx)

@@ -8,15 +8,16 @@ import pandas as pd
 
 from flowsheet.errors import FlowsheetError, warn
 from flowsheet.report import page, views
-from flowsheet.report.charts import Chart, Map, Overlay
+from flowsheet.report.charts import Chart, Curves, Map, Overlay
 from flowsheet.report.digits import figure
 from flowsheet.report.display import Display
 from flowsheet.report.measured import Samples
 from flowsheet.report.page import Html
 from flowsheet.results.features import Feature
 from flowsheet.results.naming import value_key
-from flowsheet.results.permit import PermitLimit, Verdict
+from flowsheet.results.permit import PermitLimit, Verdict, is_flowing
 from flowsheet.results.solution import Solution
+from flowsheet.typing import FloatArray
 
 Figures = Sequence[tuple[str, float, str]]
 """Numbers, each between its title and its unit."""
@@ -118,6 +119,8 @@ def add_overlays(
                 warn(f"The chart of {name} is left out. {error}")
         by_key.setdefault(key, []).extend(overlays)
 
+    flows = {value_key(system, each.limit.name): each.limit.flow for each in verdicts}
+
     def marked(chart: Chart) -> Chart:
         if isinstance(chart, Map):
             return chart
@@ -126,6 +129,15 @@ def add_overlays(
             for label, name in chart.names.items()
             for overlay in by_key.get(value_key(system, name), [])
         )
+        if isinstance(chart, Curves):
+            chart = replace(chart, curves={label: discharged(chart, label) for label in chart.curves})
         return replace(chart, overlays=tuple(overlays))
+
+    def discharged(chart: Curves, label: str) -> FloatArray:
+        """Return a curve. With a limit, it has gaps while its stream does not flow, as in the verdict."""
+        flow = flows.get(value_key(system, chart.names[label])) if label in chart.names else None
+        if flow is None or solution._kept is not None:
+            return chart.curves[label]
+        return np.where(is_flowing(solution._evaluate([flow])[0][1][:, 0]), chart.curves[label], np.nan)
 
     return [marked(chart) for chart in added + charts]

@@ -90,7 +90,7 @@ def _draw_curves(ax: "Axes", chart: Curves, bins: int) -> None:
         rows = outline(chart.points, values, bins)
         pair = (chart.points[rows], values[rows])[:: -1 if chart.upright else 1]
         colours[label], style = line_style(len(ax.lines))
-        marker = "o" if len(rows) <= _MOST_MARKERS else ""
+        marker = "o" if np.isfinite(values[rows]).sum() <= _MOST_MARKERS else ""
         ax.plot(*pair, color=colours[label], ls=style, lw=1.3, marker=marker, ms=3, label=label, gid="curve")
     for overlay in chart.overlays:
         _draw_overlay(ax, overlay, colours[overlay.over])

@@ -14,7 +14,7 @@ from flowsheet.errors import FlowsheetError
 from flowsheet.results.naming import find_effluent, find_flow, full_name
 from flowsheet.results.solution import Solution
 from flowsheet.solve.trace import trace
-from flowsheet.typing import FloatArray, QuantityLike
+from flowsheet.typing import BoolArray, FloatArray, QuantityLike
 
 Permit: TypeAlias = Mapping[str, QuantityLike | Sequence[QuantityLike]]
 """For each name a limit, or a list of limits: a number for a maximum, or text such as "4 mg/L daily mean"."""
@@ -134,6 +134,11 @@ def judge(solution: Solution, limits: list[PermitLimit], origin: pd.Timestamp | 
     ]
 
 
+def is_flowing(flows: FloatArray) -> BoolArray:
+    """Return where some flows are more than rounding errors."""
+    return flows > _FLOWING * max(flows.max(), 0)
+
+
 def _without_discharge(limit: PermitLimit) -> Verdict:
     return Verdict(limit, np.nan, note="Nothing is discharged.")
 
@@ -142,7 +147,7 @@ def _judge_limit(
     limit: PermitLimit, times: FloatArray, values: FloatArray, flows: FloatArray | None, origin: pd.Timestamp | None
 ) -> Verdict:
     weights = np.ones_like(values) if flows is None else np.maximum(flows, 0)
-    counts = weights > _FLOWING * weights.max()
+    counts = is_flowing(weights)
     if not np.isfinite(values[counts]).all():
         raise FlowsheetError(f"{limit.name} is not a number for part of the run, so its limit cannot be judged.")
     spans = np.diff(times) * (counts[1:] & counts[:-1])
@@ -203,7 +208,7 @@ def _judge_means(
     edges = np.clip(whole, times[0], times[-1])
     bases = integrate_between(times, weights, edges[:-1], edges[1:])
     covered = np.diff(edges) / np.diff(whole)
-    flowing = bases > _FLOWING * bases.max()
+    flowing = is_flowing(bases)
     judged = flowing & (covered >= min(_LEAST_COVERED, covered[flowing].max()))
     loads = integrate_between(times, values * weights, edges[:-1], edges[1:])
     means = np.divide(loads, bases, out=np.full(len(bases), np.nan), where=judged)

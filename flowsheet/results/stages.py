@@ -129,20 +129,40 @@ class Works:
             exits_behind(underflows),
         )
 
-    def find_ends(self) -> tuple[list[str], list[str]]:
-        """Return the ports that feed the works, from its first settler or tank on, and those of its effluent.
-
-        Water that bypasses the works and joins its effluent counts on both sides.
-        """
+    def _find_inside(self) -> set[str]:
+        """Return the units of the works: from its first settler or tank to where its water meets any other."""
         inside = {unit for stage in self.stages for unit in stage.units}
         inside |= {unit for unit in self.settlers if inside & self._reach(self.clear[unit], lambda _: True)}
-        inside |= self._reach([each.port for unit in inside for each in self._leaving.get(unit, [])], lambda _: True)
+        graph = nx.DiGraph((start, end) for start, _, end in self._streams)
+        for loop in nx.strongly_connected_components(graph):
+            inside |= loop if loop & inside else set()
+        while (
+            onward := {
+                end for unit in inside for end in graph[unit] if graph[end] and inside.issuperset(graph.pred[end])
+            }
+            - inside
+        ):
+            inside |= onward
+        return inside
+
+    def find_ends(self) -> tuple[list[str], list[str]]:
+        """Return the ports that feed the works, and those of its effluent.
+
+        A bypass, which leads from where the works is fed into the sink of its effluent, counts on both sides.
+        """
+        inside = self._find_inside()
         sludge = {port for ports in self.thick.values() for port in ports}
         sludge |= {port for stage in self.stages for port in stage.wastes}
-        cleaned = self._reach(
-            [port for stage in self.stages for port in stage.effluents], lambda stream: stream.port not in sludge
-        )
-        return (
-            [stream.port for stream in self._streams if stream.end in inside and stream.start not in inside],
-            [stream.port for stream in self._streams if stream.end in cleaned and stream.end not in self._leaving],
-        )
+        clear = [port for stage in self.stages for port in stage.effluents]
+        cleaned = self._reach(clear, lambda stream: stream.start in inside and stream.port not in sludge)
+        feeds = [stream for stream in self._streams if stream.end in inside and stream.start not in inside]
+        effluents = [
+            stream
+            for stream in self._streams
+            if stream.start in inside and stream.end not in inside and stream.port not in sludge
+            if stream.port in clear or stream.start in cleaned
+        ]
+        sinks = {stream.end for stream in effluents} - self._leaving.keys()
+        feeders = dict.fromkeys(stream.start for stream in feeds)
+        bypasses = [stream for unit in feeders for stream in self._leaving[unit] if stream.end in sinks]
+        return [stream.port for stream in feeds + bypasses], [stream.port for stream in effluents + bypasses]

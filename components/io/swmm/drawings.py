@@ -86,7 +86,9 @@ def draw_map(survey: Survey, water: HighWater, route: list[Span]) -> tuple["Figu
     flooded = water.floods > 0
     surcharged = np.array(list(map(Place.is_surcharged, survey.places, water.depths))) & ~flooded
     marks = [(plain & (len(points) < 1000), "o", "", _FREE, 0.8), (surcharged, "o", "Surcharged", _SURCHARGED, 1.2)]
-    marks += [(kinds == kind, marker, label, _INK, 1.0 + 4 / size) for kind, (marker, label) in _MARKERS.items()]
+    for kind, (marker, label) in _MARKERS.items():
+        few = np.count_nonzero(kinds == kind) <= _MOST_LABELS
+        marks.append((kinds == kind, marker, label, _INK if few else "#55606b", 1.0 + 4 / size * few))
     marks.append((flooded, "o", "Flooded", _FLOODED, 1.2 + 4 / size))
     for chosen, marker, label, color, scale in marks:
         if chosen.any():

@@ -128,6 +128,19 @@ def test_each_lane_of_a_users_plant_has_the_sludge_age_of_its_volume_over_the_mi
     assert not any("loading" in title or "Phosphorus" in title for title in figures.index)
 
 
+def test_removal_ends_where_the_effluent_meets_other_water():
+    plant = fs.Flowsheet(ASM1())
+    plant.add("feed", Influent(1000, bsm1.CONCENTRATIONS))
+    plant.add("effluent", Tank(50))
+    plant.add("sludge", Sink())
+    add_lane(plant, "lane", "feed.outlet", 50)
+    plant.connect("effluent", plant.add("river", Tank(5000)), plant.add("sea", Sink()))
+    plant.connect(plant.add("upstream", Influent(50000, {"S_I": 10})), "river")
+    steady = plant.compile().steady_state()
+    left = steady["effluent.outlet.load.COD"] / steady["feed.outlet.load.COD"]
+    assert steady.operating_figures().value["COD removal"] == pytest.approx(100 * (1 - left))
+
+
 def test_what_cannot_be_found_is_left_out():
     plant = fs.Flowsheet(Tracer())
     plant.connect(plant.add("feed", Influent(100, 5)), plant.add("tank", Tank(50)), plant.add("drain", Sink()))
