@@ -1,0 +1,1 @@
+"""Plants that leave as FMUs for co-simulation, with their compiled equations and a solver inside."""
