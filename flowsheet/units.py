@@ -61,6 +61,15 @@ def convert(magnitude: Any, given: str, wanted: str) -> Any:
     return magnitude * factor + offset if offset else magnitude * factor
 
 
+def express_in_si(unit: str) -> tuple[float, float, dict[str, float]] | None:
+    """Return the factor and the offset that take a unit to SI, and the powers of the base units; None if unknown."""
+    try:
+        zero, one = (_registry().Quantity(value, _parse(unit)).to_base_units() for value in (0.0, 1.0))
+    except (FlowsheetError, TypeError):
+        return None
+    return one.magnitude - zero.magnitude, zero.magnitude, dict(one.unit_items())
+
+
 def magnitude(value: object, unit: str | None, name: str = "value") -> float:
     """Return one number in a given unit.
 

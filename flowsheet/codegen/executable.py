@@ -171,15 +171,15 @@ def aligned_zeros(count: int) -> FloatArray:
 class Executable:
     """A plan with a work vector of its own, on which the constants are worked out. It is for one thread.
 
-    `struct` is its `fs_program`.
+    `struct` is its `fs_program`, with the `stages`. `setup` is the one that works out the constants.
     """
 
     def __init__(self, plan: Plan, arguments: FloatArray) -> None:
         self.plan = plan
         self.work = aligned_zeros(plan.size)
         self._scratch = aligned_zeros(max((stage.scratch for stage in plan.setup + plan.stages), default=0))
-        self._setup, self._setup_stages = self._link(plan.setup, plan.constant_sums)
-        self.struct, self._stages = self._link(plan.stages, plan.sums)
+        self.setup, self._setup_stages = self._link(plan.setup, plan.constant_sums)
+        self.struct, self.stages = self._link(plan.stages, plan.sums)
         self.compiled = False
         """Whether no stage is left to the interpreter."""
         self.set_constants(arguments)
@@ -204,12 +204,17 @@ class Executable:
     def set_constants(self, arguments: FloatArray) -> None:
         """Set all arguments, and work out what follows from the constant ones."""
         self.work[: self.plan.arguments] = arguments
-        load_runtime().fs_execute(self._setup, None)
+        load_runtime().fs_execute(self.setup, None)
+
+    def clear(self) -> None:
+        """Forget all values, the constants too."""
+        self.work[:] = 0
+        self._scratch[:] = 0
 
     def take_up_kernels(self) -> None:
         """Use the kernels that have been loaded by now in place of the interpreter."""
         self.compiled = True
-        for struct, stage in zip(self._stages, self.plan.stages, strict=True):
+        for struct, stage in zip(self.stages, self.plan.stages, strict=True):
             if stage.routine and struct.kernel is None:
                 struct.kernel = stage.routine.kernel
                 self.compiled &= stage.routine.kernel is not None

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -185,3 +186,18 @@ def struct_array(name: str, items: list[Struct]) -> "ctypes.Array[ctypes.Structu
         item.__dict__["data"] = array[index]
     array.__dict__["held"] = [item._held for item in items]
     return array
+
+
+def list_pointers(item: object) -> Iterator[tuple[int, str, int, object]]:
+    """Yield the pointers within a `Struct` or a `struct_array`. Anything else has none.
+
+    Each comes as the address of its struct, its name, its offset within the item, and what it was given.
+    """
+    if isinstance(item, Struct):
+        members = [(item.data, item._held)]
+    else:
+        members = list(zip(item, item.__dict__["held"], strict=True)) if isinstance(item, ctypes.Array) else []
+    for number, (data, held) in enumerate(members):
+        for field, target in held.items():
+            offset = number * ctypes.sizeof(data) + getattr(type(data), field).offset
+            yield ctypes.addressof(data), field, offset, target

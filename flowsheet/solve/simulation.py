@@ -15,20 +15,23 @@ from flowsheet.solve.integrate.events import Events, Firing
 from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.integrate.trajectory import Integrals, Samples, Trajectory
 from flowsheet.solve.long_run import Recorder, integrate_in_parts
-from flowsheet.typing import FloatArray
+from flowsheet.typing import BoolArray, FloatArray
 
 
 def fire_at_start(system: System, start: object, time: float, x: FloatArray, z: FloatArray, inputs: Inputs) -> Firing:
-    """Fire the events whose conditions hold as a run begins at x and z, which were taken from `start`.
+    """Fire the events whose conditions hold as a run begins at x and z, which were taken from `start`."""
+    return Events.of(system).fire(time, x, z, inputs, held_before_start(system, start, time, x, z, inputs))
 
-    A snapshot knows which conditions held when it was taken. Those have fired, and do not fire again.
-    """
+
+def held_before_start(
+    system: System, start: object, time: float, x: FloatArray, z: FloatArray, inputs: Inputs
+) -> BoolArray:
+    """Return the events that do not fire as a run begins, since their conditions held when a snapshot was taken."""
     events = Events.of(system)
-    before = np.zeros(events.count, dtype=bool)
-    if isinstance(start, Snapshot) and events.count:
-        now = events.holding(time, x, z, inputs)
-        before = np.array([start.conditions.get(name, held) for name, held in zip(events.names, now, strict=True)])
-    return events.fire(time, x, z, inputs, before)
+    if not isinstance(start, Snapshot) or not events.count:
+        return np.zeros(events.count, dtype=bool)
+    now = events.holding(time, x, z, inputs)
+    return np.array([start.conditions.get(name, held) for name, held in zip(events.names, now, strict=True)])
 
 
 def take_snapshot(system: System, run: Trajectory) -> Snapshot:

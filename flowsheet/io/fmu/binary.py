@@ -71,7 +71,9 @@ def choose_platforms(names: str | Iterable[str] | None) -> list[Platform]:
 
 def _require_toolchain() -> Toolchain:
     if (toolchain := find_toolchain()) is None:
-        raise FlowsheetError("An FMU cannot be made without a C compiler. Run `pip install ziglang`, and unset FLOWSHEET_CC.")
+        raise FlowsheetError(
+            "An FMU cannot be made without a C compiler. Run `pip install ziglang`, and unset FLOWSHEET_CC."
+        )
     return toolchain
 
 

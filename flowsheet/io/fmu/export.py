@@ -73,7 +73,7 @@ def export_fmu(
     series = store_series(system, given.signals, min(time, 0.0), horizon)
     x, z = initial(system, start, time, given)
     rtol = None if options.rtol is None else Domain("-", min=1e-13, max=0.1).number(options.rtol, "rtol")
-    rtol, coarse_rtol = choose_tolerances(system, rtol, method.name)
+    rtol, coarse_rtol = choose_tolerances(system, method.name, rtol)
     step = None if options.max_step is None else Domain("d", above=0).number(options.max_step, "max_step")
     stop = time + usual_length(system) if until is None else until
     request = Request(system, np.array([time, stop]), x, z, given, rtol, step, None, None, coarse_rtol)
@@ -122,7 +122,9 @@ def _find_declared(system: System, start: object) -> BoolArray:
     """Return which states have a start that follows from the parameters."""
     if isinstance(start, Snapshot):
         return np.zeros(len(system.states), dtype=bool)
-    return np.asarray(left_declared(system, start if isinstance(start, Mapping) else {}) & np.isnan(system.given_starts))
+    return np.asarray(
+        left_declared(system, start if isinstance(start, Mapping) else {}) & np.isnan(system.given_starts)
+    )
 
 
 def _write(path: Path, heading: Heading, interface: Interface, plant: ExportedPlant, platforms: list[Platform]) -> None:

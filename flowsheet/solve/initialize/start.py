@@ -84,6 +84,11 @@ def _assign(system: System, start: Overrides, x: np.ndarray, z: np.ndarray) -> N
             vector[slot] = number
 
 
+def count_start_passes(system: System) -> int:
+    """Return how often declared starts are read at most. Flow goes down a sewer, levels come back, and mass follows."""
+    return 4 * len(system.graph) + 50
+
+
 def _declared(
     system: System, time: float, x: np.ndarray, z: np.ndarray, p: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +98,7 @@ def _declared(
     given = free & ~np.isnan(system.given_starts)
     x = np.where(given, system.given_starts, x)
     free = free & ~given
-    for _ in range(4 * len(system.graph) + 50):  # Flow goes down a sewer, levels come back, and mass follows.
+    for _ in range(count_start_passes(system)):
         before = x
         x = np.where(free, declared.at(time, x, z, p), x)
         if needs_z and np.isfinite(x).all():

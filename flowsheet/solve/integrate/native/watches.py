@@ -52,9 +52,8 @@ def _watch(problem: Problem, plan: Plan, load: Load, roundings: int, allowance: 
     )
 
 
-def _watch_switches(
-    problem: Problem, name: str, switches: ProgramSwitches, load: Load, allowance: int
-) -> Struct | None:
+def watch_switches(problem: Problem, name: str, switches: ProgramSwitches, load: Load, allowance: int) -> Struct | None:
+    """Return an `fs_watch` on some switches, whose roundings come last, or None if there are none."""
     if not len(switches):
         return None
     return _watch(problem, problem.plan(name, switches.as_program), load, int(switches.rounds.sum()), allowance)
@@ -68,7 +67,7 @@ def watch_windows(problem: Problem, load: Load) -> Struct | None:
             problem.equation_switches[~problem.equation_switches.cut_offs], MOST_WATCHED_KINKS
         )
 
-    watch = _watch_switches(problem, "windows", problem.cached("windows", select), load, _ALLOWANCE)
+    watch = watch_switches(problem, "windows", problem.cached("windows", select), load, _ALLOWANCE)
     return watch and Struct("fs_windows", watch=watch, harmless=np.zeros(2 * watch.count, dtype=np.int32))
 
 
@@ -81,7 +80,7 @@ def watch_events(problem: Problem, events: EventPrograms, load: Load) -> Struct:
     return Struct(
         "fs_events",
         count=count,
-        watch=_watch_switches(problem, "triggers", switches, load, _EVENT_ALLOWANCE),
+        watch=watch_switches(problem, "triggers", switches, load, _EVENT_ALLOWANCE),
         conditions=load(conditions).struct,
         assignments=load(problem.plan("assignments", lambda: events.values)).struct,
         starts=events.starts,
