@@ -16,6 +16,14 @@ def positive(value: fs.QuantityLike, unit: str, name: str) -> float:
     return number
 
 
+def not_negative(value: fs.QuantityLike, unit: str, name: str) -> float:
+    """Return a finite number of at least zero in `unit`, from a number or from text with its own unit."""
+    number = fs.magnitude(value, unit, name)
+    if not 0 <= number < np.inf:
+        raise fs.FlowsheetError(f"{name} is {value}, but must be finite and at least 0.")
+    return number
+
+
 def names_of(given: Any, name: str, must: str = "be a list of parameters' names") -> list[str]:
     """A list of names, from one or several."""
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -7,6 +7,7 @@ import pandas as pd
 
 import flowsheet as fs
 from components.analysis.spills import find_stream, spill_statistics
+from components.arguments import not_negative, positive
 
 _USUAL_LOADS = ("COD", "BOD5", "TSS", "TN", "TP", "S_NH")
 _MOST_LOADS = 6
@@ -52,8 +53,8 @@ def report_spills(
     chapter = SpillChapter(
         {str(label): str(name) for label, name in pairs},
         None if effluent is None else str(effluent),
-        fs.Parameter(unit="d", min=0).accept(gap, "gap"),
-        fs.Parameter(unit="m3/d", above=0).accept(threshold, "threshold"),
+        not_negative(gap, "d", "gap"),
+        positive(threshold, "m3/d", "threshold"),
     )
     plant.chapter("Spills", chapter)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import flowsheet as fs
+from components.arguments import not_negative, positive
 from components.catchment.seasons import read_date
 
 _YEAR = 365.0
@@ -102,8 +103,8 @@ def spill_statistics(
     """
     if not isinstance(result, fs.Result) or len(result.times) < 2:
         raise fs.FlowsheetError("Spill statistics need a run over time. At a steady state, read the overflow's flow.")
-    pause = fs.Parameter(unit="d", min=0).accept(gap, "gap")
-    least = fs.Parameter(unit="m3/d", above=0).accept(threshold, "threshold")
+    pause = not_negative(gap, "d", "gap")
+    least = positive(threshold, "m3/d", "threshold")
     names = list(overflows) if isinstance(overflows, Iterable) and not isinstance(overflows, str) else [overflows]
     if not names:
         raise fs.FlowsheetError("overflows is empty. Name at least one unit or port.")

@@ -123,7 +123,7 @@ class Horton(Infiltration):
         lowest = HOURS * self.min_rate * surface.conductivity_factor
         span = HOURS * self.max_rate * surface.conductivity_factor - lowest
         capacity = lowest + span * ca.fmax(1 - self.wetness, 0)
-        rate = ca.fmin(capacity, surface.available)
+        rate: fs.Expr = ca.fmin(capacity, surface.available)
         if self.max_depth is not None:
             rate = draw(rate, self.max_depth - self.infiltrated)
         recovery = surface.dry * surface.recovery_factor * _DRYING_FOLDS / self.drying_time

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ class Rainfall(fs.Signal):
             raise fs.FlowsheetError(f"Rain records have no kind {kind!r}. Choose from {', '.join(_UNITS)}.")
         if stamped not in ("start", "end"):
             raise fs.FlowsheetError(f"stamped is {stamped!r}, but must be 'start' or 'end'.")
-        checked = fs.Input(None, _UNITS[kind], min=0).accept(series, "The rain")
+        checked = cast(fs.Signal, fs.Input(None, _UNITS[kind], min=0).accept(series, "The rain"))
         starts, values = checked.samples(-math.inf, math.inf)
         step = _interval(starts, interval)
         if kind == "cumulative":

@@ -35,7 +35,7 @@ class Monthly(fs.Signal):
     held = True
 
     def __init__(self, values: Sequence[fs.QuantityLike], origin: str | pd.Timestamp = "2001-01-01") -> None:
-        if isinstance(values, str) or np.ndim(values) != 1 or len(values) != 12:
+        if isinstance(values, str) or np.array(values, dtype=object).ndim != 1 or len(values) != 12:
             raise fs.FlowsheetError("Monthly takes a list of twelve values, from January to December.")
         self.values = list(values)
         self.origin = read_date(origin, "origin")
@@ -58,6 +58,7 @@ class Monthly(fs.Signal):
 
 def read_date(value: str | pd.Timestamp, name: str) -> pd.Timestamp:
     """Return a date without a time zone, or raise a `FlowsheetError` about the argument `name`."""
+    date: object
     try:
         date = pd.NaT if isinstance(value, int | float) else pd.Timestamp(value)
     except (TypeError, ValueError):

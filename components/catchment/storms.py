@@ -6,8 +6,10 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import flowsheet as fs
+from components.arguments import positive
 from components.catchment.rain import Rainfall
 
 IntensityCurve = Callable[[float], float] | Mapping[fs.QuantityLike, fs.QuantityLike]
@@ -64,14 +66,14 @@ def design_storm(
     """
     if shape not in _PEAKS:
         raise fs.FlowsheetError(f"A design storm has no shape {shape!r}. Choose from {', '.join(_PEAKS)}.")
-    step = _positive(interval, "d", "interval")
-    count = _positive(duration, "d", "duration") / step
+    step = positive(interval, "d", "interval")
+    count = positive(duration, "d", "duration") / step
     if abs(count - round(count)) > 1e-6 or count < 0.5:
         raise fs.FlowsheetError(f"duration ({duration}) must be a whole number of intervals ({interval}).")
     position = _PEAKS[shape] if peak is None else fs.magnitude(peak, "-", "peak")
     if not 0 <= position <= 1:
         raise fs.FlowsheetError(f"peak is {peak}, but must be a share of the duration, from 0 to 1.")
-    minutes = step * _MINUTES * np.arange(1, round(count) + 1)
+    minutes = step * _MINUTES * np.arange(1, round(count) + 1, dtype=np.float64)
     if shape == "block":
         depths = np.full(len(minutes), _intensities(curve, minutes[-1:])[0] * minutes[0] / 60)
     else:
@@ -87,7 +89,7 @@ def design_storm(
     return Rainfall(pd.Series(depths, times), "volume", step)
 
 
-def _filling_order(count: int, position: float, shape: str) -> fs.FloatArray:
+def _filling_order(count: int, position: float, shape: str) -> NDArray[np.intp]:
     """Return the places of the intervals, in the order in which the storm grows outwards from its peak."""
     top = min(max(math.ceil(position * count - 1e-9) - 1, 0), count - 1)
     places = np.arange(count)
@@ -99,11 +101,11 @@ def _filling_order(count: int, position: float, shape: str) -> fs.FloatArray:
 def _intensities(curve: IntensityCurve, minutes: fs.FloatArray) -> fs.FloatArray:
     """Return the curve's intensities, in mm/h, for some durations."""
     if callable(curve):
-        return np.array([_positive(curve(float(each)), "mm/h", f"The curve at {each:g} min") for each in minutes])
+        return np.array([positive(curve(float(each)), "mm/h", f"The curve at {each:g} min") for each in minutes])
     if not isinstance(curve, Mapping | pd.Series) or not len(curve):
         raise fs.FlowsheetError("curve must be a function of minutes, or a dict such as {'5 min': 90, '1 h': 22}.")
     points = sorted(
-        (_MINUTES * _positive(duration, "d", "A duration"), _positive(intensity, "mm/h", "An intensity"))
+        (_MINUTES * positive(duration, "d", "A duration"), positive(intensity, "mm/h", "An intensity"))
         for duration, intensity in curve.items()
     )
     durations, intensities = np.array(points).T
@@ -113,13 +115,6 @@ def _intensities(curve: IntensityCurve, minutes: fs.FloatArray) -> fs.FloatArray
             f"{minutes[-1]:g} min. Extend it. A duration without a unit is in days."
         )
     return np.exp(np.interp(np.log(minutes), np.log(durations), np.log(intensities)))
-
-
-def _positive(value: object, unit: str, name: str) -> float:
-    number = fs.magnitude(value, unit, name)
-    if not 0 < number < math.inf:
-        raise fs.FlowsheetError(f"{name} is {value}, but must be finite and above 0.")
-    return number
 
 
 _STORM_HOURS = 4.0
@@ -169,10 +164,10 @@ def random_rain(
     >>> 500 < random_rain(365).depth() < 1000
     True
     """
-    step = _positive(interval, "d", "interval")
-    count = math.ceil(_positive(duration, "d", "duration") / step)
-    frequency = _positive(storms_per_year, "-", "storms_per_year")
-    mean_depth = _positive(annual_depth, "mm", "annual_depth") / frequency
+    step = positive(interval, "d", "interval")
+    count = math.ceil(positive(duration, "d", "duration") / step)
+    frequency = positive(storms_per_year, "-", "storms_per_year")
+    mean_depth = positive(annual_depth, "mm", "annual_depth") / frequency
     memory = math.exp(-step * _MINUTES / _PERSISTENCE_MINUTES)
     random = np.random.default_rng(seed)
     depths = np.zeros(count)

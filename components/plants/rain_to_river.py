@@ -2,6 +2,7 @@
 
 import flowsheet as fs
 from components.analysis.spill_report import report_spills
+from components.arguments import not_negative, positive
 from components.catchment import (
     Climate,
     EventMeanWashoff,
@@ -94,7 +95,7 @@ def build(
     >>> town.set({"inlet_pumps.setting": 4, "release.setting": 0.5})
     """
     plant = fs.Flowsheet(medium=ASM1())
-    if length := 365 * fs.Parameter(min=0).accept(years, "years"):
+    if length := 365 * not_negative(years, "-", "years"):
         plant.add("gauge", RainGauge(random_rain(length, seed=seed)))
         plant.period(length, every="1 h")
     else:
@@ -115,8 +116,8 @@ def build(
 
 def _storm(depth: fs.QuantityLike, duration: fs.QuantityLike) -> fs.Signal | float:
     """Return a storm whose depth grows with the duration t, in minutes, as t / (t + 15)^0.75."""
-    total = fs.Parameter(unit="mm", min=0).accept(depth, "storm_depth")
-    longest = 1440 * fs.Parameter(unit="d", above=0).accept(duration, "storm_duration")
+    total = not_negative(depth, "mm", "storm_depth")
+    longest = 1440 * positive(duration, "d", "storm_duration")
 
     def intensity(minutes: float) -> float:
         return float(60 * total / longest * ((longest + 15) / (minutes + 15)) ** 0.75)

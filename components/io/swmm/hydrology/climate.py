@@ -1,6 +1,7 @@
 """Evaporation, and the monthly adjustments of a SWMM file."""
 
 import datetime
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -87,8 +88,7 @@ def _adjusted_series(file: InputFile, series: "pd.Series[float]", added: fs.Floa
 
 
 def _held_signal(times: fs.FloatArray, values: fs.FloatArray) -> fs.Signal:
-    signal: fs.Signal = fs.Input(None, None).accept(fs.steps(pd.Series(values, times)), "The series")
-    return signal
+    return cast(fs.Signal, fs.Input(None, None).accept(fs.steps(pd.Series(values, times)), "The series"))
 
 
 def evaporates_in_rain(file: InputFile) -> bool:

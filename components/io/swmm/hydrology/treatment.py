@@ -83,8 +83,8 @@ def _read_treatment(site: Site, lines: list[Line]) -> Treatment:
                 else:
                     species, share = _one_species(pollutant)
                     effluent[species] = _Expression(formula, readings, share)
-    line = site.file.options.get("ROUTING_STEP")
-    seconds = _USUAL_STEP if line is None else parse_number(line.word(1)) or _SECONDS * line.days(1)
+    step = site.file.options.get("ROUTING_STEP")
+    seconds = _USUAL_STEP if step is None else parse_number(step.word(1)) or _SECONDS * step.days(1)
     return Treatment(removal, effluent, seconds / _SECONDS)
 
 
