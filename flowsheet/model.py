@@ -137,7 +137,7 @@ class Model:
         """
         system = self._system
         kept = None if keep is None else Keep(system, keep)
-        times = self._times(times, kept and kept.evaluator.size)
+        times = self._times(times, None if kept is None else kept.evaluator.size)
         rtol = None if rtol is None else Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         inputs = resolve(system, parameters)

@@ -40,7 +40,7 @@ def uniform_flow(pipe: SewerPipe, depths: fs.ArrayValue) -> pd.DataFrame:
     for depth in index:
         if not 0 < depth <= reach.shape.height:
             raise fs.FlowsheetError(f"A depth of {depth:g} m is not within the section, {reach.shape.height:g} m high.")
-    wetted = reach.shape.at_depth(ca.DM(index.to_numpy()))
+    wetted = reach.shape.at_depth(ca.SX(ca.DM(index.to_numpy())))
     local = pipe._local(wetted, reach.uniform_velocity(wetted, reach.slope))
     columns = {
         "flow": DAY * local.U * local.A,
@@ -50,7 +50,7 @@ def uniform_flow(pipe: SewerPipe, depths: fs.ArrayValue) -> pd.DataFrame:
         "hydraulic_radius": local.R,
         "shear_velocity": DAY * local.shear,
     } | {name: DAY * formula(local) for name, formula in FORMULAS.items()}
-    return pd.DataFrame({name: column.full().ravel() for name, column in columns.items()}, index)
+    return pd.DataFrame({name: ca.evalf(column).full().ravel() for name, column in columns.items()}, index)
 
 
 def spreading(result: fs.Result | fs.SteadyState, pipe: fs.Name) -> pd.DataFrame:

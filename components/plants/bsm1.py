@@ -153,7 +153,7 @@ def run(dry: Source, weather: Source, control: Control = None, *, parameters: fs
     model = build(control).compile()
     parameters = dict(parameters or {})
     result = _settled(model, parameters)
-    for feed, times in zip(feeds, ([0, DAYS], np.arange(DAYS * 1440 + 1) / 1440), strict=True):
+    for feed, times in zip(feeds, (np.array([0.0, DAYS]), np.arange(DAYS * 1440 + 1) / 1440), strict=True):
         result = model.simulate(times, result, {"feed": feed} | parameters, rtol=_RTOL)
     return result
 

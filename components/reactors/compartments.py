@@ -83,7 +83,10 @@ class Compartments(fs.Component):
             else:
                 self.declare(name_of(arc), fs.Variable("-", doc))
         for arc, share in network.shares(self._numbers()).items():
-            if arcs[arc] is not None and not abs(fs.magnitude(arcs[arc], "-", name_of(arc)) - share) <= _ROUNDING:
+            if (
+                arcs[arc] is not None
+                and not abs(fs.magnitude(arcs[arc], "-", name_of(arc)) - float(share)) <= _ROUNDING
+            ):
                 raise fs.FlowsheetError(
                     f"The volumes do not balance: {describe(arc)} is given as {arcs[arc]}, but the other arcs make "
                     f"it {network.formula(arc)} = {share:.10g}. Correct them, or give None to have it derived."

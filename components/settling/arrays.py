@@ -43,8 +43,8 @@ def on_arrays(expression: Callable[..., Any], arguments: int = 1) -> Callable[..
         if result.size:
             buffer, trigger = mapped(result.size).buffer()
             for place, array in enumerate(arrays):
-                buffer.set_arg(place, array.reshape(-1).data)
-            buffer.set_res(0, result.reshape(-1).data)
+                buffer.set_arg(place, array.reshape(-1).data)  # type: ignore[call-arg]
+            buffer.set_res(0, result.reshape(-1).data)  # type: ignore[call-arg]
             trigger()
         return result[()]
 

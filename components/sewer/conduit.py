@@ -157,7 +157,8 @@ class Conduit(fs.Component):
         shape, inflow = reach.shape, self.inlet.flow / DAY
         lateral = self.lateral.flow / self.cells if self.lateral.connected else 0
         if self.hydraulics == "kinematic":
-            flow, intake = kinematic_wave(reach, self.filling, inflow), 0
+            flow = kinematic_wave(reach, self.filling, inflow)
+            intake: fs.Expr = 0
             if ends.upstream is not None:
                 intake = reach.uniform_flow(ca.fmin(reach.filling(ends.upstream), shape.peak), reach.slope)
             statements += self._kinematic_limits(reach, ends)

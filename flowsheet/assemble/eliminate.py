@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import casadi as ca
 import numpy as np
@@ -105,7 +105,7 @@ class _Eliminator:
         bare = np.full(here.shape[0], -1)
         candidates = np.flatnonzero(np.diff(here.indptr) == 1)
         if len(candidates):
-            elements = rows_of(self.structure.sides[side], candidates).elements()
+            elements = cast(list[ca.SX], rows_of(self.structure.sides[side], candidates).elements())
             candidates = candidates[[element.is_symbolic() for element in elements]]
         if len(candidates):
             columns = here.indices[here.indptr[candidates]]

@@ -170,7 +170,7 @@ class Parameter(Quantity):
     def initial(self, name: str) -> object:
         return self.accept(self.default, name)
 
-    def accept(self, value: object, name: str) -> object:
+    def accept(self, value: object, name: str) -> Any:
         if value is None:
             if self.optional:
                 return None
@@ -270,7 +270,7 @@ class Option(Field):
     def initial(self, name: str) -> object:
         return copy.deepcopy(self.default)
 
-    def accept(self, value: object, name: str) -> object:
+    def accept(self, value: object, name: str) -> Any:
         if value is None and self.default is None:
             return None
         if self.choices and value not in self.choices:

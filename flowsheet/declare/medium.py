@@ -24,7 +24,7 @@ from flowsheet.declare.kinetics import Kinetics, Local, Process
 from flowsheet.declare.part import Part
 from flowsheet.declare.signals import Signal
 from flowsheet.errors import FlowsheetError, UnknownNameError, hint
-from flowsheet.typing import BoolArray, Expr
+from flowsheet.typing import BoolArray, Expr, Operand
 
 Cells: TypeAlias = object
 """Concentrations: a vector, a matrix of cells by species, or a dict by species. Numbers or symbols."""
@@ -266,7 +266,7 @@ class Medium(Part):
         """
         return _like(self._cells(c) @ self.weights(name, raw=raw), c, vector=False)
 
-    def rates(self, c: Cells, **conditions: Expr) -> Any:
+    def rates(self, c: Cells, **conditions: Operand) -> Any:
         """Return the net production of each species per day, in the shape of `c`.
 
         Parameters
@@ -280,7 +280,7 @@ class Medium(Part):
             trace.reacted = True
         return _like(self._kinetics(self._cells(c), conditions)[1][:, : len(self.species)], c)
 
-    def process_rates(self, c: Cells, **conditions: Expr) -> Any:
+    def process_rates(self, c: Cells, **conditions: Operand) -> Any:
         """Return the rate of each process: a vector, or cells by processes.
 
         Parameters

@@ -144,8 +144,8 @@ class ExplicitColumnSolver:
                 after = function(after, ratio, *tables)
             buffer, trigger = fs.native(function).buffer()
             for place, array in enumerate([self.solids, self.ratio, *self.tables]):
-                buffer.set_arg(place, array.data)
-            buffer.set_res(0, self.next.data)
+                buffer.set_arg(place, array.data)  # type: ignore[call-arg]
+            buffer.set_res(0, self.next.data)  # type: ignore[call-arg]
             self.bursts[steps] = buffer, trigger
 
     def run(self, column: BatchColumn, times: pd.Index) -> tuple[Profiles, int]:

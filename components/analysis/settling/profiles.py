@@ -193,14 +193,14 @@ def _mean(data: Profiles) -> float:
     return float(mass / data.faces[-1])
 
 
-def _weight(solids_density: fs.QuantityLike, water_density: float) -> float:
+def _weight(solids_density: fs.QuantityLike, water_density: fs.QuantityLike) -> float:
     solids, water = (
         positive(solids_density, "kg/m3", "solids_density"),
         positive(water_density, "kg/m3", "water_density"),
     )
     if solids > 25_000:
         raise fs.FlowsheetError(f"solids_density is {solids:g} kg/m3. Activated sludge has 1050 to 1950 kg/m3.")
-    return buoyant_weight(solids, water)
+    return float(buoyant_weight(solids, water))
 
 
 def _isomass(data: Profiles, shares: np.ndarray) -> np.ndarray:

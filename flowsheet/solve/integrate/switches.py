@@ -148,6 +148,7 @@ def concentration_indices(system: System, profiles: bool = True) -> IndexArray:
 
 def _cut_off_at_zero(system: System, switches: SwitchSet) -> BoolArray:
     """Return which switches ask whether a concentration is at least zero. Only the solver's error flips those."""
-    known = {symbol.element_hash() for symbol in rows_of(system.symbols.x, concentration_indices(system)).elements()}
+    concentrations = ca.vertsplit(rows_of(system.symbols.x, concentration_indices(system)))
+    known = {symbol.element_hash() for symbol in concentrations if not symbol.is_empty()}
     pairs = zip(ca.vertsplit(switches.sides), ca.vertsplit(switches.gaps), strict=True)
     return np.array([side.is_op(ca.OP_LE) and gap.element_hash() in known for side, gap in pairs], dtype=bool)
