@@ -78,6 +78,7 @@ class Api:
             "command": write_command(case, session.uploads),
             "solved": case.outcome is not None,
             "findings": session.hide_uploads(results.write_findings(session.outcomes)) if case.outcome else "",
+            "operation": results.write_operation(session.outcomes) if case.outcome else "",
         }
 
     def _draw_plant(self, _: Request) -> Answer:

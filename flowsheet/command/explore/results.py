@@ -26,22 +26,27 @@ def write_findings(outcomes: Mapping[str, Outcome]) -> str:
         kind = "success" if all(each.met for each in verdicts) else "failure"
         pieces.append(page.paragraph(findings.state_verdict(verdicts, display), kind))
     pieces += [page.paragraph(text, "warning") for text in dict.fromkeys(now.context.warnings)]
-    summaries = {label: each.summary for label, each in outcomes.items()}
     if len(outcomes) == 1:
         cards = page.cards((title, *display.convert(value, unit)) for title, value, unit in now.summary.figures)
-        pieces.append(page.section("Key figures", cards))
-        pieces.append(page.section("Operating figures", findings.list_operation(now.summary.operation, display)))
-    else:
-        runs = {label: each.solution for label, each in outcomes.items()}
-        tables = {
-            "Key figures": {label: each.figures for label, each in summaries.items()},
-            "Operating figures": {label: each.operating for label, each in summaries.items()},
-        }
-        pieces.append(page.section("What differs", *comparison.list_differences(runs)))
-        permits = {label: each.verdicts for label, each in summaries.items()}
-        pieces.append(page.section("Permit", findings.compare_verdicts(permits, display)))
-        pieces += [page.section(title, findings.compare_figures(table, display)) for title, table in tables.items()]
+        return "".join([*pieces, page.section("Key figures", cards)])
+    figures = {label: each.summary.figures for label, each in outcomes.items()}
+    permits = {label: each.summary.verdicts for label, each in outcomes.items()}
+    runs = {label: each.solution for label, each in outcomes.items()}
+    pieces.append(page.section("Key figures", findings.compare_figures(figures, display)))
+    pieces.append(page.section("Permit", findings.compare_verdicts(permits, display)))
+    pieces.append(page.section("What differs", *comparison.list_differences(runs)))
     return "".join(pieces)
+
+
+def write_operation(outcomes: Mapping[str, Outcome]) -> Html:
+    """Return the operating figures of the same cases."""
+    now = _present(outcomes)
+    if len(outcomes) == 1:
+        table = findings.list_operation(now.summary.operation, now.context.display)
+    else:
+        columns = {label: each.summary.operating for label, each in outcomes.items()}
+        table = findings.compare_figures(columns, now.context.display)
+    return page.section("Operating figures", table)
 
 
 def plan_charts(outcomes: Mapping[str, Outcome]) -> Iterator[Callable[[], Html]]:

@@ -40,3 +40,8 @@ export function download(name, text, type) {
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
+
+/** Do something when Enter is pressed in an element. */
+export function onEnter(target, action) {
+  target.addEventListener("keydown", (event) => event.key === "Enter" && action());
+}

@@ -1,6 +1,6 @@
 // The panel that shows the fields and the values of one unit or stream.
 
-import { byId, call, element, link } from "./dom.js";
+import { byId, call, element, link, onEnter } from "./dom.js";
 
 let drawn = null; // The name of the value whose chart is open.
 
@@ -52,7 +52,7 @@ function fieldRow(field, label, actions) {
     input.dataset.sent = input.value;
     actions.edit(field.name, input.value);
   };
-  input.onkeydown = (event) => event.key === "Enter" && send();
+  onEnter(input, () => send());
   // An input also loses the focus when the panel is redrawn, which must not send half a number.
   input.onblur = () => queueMicrotask(() => input.isConnected && document.hasFocus() && send());
   const about = [field.doc, field.allowed].filter(Boolean).join("; ");

@@ -1,6 +1,6 @@
 // The page: it sends each change to the server, and shows the case that comes back.
 
-import { byId, call, download, element, link, tell } from "./dom.js";
+import { byId, call, download, element, link, onEnter, tell } from "./dom.js";
 import { showPart } from "./inspector.js";
 import { drawPicture, markChosen, markOverloads } from "./picture.js";
 
@@ -92,6 +92,9 @@ async function show(next) {
   byId("until-label").hidden = state.mode !== "run";
   byId("until").value = state.until;
   byId("findings").innerHTML = state.findings;
+  byId("operation").innerHTML = state.operation;
+  // A steady state is told by its figures, and a run by its charts.
+  byId("charts")[state.mode === "steady" ? "before" : "after"](byId("operation"));
   byId("command").textContent = state.command;
   showChips();
   setBusy(isBusy);
@@ -144,7 +147,7 @@ async function showCharts(showing) {
 }
 
 byId("mode").onchange = byId("solve").onclick = changeMode;
-byId("until").onkeydown = (event) => event.key === "Enter" && changeMode();
+onEnter(byId("until"), () => changeMode());
 byId("stop").onclick = () => call("stop");
 byId("find").onchange = ({ target }) => {
   if (!target.value.trim()) return;
@@ -157,12 +160,13 @@ byId("pin").onclick = async () => {
   await show(await call("pin", { label: byId("label").value }));
   byId("label").value = "";
 };
-byId("label").onkeydown = (event) => event.key === "Enter" && byId("pin").click();
+onEnter(byId("label"), () => byId("pin").click());
 byId("report").onclick = async () => {
   const answer = await work("report");
   if (answer?.html) download(`${state.title}-report.html`, answer.html, "text/html");
   if (answer) showCharts(++showings);
 };
+byId("load").onclick = () => byId("file").click();
 byId("file").onchange = async ({ target }) => {
   const [file] = target.files;
   if (!file) return;

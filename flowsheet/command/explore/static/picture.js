@@ -1,6 +1,6 @@
 // The flowsheet or the map, on which a click chooses a unit or a stream.
 
-import { byId } from "./dom.js";
+import { byId, onEnter } from "./dom.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 const SIZE = 1000; // Surveyed coordinates are too large for SVG's single precision, so they are scaled to this.
@@ -52,7 +52,7 @@ function drawDiagram(plant, choose) {
     group.setAttribute("tabindex", 0);
     group.setAttribute("role", "button");
     group.onclick = () => choose(name);
-    group.onkeydown = (event) => event.key === "Enter" && choose(name);
+    onEnter(group, () => choose(name));
     shapes.set(name, group);
   });
 }
