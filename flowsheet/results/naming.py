@@ -1,9 +1,27 @@
 """Names as a permit or a laboratory gives them, which mean the effluent unless they say more."""
 
+from flowsheet.assemble.catalog import Selection
 from flowsheet.assemble.system import System
 from flowsheet.errors import FlowsheetError
-from flowsheet.io.spelling import loose_matches, matches
+from flowsheet.io.spelling import words
 from flowsheet.results.features import boundary
+
+_EFFLUENT = frozenset({"effluent", "eff", "effl", "final"})
+"""Words that only say where a bare name is anyway. One that says "influent" must not pass for the effluent's."""
+_FORMULAS = {"nh4n": "ammonium", "nh3n": "ammonium", "no3n": "nitrate", "noxn": "nitrate", "do": "oxygen"}
+
+
+def _find_members(system: System, stream: Selection, member: str) -> list[str]:
+    """Return what a name may be in a stream: by its spelling, or as the first word of a description."""
+    labels = stream.labels or []
+    bare = "".join(word for word in words(member) if word not in _EFFLUENT)
+    described = [
+        label
+        for label in labels
+        if words(system.catalog.select(f"{stream.name}.{label}").doc)[:1] == [_FORMULAS.get(bare, bare)]
+    ]
+    spelt = [label for label in labels if "".join(words(label)) == bare]
+    return ([member] if member in labels else spelt or described) if bare else []
 
 
 def full_name(system: System, name: object, effluent: str | None) -> str:
@@ -13,7 +31,7 @@ def full_name(system: System, name: object, effluent: str | None) -> str:
     if system.catalog.find(text) is None:
         ports = [f"{owner}.inlet", owner] if owner else [effluent] * (effluent is not None)
         for stream in filter(None, map(system.catalog.find, ports)):
-            if len(found := matches(member, stream.labels or ()) or loose_matches(member, stream.labels or ())) == 1:
+            if len(found := _find_members(system, stream, member)) == 1:
                 return f"{stream.name}.{found[0]}"
         if not owner and effluent is not None:
             known = ", ".join(system.catalog.select(effluent).labels or ())

@@ -58,6 +58,15 @@ def test_the_figures_of_bsm1_are_those_worked_out_by_hand(steady):
     assert steady.operating_figures().value.to_dict() == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_laboratorys_names_mean_the_effluent_unless_they_say_otherwise(steady):
+    table = steady.compliance({"NH4-N": 4, "nitrate": 9, "Effluent COD": 100, "snh": 4, "sludge.tss": 1})
+    members = ["S_NH", "S_NO", "COD", "S_NH"]
+    assert list(table.index.get_level_values("name")) == [*(f"effluent.inlet.{n}" for n in members), "sludge.inlet.TSS"]
+    for name in ("Influent COD", "Influent flow", "Total"):
+        with pytest.raises(fs.FlowsheetError, match="has no"):
+            steady.compliance({name: 100})
+
+
 def test_the_figures_of_a_run_do_not_depend_on_its_reported_times(model, steady):
     pulses = {"wastage.side_flow": fs.steps({0: 0, "8 h": 4620, "10 h": 0}), "tank5.kla": fs.steps({0: 0, "18 h": 336})}
     figures = model.simulate([0, 1], steady, pulses).operating_figures().value
