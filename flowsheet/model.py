@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
@@ -15,6 +16,7 @@ from flowsheet.declare.fields import Option
 from flowsheet.declare.signals import Signal, days
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
+from flowsheet.io.fmu.export import FmuOptions, export_fmu
 from flowsheet.io.state import read_state
 from flowsheet.kept import Keep, KeptResult
 from flowsheet.report import page
@@ -37,7 +39,7 @@ from flowsheet.solve.steady.periodic import require_repeating, solve_periodic_st
 from flowsheet.solve.steady.search import solve_steady_state
 from flowsheet.stepping import Stepper
 from flowsheet.studies.targets import Free, Specify, meet_specifications
-from flowsheet.typing import Name, Overrides, QuantityLike, StartLike, TimesLike
+from flowsheet.typing import Name, Overrides, PathLike, QuantityLike, StartLike, TimesLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -348,6 +350,68 @@ class Model:
         result._failure = failure
         return result
 
+    def export_fmu(
+        self,
+        path: PathLike,
+        inputs: Name | Sequence[Name] = (),
+        outputs: Name | Sequence[Name] | None = None,
+        *,
+        start: StartLike = None,
+        parameters: Overrides | None = None,
+        until: QuantityLike | None = None,
+        version: int | str = 2,
+        platforms: str | Sequence[str] | None = None,
+        rtol: float | None = None,
+        method: str | None = None,
+        max_step: float | str | None = None,
+    ) -> Path:
+        """Write the plant as an FMU for co-simulation, which needs neither Python nor this package.
+
+        Its clock is in seconds. Its variables keep their names and units, and all parameters can be set.
+
+        Parameters
+        ----------
+        path
+            The file, whose name ends in .fmu.
+        inputs
+            The inputs or parameters that the importer sets. Each holds its value through a communication step.
+        outputs
+            The results that it reads. By default they are the streams that leave the plant.
+        start, parameters, rtol, max_step
+            As in `simulate`. Time series are stored within the FMU.
+        until
+            The day on which the default experiment ends. Timers, noise and generated weather are stored until then,
+            and by default for up to a year.
+        version
+            The version of FMI: 2 or 3.
+        platforms
+            Any of "x86_64-linux", "aarch64-linux", "x86_64-windows", "x86_64-darwin" and "aarch64-darwin". By default
+            it is this computer's.
+        method
+            One of the compiled methods. By default it is "rosenbrock", and "network" for a lumped sewer.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        FlowsheetError
+            If a name cannot be an input, a series is too long to store, or there is no compiler for a platform.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from components.plants import bsm1
+        >>> model = bsm1.build().compile()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.export_fmu(f"{folder}/bsm1.fmu", "tank5.kla", "tank5.S_O", start=model.steady_state()).name
+        'bsm1.fmu'
+        """
+        options = FmuOptions(until, rtol, method, max_step, version, platforms)
+        return export_fmu(self._system, path, inputs, outputs, _read_start(start), parameters, options)
+
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the flowsheet with its nested units opened, and return the matplotlib figure.
 
@@ -426,14 +490,9 @@ class Model:
 
     def _begin(self, start: StartLike, time: float, inputs: Inputs) -> Firing:
         """Return the values with which a run begins, after the events of its first instant."""
-        if isinstance(start, Solution):
-            start = start._snapshot()
-        elif isinstance(start, str | os.PathLike):
-            start = read_state(start)
-        elif isinstance(start, pd.Series):
-            start = start.to_dict()
-        x, z = initial(self._system, start, time, inputs)
-        return fire_at_start(self._system, start, time, x, z, inputs)
+        given = _read_start(start)
+        x, z = initial(self._system, given, time, inputs)
+        return fire_at_start(self._system, given, time, x, z, inputs)
 
     def __repr__(self) -> str:
         system = self._system
@@ -441,6 +500,15 @@ class Model:
             f"<Model of {len(system.graph)} units: {len(system.states)} states, "
             f"{len(system.algebraics)} algebraic unknowns, {len(system.parameter_indices)} parameters>"
         )
+
+
+def _read_start(start: StartLike) -> object:
+    """Return a start as a snapshot, a dict by name or None, if it stands for one of these."""
+    if isinstance(start, Solution):
+        return start._snapshot()
+    if isinstance(start, str | os.PathLike):
+        return read_state(start)
+    return start.to_dict() if isinstance(start, pd.Series) else start
 
 
 @contextlib.contextmanager

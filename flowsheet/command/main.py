@@ -15,6 +15,7 @@ from typing import NoReturn, get_args
 
 from flowsheet.command.check import check
 from flowsheet.command.explore.launch import add_explore_arguments, explore
+from flowsheet.command.export import add_export_arguments, export
 from flowsheet.command.reporting import add_report_arguments
 from flowsheet.command.run import run
 from flowsheet.command.show import list_plants, show
@@ -44,10 +45,11 @@ def _parser() -> _Parser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"flowsheet {metadata.version('flowsheet')}")
-    commands = parser.add_subparsers(metavar="{run,explore,check,list,show}", required=True)
+    commands = parser.add_subparsers(metavar="{run,explore,export,check,list,show}", required=True)
     for name, action, parents, text in (
         ("run", run, [plant], "run a plant, and write results.csv, state.json and report.html"),
         ("explore", explore, [plant], "change a plant's values on a page in the browser, and see the results"),
+        ("export", export, [plant], "write a plant as an FMU, which runs without Python"),
         ("check", check, [], "show how files of records are understood, before any run"),
         ("list", list_plants, [], "list the ready-made plants"),
         ("show", show, [plant], "show a plant's units, connections and parameters"),
@@ -60,6 +62,8 @@ def _parser() -> _Parser:
         add_own_arguments(commands.choices[name])
         add_report_arguments(commands.choices[name])
         _add_reader_arguments(commands.choices[name], "reading the --input and --measured files")
+    add_export_arguments(commands.choices["export"])
+    _add_reader_arguments(commands.choices["export"], "reading the --input files")
     _add_check_arguments(commands.choices["check"])
     _add_reader_arguments(commands.choices["check"], "reading the files")
     return parser

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,9 @@ def solve(
     `progress` is told the share of a run that is done.
     """
     model = plant.model
-    parameters = data.parameters | plant.parameters
-    if twice := data.parameters.keys() & plant.parameters.keys():
-        raise FlowsheetError(f"{twice.pop()} is given by both --set and --input. Keep one.")
+    parameters = join_parameters(plant, data)
     wanted: dict[str, Any] = specifications(plant, options)
-    kind = options.start or _usual_start(plant, bool(wanted))
+    kind = options.start or usual_start(plant, bool(wanted))
     start: Any = None if kind in ("steady", "periodic", "declared") else read_state(kind)
     moment = data.span[0] if data.span else 0.0
     if options.steady:
@@ -46,24 +45,11 @@ def solve(
         note = f"It continues from the state in {Path(kind).name}, saved at {start.time:g} d."
     elif start is not None:
         note = f"It starts from the state in {Path(kind).name}, with the clock set to {times[0]:g}."
-    elif kind == "steady":
-        note = "It starts from the steady state under the plant's declared inputs."
-        try:
-            start = model.steady_state(plant.parameters, time=times[0], **wanted)
-        except SimulationError as error:
-            raise FlowsheetError(f"{error} To run without a steady start, give --start declared.") from error
+    else:
+        start, note = find_start(plant, kind, times[0], wanted)
         if wanted:
             note += f" {describe_freed(start, options)}"
             parameters |= {name: start[name] for name in wanted["free"]}
-    elif kind == "periodic":
-        note = "It starts on the cycle that the plant settles into under its declared inputs."
-        try:
-            period = cycle_length(plant, None, plant.parameters)
-            start = model.periodic_state(period, plant.parameters, time=times[0], points=2, rtol=_START_RTOL)
-        except FlowsheetError as error:
-            raise FlowsheetError(f"{error} To run without a periodic start, give --start declared.") from error
-    else:
-        note = "It starts from the declared start values."
     report = None if progress is None else lambda day: progress(float((day - times[0]) / (times[-1] - times[0])))
     try:
         result = model.simulate(
@@ -83,7 +69,39 @@ def solve(
     return result, note, None
 
 
-def _usual_start(plant: Chosen, specified: bool) -> str:
+def join_parameters(plant: Chosen, data: Data) -> dict[str, Any]:
+    """Return what `--set` and `--input` give between them."""
+    if twice := data.parameters.keys() & plant.parameters.keys():
+        raise FlowsheetError(f"{twice.pop()} is given by both --set and --input. Keep one.")
+    return data.parameters | plant.parameters
+
+
+def find_start(plant: Chosen, kind: str, time: float, wanted: dict[str, Any]) -> tuple[StartLike, str]:
+    """Return the start that `--start` names, and a sentence on it. `wanted` specifies a steady one."""
+    model = plant.model
+    if kind == "declared":
+        return None, "It starts from the declared start values."
+    if kind == "steady":
+        try:
+            steady = model.steady_state(plant.parameters, time=time, **wanted)
+        except SimulationError as error:
+            raise FlowsheetError(f"{error} To run without a steady start, give --start declared.") from error
+        return steady, "It starts from the steady state under the plant's declared inputs."
+    if kind == "periodic":
+        try:
+            period = cycle_length(plant, None, plant.parameters)
+            cycle = model.periodic_state(period, plant.parameters, time=time, points=2, rtol=_START_RTOL)
+        except FlowsheetError as error:
+            raise FlowsheetError(f"{error} To run without a periodic start, give --start declared.") from error
+        # The cycle ends where it begins, but a period later.
+        start = replace(cycle._snapshot(), time=time)
+        return start, "It starts on the cycle that the plant settles into under its declared inputs."
+    state = read_state(kind)
+    return state, f"It continues from the state in {Path(kind).name}, saved at {state.time:g} d."
+
+
+def usual_start(plant: Chosen, specified: bool) -> str:
+    """Return what `--start` is by default."""
     if specified:
         return "steady"
     if plant.arguments is None:
