@@ -83,8 +83,9 @@ class Api:
 
     def _draw_plant(self, _: Request) -> Answer:
         plant = self._session.case.plant
-        parts = inspection.list_parts(plant)
-        return {"parts": parts, "sources": self._session.sources, **drawing.draw_plant(plant.model._system)}
+        system = plant.model._system
+        parts = {"shared": inspection.list_shared(plant), "units": list(system.graph), "sources": self._session.sources}
+        return {**parts, **drawing.draw_plant(system)}
 
     def _inspect(self, request: Request) -> Answer:
         return inspection.inspect_part(self._session.case, self._session.outcomes, _text(request, "name"))

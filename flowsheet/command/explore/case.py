@@ -58,6 +58,13 @@ def with_options(options: Namespace, **changes: object) -> Namespace:
     return Namespace(**vars(options) | changes)
 
 
+def as_run_options(options: Namespace) -> Namespace:
+    """Return some arguments without the reader's flags if there is no file yet, as `flowsheet run` demands."""
+    if options.input or options.measured:
+        return options
+    return with_options(options, **{flag: None for flag in reader_arguments(options) if flag != "origin"})
+
+
 def solve_case(case: Case, progress: Callable[[float], None]) -> Case:
     """Return a case with its outcome, as `flowsheet run` finds it. A run that ends early is an error."""
     with collected_warnings() as cautions:
@@ -72,7 +79,7 @@ def solve_case(case: Case, progress: Callable[[float], None]) -> Case:
 
 def write_command(case: Case, uploads: Path) -> str:
     """Return the `flowsheet run` that repeats a case. A file that was loaded on the page goes by its bare name."""
-    options = case.options
+    options = as_run_options(case.options)
     words = ["flowsheet", "run", options.plant]
     if options.steady:
         words.append("--steady")

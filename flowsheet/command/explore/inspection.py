@@ -68,11 +68,11 @@ def option_kind(text: str) -> str | None:
     return "a number" if re.fullmatch(r"-?\d{1,9}(\.\d{1,17})?", text) else None
 
 
-def list_parts(plant: Chosen) -> list[str]:
-    """Return all that can be inspected but for streams: options, media and units."""
+def list_shared(plant: Chosen) -> list[str]:
+    """Return the parts that have fields but are no units: the builder's options and the media."""
     system = plant.model._system
     media = [owner for owner in _parameters_by_owner(system) if owner not in system.graph]
-    return [OPTIONS] * bool(plant.arguments) + media + list(system.graph)
+    return [OPTIONS] * bool(plant.arguments) + media
 
 
 def inspect_part(case: Case, outcomes: Mapping[str, Outcome], name: str) -> Inspection:
@@ -86,6 +86,7 @@ def inspect_part(case: Case, outcomes: Mapping[str, Outcome], name: str) -> Insp
         ledger = next((each for each in system.ledgers if each.name == name), None)
         ports = [*ledger.inlets, *ledger.outlets] if ledger else []
         related = {"Streams": ports, "From": list(graph.predecessors(name)), "To": list(graph.successors(name))}
+        related["Medium"] = [own for own in [f"{name}.medium"] if own in _parameters_by_owner(system)]
         results = _results_of(system, name)
         if ports and not results:  # A sink or a mixer is known by its stream.
             results = _members(system, ports[-1])
@@ -95,8 +96,8 @@ def inspect_part(case: Case, outcomes: Mapping[str, Outcome], name: str) -> Insp
         about = "A stream."
         related = {"Unit": [_owner(system, name)]}
         results = _members(system, name)
-    elif name in list_parts(case.plant):
-        about = "The choices from which the plant is built." if name == OPTIONS else "Shared by the plant's units."
+    elif name in list_shared(case.plant):
+        about = "The choices from which the plant is built." if name == OPTIONS else "What the water carries, and how that reacts."
     elif members := [unit for unit in graph if unit.startswith(f"{name}.")]:
         about = "A flowsheet within the plant."
         related = {"Units": members}
@@ -127,7 +128,10 @@ def _members(system: System, port: str) -> list[str]:
 
 
 def _owner(system: System, name: str) -> str:
-    """Return the unit that a name belongs to, or else the part before its last dot, such as a medium."""
+    """Return the unit that a name belongs to, or its medium, whose many constants would bury a unit's fields."""
+    head, medium, _ = f".{name}".partition(".medium.")
+    if medium and f"{head}.medium"[1:] not in system.graph:
+        return f"{head}.medium"[1:]
     unit = name
     while unit and unit not in system.graph:
         unit = unit.rpartition(".")[0]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from flowsheet.command.design import declared_cycle
-from flowsheet.command.explore.case import Case, Outcome, solve_case, with_options
+from flowsheet.command.explore.case import Case, Outcome, as_run_options, solve_case, with_options
 from flowsheet.command.explore.inspection import option_kind, plant_options
 from flowsheet.command.plants import choose
 from flowsheet.command.reporting import prepare_report
@@ -154,7 +154,7 @@ def _build(options: Namespace) -> Case:
     with collected_warnings() as cautions:
         plant = choose(options.plant, options.set)
         resolve(plant.model._system, plant.parameters)
-        data = read_inputs(plant.model, options)
+        data = read_inputs(plant.model, as_run_options(options))
     return Case(options, plant, data, tuple(cautions))
 
 

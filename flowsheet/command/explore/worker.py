@@ -4,6 +4,7 @@ import _thread
 import contextlib
 import queue
 import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -14,6 +15,10 @@ from flowsheet.errors import FlowsheetError
 
 _WAKE_SECONDS = 0.25
 """The longest wait for a job. On Windows, Ctrl-C does not end a wait."""
+if sys.platform == "win32":
+    _STOP_SIGNAL = signal.SIGBREAK
+else:
+    _STOP_SIGNAL = signal.SIGUSR1
 
 
 class StoppedError(FlowsheetError):
@@ -42,7 +47,6 @@ class Worker:
         self._put_off: deque[_Job] = deque()
         self._unfinished: set[_Job] = set()
         self._running: _Job | None = None
-        self._is_stop_signal = False
         self._is_ending = False
 
     def submit(self, work: Callable[[], object], is_long: bool = False) -> Future[object]:
@@ -58,14 +62,12 @@ class Worker:
         """Stop every long job, running or waiting. Any thread may call this."""
         for job in self._unfinished.copy():
             job.is_stopped = True
-        if self._running is not None:
-            self._is_stop_signal = True
-            _thread.interrupt_main()
+        _thread.interrupt_main(_STOP_SIGNAL)
 
     @contextlib.contextmanager
     def taking_signals(self) -> Iterator[None]:
         """Let Ctrl-C and a request to terminate end the block quietly, and let `stop` interrupt a job."""
-        before = {number: signal.signal(number, self._on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
+        before = {number: signal.signal(number, self._on_signal) for number in (signal.SIGINT, signal.SIGTERM, _STOP_SIGNAL)}
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 yield
@@ -113,10 +115,6 @@ class Worker:
             self.progress = None
 
     def _on_signal(self, number: int, _frame: FrameType | None) -> None:
-        if number == signal.SIGINT and self._is_stop_signal:
-            self._is_stop_signal = False
-            if self._running is None or not self._running.is_stopped:
-                return
-        else:
-            self._is_ending = True
-        raise KeyboardInterrupt
+        self._is_ending |= number != _STOP_SIGNAL
+        if self._is_ending or (self._running is not None and self._running.is_stopped):
+            raise KeyboardInterrupt

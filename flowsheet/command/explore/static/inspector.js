@@ -28,6 +28,13 @@ export function showPart(part, actions) {
   drawValue();
 }
 
+/** Show why a name cannot be inspected. */
+export function showFault(text) {
+  delete byId("inspector").dataset.name;
+  byId("inspector").replaceChildren(element("p", { className: "warning" }, text));
+  drawn = null;
+}
+
 /** Give the focus back, with whatever was being typed while the result came in. */
 function keepTyping(old, panel) {
   const input = old?.name && [...panel.querySelectorAll("input")].find((each) => each.name === old.name);
@@ -79,5 +86,7 @@ function valueRow(value, label) {
 async function drawValue() {
   const name = drawn;
   const answer = name === null ? {} : await call("value", { name });
-  if (name === drawn) byId("value-chart").innerHTML = answer.html ?? "";
+  if (name !== drawn || !byId("value-chart")) return;
+  if (answer.error) byId("value-chart").textContent = answer.error;
+  else byId("value-chart").innerHTML = answer.html ?? "";
 }

@@ -1,7 +1,7 @@
 // The page: it sends each change to the server, and shows the case that comes back.
 
 import { byId, call, download, element, link, onEnter, tell } from "./dom.js";
-import { showPart } from "./inspector.js";
+import { showFault, showPart } from "./inspector.js";
 import { drawPicture, markChosen, markOverloads } from "./picture.js";
 
 const MODES = { steady: "Steady state", run: "Run over time", periodic: "Repeating cycle" };
@@ -16,6 +16,7 @@ let newMode = {};
 let jobs = 0; // Counts the long calls, so that only the last one's answer is shown.
 let showings = 0; // Counts the cases shown, so that the charts of an old one are not drawn.
 let isBusy = false;
+let isLoading = false; // Changes wait for a file's run, since stopping that would lose the file.
 
 function setBusy(busy) {
   isBusy = busy;
@@ -48,8 +49,11 @@ async function work(name, request) {
 }
 
 async function solve(name, request) {
+  isLoading = request instanceof Blob;
   const answer = await work(name, request);
   if (!answer) return;
+  isLoading = false;
+  if (name.startsWith("load") && !answer.error && (edits.size || newMode.mode)) return change();
   const refused = answer.error && !answer.stopped ? [...edits.keys()] : [];
   edits.clear();
   newMode = {};
@@ -58,6 +62,7 @@ async function solve(name, request) {
 }
 
 function change() {
+  if (isLoading) return;
   return solve("change", { values: Object.fromEntries(edits), ...newMode });
 }
 
@@ -72,13 +77,13 @@ function changeMode() {
   return change();
 }
 
-async function choose(name, isQuiet = false) {
+async function choose(name) {
   chosen = name;
   markChosen(name);
   const part = await call("inspect", { name });
   if (name !== chosen) return;
   if (!part.error) showPart(part, { choose, edit, edits });
-  else if (!isQuiet) tell(part.error);
+  else showFault(part.error);
 }
 
 async function show(next) {
@@ -99,7 +104,7 @@ async function show(next) {
   showChips();
   setBusy(isBusy);
   if (isNewModel) await showPlant();
-  await choose(chosen, true);
+  await choose(chosen);
   showCharts(++showings);
 }
 
@@ -107,10 +112,11 @@ async function showPlant() {
   plant = await call("plant");
   if (plant.error) return tell(plant.error);
   drawPicture(plant, choose);
-  byId("parts").replaceChildren(...plant.parts.map((name) => new Option(name)));
+  byId("parts").replaceChildren(...plant.units.map((name) => new Option(name)));
+  byId("shared").replaceChildren(...plant.shared.map((name) => link(name, () => choose(name))));
   byId("source").replaceChildren(...plant.sources.map((name) => new Option(name)));
   byId("influent").hidden = !plant.sources.length;
-  chosen ??= plant.plan ? Object.keys(plant.plan)[0] : (plant.sources[0] ?? plant.parts.at(-1));
+  chosen ??= plant.plan ? Object.keys(plant.plan)[0] : (plant.sources[0] ?? plant.units[0]);
 }
 
 function showChips() {
@@ -151,7 +157,6 @@ onEnter(byId("until"), () => changeMode());
 byId("stop").onclick = () => call("stop");
 byId("find").onchange = ({ target }) => {
   if (!target.value.trim()) return;
-  tell("");
   choose(target.value.trim());
   target.value = "";
 };

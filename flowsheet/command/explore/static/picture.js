@@ -17,7 +17,7 @@ export function drawPicture(plant, choose) {
   shapes = new Map();
   reveal = () => {};
   byId("picture").replaceChildren();
-  byId("fit").hidden = !plant.plan;
+  byId("fit").hidden = !plant.plan && !plant.svg;
   if (plant.plan) {
     drawMap(plant.plan, choose);
     byId("key").textContent = "Click a node or a link. Drag to pan, and scroll to zoom. Orange was surcharged, and red flooded.";
@@ -42,9 +42,17 @@ export function markOverloads(states) {
 }
 
 function drawDiagram(plant, choose) {
-  byId("picture").innerHTML = plant.svg;
-  byId("picture").firstChild.setAttribute("role", "group");
-  byId("picture").querySelectorAll("g[class]").forEach((group, number) => {
+  const picture = byId("picture");
+  picture.innerHTML = plant.svg;
+  byId("fit").onclick = () => picture.classList.toggle("fitted");
+  reveal = (name) => {
+    const frame = picture.getBoundingClientRect();
+    const shape = shapes.get(name)?.getBoundingClientRect() ?? frame;
+    const isOutside = shape.right < frame.left || shape.left > frame.right;
+    if (isOutside) picture.scrollLeft += shape.left - frame.left - frame.width / 2;
+  };
+  picture.firstChild.setAttribute("role", "group");
+  picture.querySelectorAll("g[class]").forEach((group, number) => {
     const name = plant.targets[number];
     const line = group.querySelector("polyline");
     if (line) group.appendChild(line.cloneNode()).classList.add("grip");
@@ -94,6 +102,7 @@ function drawMap(plan, choose) {
   const { lines, box } = scaled(plan);
   const map = document.createElementNS(SVG, "svg");
   map.classList.add("map");
+  map.style.aspectRatio = box[2] / box[3];
   map.style.setProperty("--node", lines.size > 200 ? "4px" : "9px");
   for (const [name, line] of lines) {
     const path = map.appendChild(document.createElementNS(SVG, "path"));
