@@ -42,7 +42,7 @@ def show(options: Namespace) -> None:
         "Streams": links["stream"],
         "Signals": links["signal"],
         "Options": [
-            (name, text.strip("'")) for name, text in ((plant.arguments or {}) | system.catalog.options).items()
+            (name, text.strip("'")) for name, text in {**(plant.arguments or {}), **system.catalog.options}.items()
         ],
         "Parameters and inputs": [
             (name, value_text(used), unit, doc)

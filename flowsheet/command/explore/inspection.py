@@ -55,10 +55,10 @@ class Inspection(TypedDict):
     related: dict[str, list[str]]
 
 
-def plant_options(plant: Chosen) -> dict[str, str]:
-    """Return the structural values and the builder's arguments, as text."""
-    options = (plant.arguments or {}) | plant.model._system.catalog.options
-    return {name: text.strip("'") for name, text in options.items()}
+def find_option(plant: Chosen, name: str) -> str | None:
+    """Return a structural value or an argument of the builder as text, or None if there is none of that name."""
+    text = (plant.arguments or {}).get(name) or plant.model._system.catalog.options.get(name)
+    return text and text.strip("'")
 
 
 def option_kind(text: str) -> str | None:
@@ -97,7 +97,11 @@ def inspect_part(case: Case, outcomes: Mapping[str, Outcome], name: str) -> Insp
         related = {"Unit": [_owner(system, name)]}
         results = _members(system, name)
     elif name in list_shared(case.plant):
-        about = "The choices from which the plant is built." if name == OPTIONS else "What the water carries, and how that reacts."
+        about = (
+            "The choices from which the plant is built."
+            if name == OPTIONS
+            else "What the water carries, and how that reacts."
+        )
     elif members := [unit for unit in graph if unit.startswith(f"{name}.")]:
         about = "A flowsheet within the plant."
         related = {"Units": members}
@@ -151,13 +155,13 @@ def _parameters_by_owner(system: System) -> dict[str, dict[str, int]]:
 
 
 def _results_of(system: System, unit: str) -> list[str]:
-    """Return the names of a unit's states, variables and connected inputs."""
+    """Return the names of a unit's states, variables and then connected inputs."""
     names = system.cached("names by owner", lambda: _grouped(system, system.catalog.names())).get(unit, {})
     given = {system.catalog.select(name).entry.name for name in _parameters_by_owner(system).get(unit, {})}
     entries = {name: system.catalog.select(name).entry for name in names}
     return [
         name
-        for name, entry in entries.items()
+        for name, entry in sorted(entries.items(), key=lambda item: item[1].kind == "input")
         if entry.kind not in ("port", "parameter") and entry.name not in given and entry.indices.size
     ]
 
@@ -166,7 +170,9 @@ def _list_fields(case: Case, owner: str) -> list[Field]:
     system = case.plant.model._system
     settings = case.settings
     fields = []
-    slots = list(_parameters_by_owner(system).get(owner, {}).values())[:_MOST_ROWS]
+    own = _parameters_by_owner(system).get(owner, {})
+    # A unit's own fields come before those of its laws.
+    slots = [own[name] for name in sorted(own, key=lambda name: name.count("."))][:_MOST_ROWS]
     if slots:
         inputs = system.cached("declared inputs", lambda: resolve(system, {}))
         if case.outcome is not None:
@@ -188,8 +194,9 @@ def _list_fields(case: Case, owner: str) -> list[Field]:
                     changed=changed,
                 )
             )
-    for name, text in plant_options(case.plant).items():
-        if (_owner(system, name) or OPTIONS) == owner and text != "not set":
+    options = system.cached("options by owner", lambda: _grouped(system, system.catalog.options))
+    for name in (case.plant.arguments or {}) if owner == OPTIONS else options.get(owner, {}):
+        if (text := find_option(case.plant, name)) and text != "not set":
             kind = option_kind(text)
             doc = "Option: the plant is built again" if kind else "Option: change it with --set"
             changed = name in settings

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from flowsheet.command.design import declared_cycle
 from flowsheet.command.explore.case import Case, Outcome, as_run_options, solve_case, with_options
-from flowsheet.command.explore.inspection import option_kind, plant_options
+from flowsheet.command.explore.inspection import find_option, option_kind
 from flowsheet.command.plants import choose
 from flowsheet.command.reporting import prepare_report
 from flowsheet.command.schedule import as_number, read_inputs
@@ -67,8 +67,8 @@ class Session:
                 is_structural |= name in settings and name not in parameters
                 settings.pop(name, None)
                 parameters.pop(name, None)
-            elif name in plant_options(case.plant):
-                settings[name] = _read_option(name, text, plant_options(case.plant)[name])
+            elif present := find_option(case.plant, name):
+                settings[name] = _read_option(name, text, present)
                 is_structural = True
             else:
                 parameters[name] = number = self._read_parameter(name, text)

@@ -67,7 +67,9 @@ class Worker:
     @contextlib.contextmanager
     def taking_signals(self) -> Iterator[None]:
         """Let Ctrl-C and a request to terminate end the block quietly, and let `stop` interrupt a job."""
-        before = {number: signal.signal(number, self._on_signal) for number in (signal.SIGINT, signal.SIGTERM, _STOP_SIGNAL)}
+        before = {
+            number: signal.signal(number, self._on_signal) for number in (signal.SIGINT, signal.SIGTERM, _STOP_SIGNAL)
+        }
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 yield

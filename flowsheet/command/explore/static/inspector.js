@@ -2,6 +2,9 @@
 
 import { byId, call, element, link, onEnter } from "./dom.js";
 
+const FIRST_FIELDS = 6; // More would push a unit's values out of sight, so they show on a click.
+
+const unfolded = new Set();
 let drawn = null; // The name of the value whose chart is open.
 
 /** Show a part. `actions` has `choose(name)`, `edit(name, text)`, and the `edits` that are being solved. */
@@ -11,13 +14,21 @@ export function showPart(part, actions) {
   const focused = panel.contains(document.activeElement) ? document.activeElement : null;
   const chart = panel.dataset.name === part.name ? byId("value-chart") : element("div", { id: "value-chart" });
   if (!part.values.some((value) => value.name === drawn)) drawn = null;
+  const isFolded = part.values.length && part.fields.length > FIRST_FIELDS + 2 && !unfolded.has(part.name);
+  const fields = part.fields.filter((field, number) => !isFolded || number < FIRST_FIELDS || field.changed);
+  const unfold = () => {
+    unfolded.add(part.name);
+    showPart(part, actions);
+  };
+  if (panel.dataset.name !== part.name) panel.parentElement.scrollTop = 0;
   panel.dataset.name = part.name;
   panel.replaceChildren(
     element("h2", {}, part.name),
     element("p", { className: "note" }, part.about),
     ...Object.entries(part.related).map(([heading, names]) =>
       element("p", { className: "related note" }, `${heading}:`, ...names.map((name) => link(short(name), () => actions.choose(name))))),
-    ...table("Fields", "fields", [], part.fields.map((field) => fieldRow(field, short(field.name), actions))),
+    ...table("Fields", "fields", [], fields.map((field) => fieldRow(field, short(field.name), actions))),
+    isFolded ? link(`Show all ${part.fields.length} fields`, unfold) : "",
     chart,
     ...table("Values", "values", part.cases.length > 1 ? ["", ...part.cases, ""] : [], part.values.map((value) => valueRow(value, short(value.name)))),
   );

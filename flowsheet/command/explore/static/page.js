@@ -90,6 +90,8 @@ async function show(next) {
   if (next.error) return tell(next.error);
   const isNewModel = next.model !== state?.model;
   state = next;
+  showings++;
+  delete byId("charts").dataset.complete;
   document.title = `${state.title} – flowsheet`;
   byId("title").textContent = state.title;
   byId("description").textContent = state.description;
@@ -142,7 +144,7 @@ async function showCharts(showing) {
     if (showing !== showings) return;
     if (answer.html === undefined && !answer.error) {
       [...charts.children].slice(number).forEach((old) => old.remove());
-      charts.dataset.showing = showing;
+      charts.dataset.complete = true;
       return;
     }
     const piece = charts.children[number] ?? charts.appendChild(element("div"));
