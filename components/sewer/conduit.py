@@ -1,7 +1,6 @@
 """The water in a sewer pipe: its geometry, its two ends and its hydraulics. `SewerPipe` adds what the water carries."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 
@@ -115,7 +114,7 @@ class Conduit(fs.Component):
 
     def _ends(self) -> Ends:
         upstream = None if self.headwater is None else self.headwater - self.inlet_offset
-        downstream: Any = None
+        downstream: fs.Expr | None = None
         if self.outfall is None and self.tailwater is not None:
             downstream = self.tailwater - self.outlet_offset
         elif self.outfall == "free" or not self._falls:

@@ -1,7 +1,6 @@
 """Where pipes meet."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 
@@ -74,8 +73,8 @@ class Manhole(Storage):
         depth = ca.mmax(ca.vertcat(0, *(free if start is None else start for start in starts)))
         return depth if self.height is None else ca.fmin(depth, self.height)
 
-    def _spills(self) -> list[Any]:
-        """The streams that leave other than by the outlets."""
+    def _spills(self) -> list[str]:
+        """Return the names of the ports by which water leaves, beside the outlets."""
         return []
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
@@ -83,7 +82,7 @@ class Manhole(Storage):
             stream, demand, back = (getattr(self, port + ending) for ending in ("", "_demand", "_c"))
             yield fs.Eq(stream.flow, weir_flow(ca.sqrt(self.area), self.depth) if demand is None else demand)
             yield fs.Eq(stream.c, self.c if demand is None else ca.if_else(demand >= 0, self.c, back))
-        streams = [*(getattr(self, port) for port in self._outlets), *self._spills()]
+        streams = [getattr(self, port) for port in self._outlets + self._spills()]
         leaving = self.flooding + sum(stream.flow for stream in streams)
         yield from self._balances(leaving, self.flooding * self.c + sum(stream.load for stream in streams))
         yield fs.Eq(self.gain, self.inlet.flow - leaving)

@@ -1,7 +1,6 @@
 """Where a sewer spills in a storm."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 
@@ -73,8 +72,8 @@ class Weir(Manhole):
     coefficient = fs.Parameter(0.6, "-", "Discharge coefficient", above=0, max=1)
     spill = fs.Outlet("What spills")
 
-    def _spills(self) -> list[Any]:
-        return [self.spill]
+    def _spills(self) -> list[str]:
+        return ["spill"]
 
     def equations(self) -> Iterator[fs.Eq | fs.Limit]:
         yield from super().equations()

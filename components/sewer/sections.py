@@ -1,7 +1,7 @@
 """The cross-sections of conduits."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -12,16 +12,16 @@ import flowsheet as fs
 class Wetted(NamedTuple):
     """The part of a section that lies under water, in m and m2."""
 
-    depth: Any
-    area: Any
-    width: Any
-    perimeter: Any
+    depth: fs.Expr
+    area: fs.Expr
+    width: fs.Expr
+    perimeter: fs.Expr
 
 
 class Shape:
     """The geometry of a section, on numbers or symbols. Depths and fillings lie strictly inside the section."""
 
-    height: Any
+    height: fs.Expr
     closed: bool = True
     peak = 1.0
     """The filling at which uniform flow is largest."""

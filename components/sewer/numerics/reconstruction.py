@@ -3,8 +3,6 @@
 Every limiter here is smooth, since an implicit solver pays for each kink with short steps.
 """
 
-from typing import Any
-
 import casadi as ca
 
 import flowsheet as fs
@@ -45,7 +43,7 @@ def keep_positive(values: ca.SX, change: ca.SX, noise: fs.Expr) -> ca.SX:
     return values * (1 + change / ca.sqrt(values**2 + change**2 + noise**2))
 
 
-def weno(c: Any, steps: Any, noise: Any, forward: ca.SX | None = None) -> Any:
+def weno(c: fs.Expr, steps: fs.Expr, noise: fs.Expr, forward: ca.SX | None = None) -> fs.Expr:
     """Fifth-order WENO values on the inner faces (Jiang and Shu, "Efficient Implementation of Weighted ENO Schemes").
 
     `steps` are the differences of `c` with two more at each end, and `noise` is, for each cell, the square of a step

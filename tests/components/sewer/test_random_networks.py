@@ -56,11 +56,8 @@ def test_a_network_conserves_mass_and_comes_to_rest(seed):
     assert result.stats["method"] == "network"
     assert result.mass_balance().loc["plant", "relative"].max() < 1e-8
     assert leaving(result, plant).iloc[50:].to_numpy() == pytest.approx(inflow, rel=1e-3)
-    # Long implicit steps would hide a swing, so the rest is checked again in short ones.
-    rest = model.simulate(np.linspace(20.01, 20.02, 300), start=result, rtol=1e-5)
-    for name in plant.graph:
-        if name.startswith("link"):
-            assert np.ptp(rest[f"{name}.flow"].iloc[150:]) < 1e-3 * inflow
+    # Long implicit steps would damp a swing that the equations keep up.
+    assert model.linearize("feed1.flow", "node0.inlet.flow", at=result).poles.real.max() < 0
 
 
 def test_the_network_method_agrees_with_idas():
