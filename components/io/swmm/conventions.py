@@ -46,13 +46,10 @@ class SwmmLink(SewerLink):
     >>> short = SwmmLink(length=2, lengthening=12)
     """
 
-    lengthening = fs.Parameter(1.0, "-", "Factor on the water and the inertia, but not on the losses", min=1)
+    lengthening = fs.Parameter(1.0, "-", "Factor on the water that it holds", min=1)
     inlet_slot = fs.Parameter(0.0, "-", "Width added to the slot upstream, as a share of the height", min=0)
     outlet_slot = fs.Parameter(0.0, "-", "Width added to the slot downstream, as a share of the height", min=0)
     undamped = Flag(False, "Whether a contraction costs its velocity head")
-
-    def _acceleration(self, passage: Passage) -> fs.Expr:
-        return super()._acceleration(passage) / self.lengthening
 
     def _stored_area(self, end: str, depth: fs.Expr) -> fs.Expr:
         height = self._barrel().shape.height

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import flowsheet as fs
 from components import ASM1, Influent, Junction, Outfall, Pyramid, SewerLink, SewerPipe, StorageUnit, Tracer
-from components.io.swmm.conventions import SwmmLink, equivalent_manning, lengthening
+from components.io.swmm.conventions import equivalent_manning, lengthening
 
 DAY = 86400
 G = 9.81
@@ -116,11 +116,10 @@ def test_a_conduit_that_starts_in_uniform_flow_stays_so(chain):
     assert result["out.inlet.flow"].to_numpy() == pytest.approx(flow, rel=1e-3)
 
 
-@pytest.mark.parametrize("factor", [1, 4])
-def test_two_tanks_swing_with_the_period_of_a_u_tube(chain, factor):
+def test_two_tanks_swing_with_the_period_of_a_u_tube(chain):
     tank = StorageUnit(geometry=Pyramid(5, 2), initial_depth=2.01)
-    link = SwmmLink(50, 1.0, manning=1e-3, slot=0, lengthening=factor)
-    period = 2 * math.pi * math.sqrt(factor * 50 * 10 / (2 * G * math.pi / 4))
+    link = SewerLink(50, 1.0, manning=1e-3, slot=0)
+    period = 2 * math.pi * math.sqrt(50 * 10 / (2 * G * math.pi / 4))
     model = chain(tank=tank, link=link, out=StorageUnit(geometry=Pyramid(5, 2), initial_depth=1.99, outlets=0))
     depths = model.simulate(np.arange(5) * period / 4 / DAY, rtol=1e-9, **EXACT)["tank.depth"]
     assert depths.to_numpy() == pytest.approx([2.01, 2, 1.99, 2, 2.01], abs=1e-4)
