@@ -20,6 +20,7 @@ from flowsheet.solve.integrate.base import RESOLUTION, Tolerances
 from flowsheet.solve.integrate.diagnose import explain
 from flowsheet.solve.integrate.driver import MOST_SETBACKS, Run, solver
 from flowsheet.solve.integrate.events import Events, describe_events
+from flowsheet.solve.integrate.selection import integrate
 from flowsheet.solve.integrate.trajectory import Trajectory
 from flowsheet.solve.limits import Limits
 from flowsheet.solve.steady.newton import Equations, Newton, distance
@@ -36,6 +37,8 @@ MOST_EVENTS = 300
 MOST_NUDGES = 10
 _SHARES = np.concatenate([[0], np.logspace(-6, -1, 6), [0.2, 0.3, 0.4, 0.5, 0.6, 0.713, 0.797, 0.907, 1]])
 """Where within a horizon the run is looked at. The last are uneven, so that they keep time with no oscillation."""
+_NETWORK_HORIZONS = 4
+"""How many of the horizons the network method is tried on."""
 _APPROACH = 4
 """How many of those last rows must head for a root."""
 _ROUGH = 1e-4
@@ -145,6 +148,8 @@ class SteadyStateSolver:
         budget = self.counts["steps"] + MOST_STEPS
         self.counts.pop("events", None)
         self.check_limits(only_given=True)
+        if self.system.coarse.any() and self._settle_network():
+            return
         while self.horizons and self.counts["steps"] < budget:
             before = self.y
             (self._run_with_events if self.system.events else self._integrate)(self.horizons.pop(0))
@@ -157,6 +162,27 @@ class SteadyStateSolver:
             f"The plant comes to no rest: after {self.elapsed:.3g} d, {self._name(worst)} ({self.x[worst]:.6g}) still "
             f"changes by {rates[worst]:.3g} per day. It builds up or oscillates. Give it a way out, or use simulate."
         )
+
+    def _settle_network(self) -> bool:
+        """Run by the network method, and return whether that has led to rest.
+
+        The pools of a network swing with little damping, which IDAS follows for ever. This run cannot hold the clock
+        still, so it is only a first attempt.
+        """
+        for horizon in HORIZONS[:_NETWORK_HORIZONS]:
+            z = solve_algebraic(self.system, self.time, self.x, self.z, self.p)
+            times = self.time + horizon * _SHARES[[0, *range(-_APPROACH, 0)]]
+            run = integrate(self.system, times, self.x, z, Inputs(self.p, {}, {}), None, method=None)
+            if run.failure is not None:
+                return False
+            self.counts["steps"] += int(run.stats["steps"])
+            self.path = np.hstack([run.x, run.z])[1:]
+            self.y = self.path[-1]
+            if self._finish():
+                return True
+            if self.system.events:
+                return False  # A pump may cycle for ever, which the careful run finds out soon.
+        return False
 
     def _name(self, state: int) -> str:
         return self.system.catalog.describe(int(self.system.states[state]))

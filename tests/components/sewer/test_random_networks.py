@@ -60,6 +60,11 @@ def test_a_network_conserves_mass_and_comes_to_rest(seed):
     assert model.linearize("feed1.flow", "node0.inlet.flow", at=result).poles.real.max() < 0
 
 
+def test_the_steady_state_is_found_although_a_pool_swings_with_little_damping():
+    plant, inflow = random_network(0)
+    assert leaving(plant.compile().steady_state(time=1), plant) == pytest.approx(inflow, rel=1e-8)
+
+
 def test_the_network_method_agrees_with_idas():
     plant, _ = random_network(0, count=7)
     model = plant.compile()
