@@ -2,11 +2,14 @@
 
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+
+from flowsheet.command.main import _joined, _parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -44,6 +47,28 @@ def test_an_example_runs(example, run):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_of_a_page_are_understood(page):
+    """Most name a file of the reader's own, so they cannot run here. Synopses, with their capitals, are left out."""
+    text = page.read_text(encoding="utf-8")
+    for command in re.findall(r"(?m)(?:^ *|`|&& )flowsheet ((?:run|explore|check|show) [a-z][^`\n]*)", text):
+        if " [" not in command:
+            _parser().parse_args(_joined(shlex.split(command)))
+    scripts = re.findall(r"\b(?:benchmarks|examples|tests|tools|docs)/[\w/]+\.py", text)
+    assert [script for script in scripts if not (ROOT / script).exists()] == []
+
+
+def test_the_site_shows_what_a_page_prints_and_draws(tmp_path):
+    with_outputs = runpy.run_path(ROOT / "docs/outputs.py")["with_outputs"]
+    blocks = ["import matplotlib.pyplot as plt\nx = 6\nprint(x * 7)", "plt.plot([0, x])\nx + 100"]
+    shown = with_outputs("\nThen:\n".join(f"```python\n{block}\n```" for block in blocks), tmp_path / "page.md")
+    first, second = shown.split("Then:")
+    assert "\n42\n" in first
+    assert "\n106\n" in second
+    assert "(page-1.png)" in second
+    assert (tmp_path / "page-1.png").exists()
 
 
 def test_the_readme_lists_every_page():
