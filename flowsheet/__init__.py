@@ -10,7 +10,7 @@ from flowsheet.declare.kinetics import Local, Process
 from flowsheet.declare.medium import Medium
 from flowsheet.declare.part import Part
 from flowsheet.declare.ports import Inlet, Outlet
-from flowsheet.declare.signals import Signal, periodic, steps
+from flowsheet.declare.signals import Signal, days, periodic, steps
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, SimulationError
 from flowsheet.errors import warn as _warn
 from flowsheet.io.matrices.matrix import read_medium
@@ -20,18 +20,22 @@ from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
 from flowsheet.report.chapter import Page
 from flowsheet.result import Result, SteadyState
+from flowsheet.results.linear import Linear
 from flowsheet.results.reader import Reader
 from flowsheet.shadowing import describe_shadowing as _describe_shadowing
 from flowsheet.stepping import Stepper
 from flowsheet.studies.calibration.calibrate import calibrate
 from flowsheet.studies.calibration.experiment import Experiment
+from flowsheet.studies.calibration.fit import Fit
 from flowsheet.studies.identifiability.matching import match_transfer_function, transfer_function
-from flowsheet.studies.identifiability.verdict import identifiability, rank_sensors
+from flowsheet.studies.identifiability.verdict import Identifiability, identifiability, rank_sensors
+from flowsheet.studies.least_squares import Minimum, least_squares
 from flowsheet.studies.optimization.optimize import optimize
-from flowsheet.studies.optimization.optimum import InfeasibleError
+from flowsheet.studies.optimization.optimum import InfeasibleError, Optimum
+from flowsheet.studies.ranges import Schedule, Shared
 from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
 from flowsheet.studies.sweep.sweep import sweep
-from flowsheet.studies.unknowns import Schedule
+from flowsheet.studies.uncertainty import covariance
 from flowsheet.typing import ArrayValue, Expr, FloatArray, Name, Overrides, PathLike, QuantityLike, StartLike, TimesLike
 from flowsheet.units import magnitude
 
@@ -46,6 +50,7 @@ __all__ = [
     "Eq",
     "Experiment",
     "Expr",
+    "Fit",
     "FloatArray",
     "Flowsheet",
     "FlowsheetError",
@@ -53,14 +58,18 @@ __all__ = [
     "Gas",
     "Grid",
     "Holdup",
+    "Identifiability",
     "InfeasibleError",
     "Inlet",
     "Input",
     "Limit",
+    "Linear",
     "Local",
     "Medium",
+    "Minimum",
     "Model",
     "Name",
+    "Optimum",
     "Option",
     "Outlet",
     "Overrides",
@@ -73,6 +82,7 @@ __all__ = [
     "Reader",
     "Result",
     "Schedule",
+    "Shared",
     "Signal",
     "SimulationError",
     "Species",
@@ -84,8 +94,11 @@ __all__ = [
     "Variable",
     "When",
     "calibrate",
+    "covariance",
+    "days",
     "der",
     "identifiability",
+    "least_squares",
     "magnitude",
     "match_transfer_function",
     "native",

@@ -33,7 +33,7 @@ from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.integrate.base import RESOLUTION
 from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.integrate.events import Firing
-from flowsheet.solve.integrate.selection import choose_tolerances
+from flowsheet.solve.integrate.selection import check_rtol, choose_tolerances
 from flowsheet.solve.simulation import continue_from, fire_at_start
 from flowsheet.solve.steady.periodic import require_repeating, solve_periodic_state
 from flowsheet.solve.steady.search import solve_steady_state
@@ -140,7 +140,7 @@ class Model:
         system = self._system
         kept = None if keep is None else Keep(system, keep)
         times = self._times(times, None if kept is None else kept.evaluator.size)
-        rtol = None if rtol is None else Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
+        rtol = None if rtol is None else check_rtol(rtol)
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         inputs = resolve(system, parameters)
         warn_beyond_data(system, inputs, times[0], times[-1])
@@ -316,7 +316,7 @@ class Model:
         moment, inputs = Domain("d").number(own if time is None else time, "time"), resolve(self._system, parameters)
         if method is None:
             method = "native" if self._system.coarse.any() else "idas"
-        rtol = None if rtol is None else Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
+        rtol = None if rtol is None else check_rtol(rtol)
         rtol, coarse_rtol = choose_tolerances(self._system, method, rtol)
         step = None if max_step is None else Domain("d", above=0).number(max_step, "max_step")
         first = self._begin(start, moment, inputs)

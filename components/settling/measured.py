@@ -1,7 +1,6 @@
 """Checks on what is measured in a settling test: times, blanket curves and profiles."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,15 +31,14 @@ def numbers(values: object, unit: str, name: str) -> np.ndarray:
     return array
 
 
-def days(times: Any, name: str) -> np.ndarray:
-    """Rising times in days, from numbers, time spans, dates, or texts such as "5 min"."""
-    listed = isinstance(times, list | tuple | pd.Index | pd.Series) or (type(times) is np.ndarray and times.ndim == 1)
-    if listed and isinstance(index := pd.Index(times), pd.DatetimeIndex | pd.TimedeltaIndex):
-        times = (index - index[0] if isinstance(index, pd.DatetimeIndex) else index) / pd.Timedelta(days=1)
-    result = numbers(times, "d", name)
-    if not len(result) or not np.isfinite(result).all() or (np.diff(result) <= 0).any():
-        raise fs.FlowsheetError(f"{name} must be finite and must rise. Sort them, and drop repeats.")
-    return result
+def elapsed(times: object, name: str) -> fs.FloatArray:
+    """Return rising times in days, as `fs.days` does, but count dates from the first."""
+    if isinstance(times, list | tuple | pd.Index | pd.Series | np.ndarray) and np.ndim(times) == 1:
+        index = pd.Index(times)
+        return fs.days(index - index[0] if isinstance(index, pd.DatetimeIndex) else index, name)
+    if not hasattr(times, "units"):
+        raise fs.FlowsheetError(f"{name} must be a list of values, in d.")
+    return fs.days(times, name)
 
 
 def curve_of(curve: pd.Series) -> pd.Series:
@@ -50,7 +48,7 @@ def curve_of(curve: pd.Series) -> pd.Series:
     heights = numbers(curve.to_numpy(), "m", "the blanket curve")
     if unit := curve.attrs.get("units", {}).get(curve.name):
         heights *= fs.magnitude(f"1 {unit}", "m", "The unit of the blanket curve")
-    index = pd.Index(days(curve.index, "The times of a blanket curve"), name="time")
+    index = pd.Index(elapsed(curve.index, "The times of a blanket curve"), name="time")
     return pd.Series(heights, index, name="blanket_height")[np.isfinite(heights)]
 
 
@@ -85,4 +83,4 @@ def profiles_of(profiles: pd.DataFrame, height: fs.QuantityLike | None = None, g
     if np.isinf(solids).any() or (not gaps and np.isnan(solids).any()):
         raise fs.FlowsheetError("The profiles have gaps. Fill them, as with profiles.interpolate(axis=1).")
     faces = np.concatenate([[0], (depths[:-1] + depths[1:]) / 2, [floor]])
-    return Profiles(pd.Index(days(profiles.index, "The times of the profiles"), name="time"), depths, faces, solids)
+    return Profiles(pd.Index(elapsed(profiles.index, "The times of the profiles"), name="time"), depths, faces, solids)

@@ -259,7 +259,13 @@ class System:
 
     def at(self, places: np.ndarray) -> Any:
         """Places of the table as a symbolic column in t, x, z and p."""
-        return self.symbols.values[places.tolist(), :] if len(places) else ca.SX(0, 1)
+        values = self.symbols.values
+        return take(ca.vertcat(values, self.symbols.t) if self.size in places else values, places)
+
+    @property
+    def time_index(self) -> int:
+        """The index by which a readout reads the time. For a flat system it lies just past the table."""
+        return self.size if self.schedule is None else int(self.schedule.arguments[0])
 
     def names(self, vector: str) -> list[str]:
         """Return the name of each element of "x", "z" or "p"."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -100,26 +100,57 @@ class Sampled(Signal):
         return f"<{len(self.times)} {'steps' if self.held else 'samples'}, {self.times[0]:g} to {self.times[-1]:g} d>"
 
 
-def days(index: Any, name: str) -> np.ndarray:
-    """Strictly rising times in days, from numbers, time spans or text such as "15 min"."""
-    index = pd.Index(index)
+def days(times: object, name: str = "times", *, rising: bool = True) -> np.ndarray:
+    """Return times as an array of days.
+
+    Parameters
+    ----------
+    times
+        One time or several: numbers of days, time spans, pint quantities, or text such as "15 min".
+    name
+        What to call them in an error.
+    rising
+        Whether they must rise strictly, and be at least one.
+
+    Returns
+    -------
+    ndarray
+        The days, in one dimension.
+
+    Raises
+    ------
+    FlowsheetError
+        If they are dates, are not finite, or do not rise where they must.
+
+    Examples
+    --------
+    >>> days([0, "6 h", pd.Timedelta(days=2)]).tolist()
+    [0.0, 0.25, 2.0]
+    """
+    if hasattr(times, "magnitude") and hasattr(times, "units"):
+        times = times.magnitude * magnitude(1 * times.units, "d", name)
+    if isinstance(times, np.ndarray):
+        times = times.ravel()
+    index = pd.Index(times if isinstance(times, Iterable) and not isinstance(times, str) else [times])  # type: ignore[arg-type]
+    if index.dtype.kind == "O" and any(isinstance(time, list | tuple) for time in index):
+        raise FlowsheetError(f"{name} must be one time or a list of them, in days.")
     if isinstance(index, pd.DatetimeIndex):
         raise FlowsheetError(f"{name} is indexed by dates. Index it by elapsed time: data.index -= data.index[0].")
     if isinstance(index, pd.TimedeltaIndex):
-        times = np.array(index / pd.Timedelta(days=1), dtype=float)
+        found = np.array(index / pd.Timedelta(days=1), dtype=float)
     elif index.dtype.kind in "fiu":
-        times = np.array(index, dtype=float)
+        found = np.array(index, dtype=float)
     else:
-        times = np.array([magnitude(time, "d", f"A time of {name}") for time in index], dtype=float)
-    if len(times) == 0 or not np.isfinite(times).all():
+        found = np.array([magnitude(time, "d", f"A time of {name}") for time in index], dtype=float)
+    if (rising and len(found) == 0) or not np.isfinite(found).all():
         raise FlowsheetError(f"{name} needs at least one time, and each must be a finite number of days.")
-    if (backwards := np.flatnonzero(np.diff(times) <= 0)).size:
-        before, after = times[backwards[0] : backwards[0] + 2]
+    if rising and (backwards := np.flatnonzero(np.diff(found) <= 0)).size:
+        before, after = found[backwards[0] : backwards[0] + 2]
         raise FlowsheetError(
             f"{name}: time must rise, but {after:g} d follows {before:g} d. Sort it, and drop repeats. "
             "For a value that jumps, use fs.steps."
         )
-    return times
+    return found
 
 
 def sampled(series: pd.Series, unit: str | None, name: str) -> Sampled:

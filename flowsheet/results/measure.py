@@ -61,7 +61,7 @@ def integrate_over(
     return totals, again.samples
 
 
-class _TableReader(Reader):
+class TableReader(Reader):
     """A reader with a symbol of its own for each value of the table, so that a large plant is never written out."""
 
     def __init__(self, system: System, span: float | None) -> None:
@@ -118,7 +118,7 @@ def measure(
         raise FlowsheetError("measure takes a function, such as lambda r: r.mean('tank.S_NH').")
     if window is not None and window[0] == window[1]:
         raise FlowsheetError("A measure over time needs a run with at least two reported times.")
-    reader = _TableReader(system, None if window is None else window[1] - window[0])
+    reader = TableReader(system, None if window is None else window[1] - window[0])
     labels: list[object] = []
 
     def unlabelled(reader: Reader) -> object:
@@ -136,7 +136,7 @@ def measure(
     return pd.Series(values, labels or None) if labels or len(values) != 1 else float(values[0])
 
 
-def _sum_up(reader: _TableReader, column: ca.SX, run: Trajectory, window: tuple[float, float]) -> FloatArray:
+def _sum_up(reader: TableReader, column: ca.SX, run: Trajectory, window: tuple[float, float]) -> FloatArray:
     """Return the numbers of a column in the totals that a reader has handed out."""
     system = reader._system
     loose = [(index, symbol) for index, symbol in reader._symbols.items() if ca.depends_on(column, symbol)]

@@ -1,6 +1,7 @@
 /* The loop over steps that all compiled methods share. It stops at every knot of the inputs, reports by dense output,
 and watches events, limits and switches. */
 #define FS_LANES 4
+#include "history.h"
 #include "lanes.h"
 #include "watch.h"
 
@@ -111,6 +112,7 @@ static int keeps_signs(const fs_run *run) {
 static int attempt(fs_run *run) {
     double stop = fs_min(fs_min(next_knot(run->inputs), next_knot(run->streams)), run->end);
     if (run->target > run->t) stop = fs_min(stop, run->target);
+    if (run->history) stop = fs_history_stop(run, stop);
     const double wanted = fs_min(run->h, run->max_step / (1 + STRETCH));
     const double parts = __builtin_ceil((stop - run->t) / wanted - STRETCH);
     run->t_new = parts <= 1 ? stop : run->t + (stop - run->t) / parts;
@@ -145,6 +147,7 @@ static int accept(fs_run *run) {
         fs_dense_values(run, run->times[run->reported], run->point);
         report(run, run->point);
     }
+    if (run->history) fs_history_add(run, end);
     fs_dense_values(run, end, run->y);
     run->t = end;
     run->change = FS_SMOOTH;
@@ -161,6 +164,7 @@ static int accept(fs_run *run) {
 static int is_full(const fs_run *run) {
     if (run->limits && (run->limits->sighted || 2 * run->limits->spell_count > run->limits->spell_capacity)) return 1;
     if (run->events && 2 * run->events->logged > run->events->capacity) return 1;
+    if (run->history && run->history->rows == run->history->capacity) return 1;
     return run->record && run->record->rows + 3 > run->record->capacity;
 }
 

@@ -7,11 +7,11 @@ whole, so every sum that the equations conserve is conserved to round-off, howev
 What is quicker than the `resolution`, such as water that slaps against a lid, is damped instead of followed: where
 error control asks for a shorter step, the implicit Euler method takes one of that length. */
 #define FS_LANES 4
+#include "history.h"
 #include "lanes.h"
 #include "libm.h"
-#include "run.h"
 
-#define GAMMA 0.29289321881345248
+#define GAMMA FS_GAMMA
 /* The local error is about this times the step times the second difference of the slopes within it. */
 #define ERROR_CONSTANT 0.08
 /* The weight of an algebraic unknown in an error. The states that it follows from are counted already. */
@@ -278,6 +278,13 @@ FS_EXPORT void fs_network_interpolate(fs_run *run) {
     filter(run, square, own->factored_step);
     EACH AT(run->dense) = AT(run->y_new) - AT(run->y) - AT(square);
     run->dense_terms = 2;
+}
+
+int fs_network_first_stage(fs_run *run, double end, double *y) {
+    const fs_network *own = run->method;
+    const double *at_stage = own->slopes + run->stride;
+    EACH AT(y) = AT(run->y) + GAMMA * (end - run->t) * AT(at_stage);
+    return own->damped ? 1 : 2;
 }
 
 /* Return the norm of the error of the dense output half way through the step, and take that error out of it. */

@@ -91,6 +91,7 @@ struct fs_run {
     struct fs_limits *limits;
     struct fs_windows *windows;
     struct fs_record *record;
+    struct fs_history *history;
     int time_count;
     int reported;
     const double *times;

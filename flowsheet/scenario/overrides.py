@@ -11,6 +11,7 @@ from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.errors import FlowsheetError
 from flowsheet.scenario.columns import assign, warn_of_unused
 from flowsheet.scenario.inputs import Inputs
+from flowsheet.scenario.patterns import is_pattern, match_settable
 from flowsheet.typing import Overrides
 
 
@@ -39,18 +40,22 @@ def resolve(system: System, parameters: Overrides | None, base: Inputs | None = 
 
 
 def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, object]:
-    """Open the tables and dicts that were given for whole units. A value given by its own name wins over those."""
+    """Open patterns, and the tables and dicts for whole units. A value given by its own name wins over those."""
     opened: dict[str, object] = {}
+    matched: dict[str, object] = {}
     own = {}
     tables = []
     for name, value in parameters.items():
-        if isinstance(value, pd.DataFrame):
+        if is_pattern(name):
+            matched |= dict.fromkeys(match_settable(system, name), value)
+        elif isinstance(value, pd.DataFrame):
             tables.append(assign(system, str(name), value, parameters))
             opened |= tables[-1].series
         elif isinstance(value, Mapping) and system.catalog.find(name) is None:
             opened |= _by_name(system, {f"{name}.{key}": item for key, item in value.items()})
         else:
             own[str(name)] = value
+    own = {name: value for name, value in matched.items() if name not in own} | own
     warn_of_unused(system, tables, opened.keys() | own.keys())
     return {name: value for name, value in opened.items() if name not in own} | own
 

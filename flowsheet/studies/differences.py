@@ -18,20 +18,24 @@ _ROUND_OFF = 1e-8
 
 
 def differences(
-    function: Callable[[FloatArray], FloatArray], values: FloatArray, unknowns: list[Unknown]
+    function: Callable[[FloatArray], FloatArray],
+    values: FloatArray,
+    unknowns: list[Unknown],
+    first_step: float = _STEP,
+    round_off: float = _ROUND_OFF,
 ) -> FloatArray:
-    """A Jacobian of second order: central, or one-sided at a bound and where the plant fails on the other side."""
+    """Return a Jacobian of second order: central, or one-sided at a bound and where the plant fails beyond."""
     here = function(values)
     columns = []
     for index, unknown in enumerate(unknowns):
-        step = _STEP * unknown.size(values[index])
+        step = first_step * unknown.size(values[index])
         slopes, unevenness = _slopes(function, values, here, index, unknown, step)
-        uneven = unevenness > _UNEVEN * np.abs(slopes) + _ROUND_OFF * (np.abs(here) + 1) / step
+        uneven = unevenness > _UNEVEN * np.abs(slopes) + round_off * (np.abs(here) + 1) / step
         if uneven.any():
             step /= _SHRINKING
             finer, left = _slopes(function, values, here, index, unknown, step)
             # A jump at this very point gives a slope that grows as the step shrinks.
-            noise = _ROUND_OFF * (np.abs(here) + 1) / step
+            noise = round_off * (np.abs(here) + 1) / step
             if (uneven & (left > _SHRINKING / 2 * unevenness) & (left > 100 * noise)).any():
                 warn(f"A result jumps as {unknown.name} moves, so its derivative there means nothing.")
             slopes = np.where(uneven, finer, slopes)

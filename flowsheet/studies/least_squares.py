@@ -1,110 +1,260 @@
-"""Bounded least squares by SciPy's trust region, for residuals that are dear and may fail."""
+"""Bounded least squares by SciPy's trust region, for residuals that are dear and may fail. Every fit uses it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError
-from flowsheet.studies.unknowns import Unknown
+from flowsheet.typing import FloatArray
 
-Problem = Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
-"""From values to their residuals, and a way to get the Jacobian there."""
+Residuals = Callable[[FloatArray], FloatArray]
+
+_NEARLY = 0.3
+_LENIENCY = 5
+"""A search that stalls has converged if it is within `_NEARLY` standard errors, or `_LENIENCY` times its precision."""
+_WIDE = 20
+"""A positive range whose width is this many times its lower end is searched by logarithms."""
+_RIDGE = 1e-6
+"""This share of the strongest effect holds still what the residuals do not see."""
+_SHORT_STEP = 1e-2
+"""A last step of at most this share of the scale needs no new Jacobian."""
 
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    values: np.ndarray
-    residuals: np.ndarray
-    jacobian: np.ndarray
+    """Where `fs.least_squares` has ended.
+
+    Attributes
+    ----------
+    values
+        The unknowns. One that ends on a bound equals it exactly.
+    residuals
+        The residuals there.
+    jacobian
+        Their derivatives, residuals by unknowns, as `fs.covariance` takes them.
+    converged
+        Whether a further step would gain next to nothing.
+    """
+
+    values: FloatArray
+    residuals: FloatArray
+    jacobian: FloatArray
     converged: bool
 
-
-class _Arrived(Exception):
-    pass
-
-
-class Scale:
-    """Coordinates in which the unknowns start at 1, and 1 is a large change. Wide positive ranges are logarithmic."""
-
-    def __init__(self, unknowns: list[Unknown], origin: np.ndarray) -> None:
-        self.lower, self.upper = np.array([(each.lower, each.upper) for each in unknowns]).T
-        width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, 0.0)
-        self.logarithmic = (self.lower > 1e-8 * np.abs(origin)) & (self.lower > 1e-9) & (width > 20 * self.lower)
-        sizes = np.maximum(np.abs(origin), 0.05 * width)
-        self.origin, self.sizes = origin, np.where(sizes > 0, sizes, 1.0)
-
-    def to(self, values: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return 1 + np.where(self.logarithmic, np.log(values / self.origin), (values - self.origin) / self.sizes)
-
-    def back(self, point: np.ndarray) -> np.ndarray:
-        grown = self.origin * np.exp(np.where(self.logarithmic, point - 1, 0))
-        values = np.where(self.logarithmic, grown, self.origin + (point - 1) * self.sizes)
-        values = np.where(point <= self.to(self.lower) + 1e-9, self.lower, values)
-        return np.where(point >= self.to(self.upper) - 1e-9, self.upper, values)
-
-    def slopes(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.logarithmic, values, self.sizes)
+    @property
+    def squares(self) -> float:
+        """The sum of the squares of the residuals."""
+        return float(self.residuals @ self.residuals)
 
 
-def minimum(problem: Problem, unknowns: list[Unknown], first: np.ndarray, rtol: float) -> Minimum:
-    """The least squares near `first`. Only a failure there is raised: elsewhere it shortens the step."""
-    from scipy.optimize import least_squares
+def least_squares(
+    residuals: Residuals,
+    first: ArrayLike,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    *,
+    jacobian: Residuals | None = None,
+    scale: ArrayLike | None = None,
+    step: float = 1e-7,
+    rtol: float = 1e-10,
+    precision: float = 0.01,
+    evaluations: int | None = None,
+) -> Minimum:
+    """Minimise the sum of the squares of some residuals within bounds, by a local search.
 
-    search = LeastSquaresSolver(problem, Scale(unknowns, first), rtol)
-    options: dict[str, Any] = {"ftol": 1e-10, "xtol": rtol, "gtol": None, "max_nfev": 100 + 10 * len(first)}
+    This is the driver of `fs.calibrate` and of the library's other fits, for a fit of your own that needs no plant.
+
+    Parameters
+    ----------
+    residuals
+        A function from the unknowns to the residuals. Where it raises `FlowsheetError`, the search steps back.
+    first
+        The values at which the search begins.
+    lower, upper
+        The bounds: one for all unknowns, or one for each.
+    jacobian
+        A function from the unknowns to the derivatives, residuals by unknowns. It is only called for the values that
+        `residuals` was last called for. Without it, forward differences are taken.
+    scale
+        A large change of each unknown. By default that is its first value, and a wide positive range is logarithmic.
+    step
+        The step of the differences, as a share of the scale.
+    rtol
+        The relative error of the residuals' own calculation. Steps that are not well above it end the search.
+    precision
+        The search also ends once the minimum is nearer than this many standard errors.
+    evaluations
+        The most trial points, by default 100 and ten for each unknown.
+
+    Returns
+    -------
+    Minimum
+        The values found, with their residuals and the Jacobian.
+
+    Raises
+    ------
+    FlowsheetError
+        If the bounds leave no room, or the residuals fail or are not finite at the first values.
+
+    Examples
+    --------
+    >>> days = np.arange(5.0)
+    >>> measured = 8 * np.exp(-0.4 * days)
+    >>> least_squares(lambda v: v[0] * np.exp(-v[1] * days) - measured, [5, 1], lower=0).values.round(6).tolist()
+    [8.0, 0.4]
+    """
+    from scipy import optimize
+
+    try:
+        origin, low, high = (np.array(each, dtype=float) for each in np.broadcast_arrays(np.ravel(first), lower, upper))
+    except (TypeError, ValueError):
+        raise FlowsheetError("first must list numbers, and each bound must be one number or as many.") from None
+    if not len(origin) or not np.isfinite(origin).all() or not (low < high).all():
+        raise FlowsheetError("least_squares needs finite first values, and each lower bound below its upper one.")
+    positive = Domain("-", above=0)
+    search = _Search(
+        residuals,
+        jacobian,
+        Scale(low, high, np.clip(origin, low, high), scale),
+        positive.number(step, "step"),
+        positive.number(rtol, "rtol"),
+        positive.number(precision, "precision"),
+    )
     # Strictly inside, since SciPy would move a point on a bound by too little to tell.
     inside = np.minimum(1e-6, (search.upper - search.lower) / 4)
     begin = np.clip(1.0, search.lower + inside, search.upper - inside)
+    count = len(search.residuals(begin))
     try:
         with np.errstate(all="ignore"):
-            found = least_squares(search.residuals, begin, search.jacobian, (search.lower, search.upper), **options)
-        return search.finished(found.status > 0 and search.gain < 0.1)
+            found = optimize.least_squares(
+                search.residuals,
+                begin,
+                search.jacobian,
+                (search.lower, search.upper),
+                ftol=max(precision**4 / count, 1e-14),
+                xtol=max(rtol, 1e-14),
+                gtol=None,
+                max_nfev=evaluations or 100 + 10 * len(origin),
+            )
     except _Arrived:
-        return search.finished(True)
+        return search.finish(True)
+    return search.finish(found.status > 0 and search.gain < max(_NEARLY, _LENIENCY * precision) ** 2)
 
 
-class LeastSquaresSolver:
-    def __init__(self, problem: Problem, scale: Scale, rtol: float) -> None:
-        self.problem, self.scale, self.rtol = problem, scale, rtol
-        self.lower, self.upper = scale.to(scale.lower), scale.to(scale.upper)
-        self.tried: Any = None
-        self.best: Any = None
+class _Arrived(Exception):
+    """The search is near enough to the minimum."""
+
+
+class Scale:
+    """Coordinates in which the unknowns start at 1, and 1 is a large change: `sizes`, or else as the bounds suggest."""
+
+    def __init__(
+        self, lower: FloatArray, upper: FloatArray, origin: FloatArray, sizes: ArrayLike | None = None
+    ) -> None:
+        self.lower = lower
+        self.upper = upper
+        self.origin = origin
+        width = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
+        self.logarithmic = (lower > 1e-8 * np.abs(origin)) & (lower > 1e-9) & (width > _WIDE * lower) & (sizes is None)
+        usual = np.maximum(np.abs(origin), 0.05 * width) if sizes is None else np.abs(np.asarray(sizes, dtype=float))
+        self.sizes = np.where(usual > 0, usual, 1.0)
+        self.box = (self.to(lower), self.to(upper))
+        """The coordinates of the bounds."""
+
+    def to(self, values: FloatArray) -> FloatArray:
+        """Return the coordinates of some values."""
+        with np.errstate(all="ignore"):
+            return 1 + np.where(self.logarithmic, np.log(values / self.origin), (values - self.origin) / self.sizes)
+
+    def back(self, point: FloatArray) -> FloatArray:
+        """Return the values at some coordinates. Those next to a bound lie on it."""
+        grown = self.origin * np.exp(np.where(self.logarithmic, point - 1, 0))
+        values = np.where(self.logarithmic, grown, self.origin + (point - 1) * self.sizes)
+        values = np.where(point <= self.box[0] + 1e-9, self.lower, values)
+        return np.where(point >= self.box[1] - 1e-9, self.upper, values)
+
+    def slopes(self, values: FloatArray) -> FloatArray:
+        """Return the derivatives of the values by their coordinates."""
+        return np.where(self.logarithmic, values, self.sizes)
+
+
+class _Search:
+    """The residuals and their Jacobian as SciPy asks for them, in the coordinates of a scale."""
+
+    def __init__(
+        self, function: Residuals, slopes: Residuals | None, scale: Scale, step: float, rtol: float, precision: float
+    ) -> None:
+        self._function = function
+        self._slopes = slopes
+        self._scale = scale
+        self._step = step
+        self._rtol = rtol
+        self._precision = precision
+        self.lower, self.upper = scale.box
+        self._point = np.empty(0)
+        self._residuals = np.empty(0)
         self.gain = np.inf
+        """The square of the step that is left, in standard errors."""
 
-    def residuals(self, point: np.ndarray) -> np.ndarray:
+    def residuals(self, point: FloatArray) -> FloatArray:
+        """Return the residuals, which are infinite where they fail. Only a failure at the first point is raised."""
+        if np.array_equal(point, self._point):
+            return self._residuals
+        is_first = not len(self._point)
         try:
-            self.tried = self.problem(self.scale.back(point))
+            found = np.asarray(self._function(self._scale.back(point)), dtype=float).ravel()
+            if not len(found) or not np.isfinite(found).all():
+                raise FlowsheetError("The residuals must be finite at the first values, and there must be some.")
         except FlowsheetError:
-            if self.tried is None:
+            if is_first:
                 raise
-            return np.full(len(self.tried[0]), np.inf)
-        return self.tried[0]
+            found = np.full(len(self._residuals), np.inf)
+        self._point = point.copy()
+        self._residuals = found
+        return found
 
-    def jacobian(self, point: np.ndarray) -> np.ndarray:
-        """SciPy asks for it at each point that it accepts, just after the residuals."""
+    def jacobian(self, point: FloatArray) -> FloatArray:
+        """Return the Jacobian, or end the search. SciPy asks for it at each point that it accepts."""
         from scipy.optimize import lsq_linear
 
-        residuals, jacobian = self.tried[0], self.tried[1]()
-        scaled = jacobian * self.scale.slopes(self.scale.back(point))
-        # Where a Gauss-Newton step would lead. The ridge holds still what the data do not see.
-        ridge = (1e-6 * np.linalg.norm(scaled, axis=0).max() or 1.0) * np.eye(len(point))
-        room = self.lower - point, self.upper - point
+        residuals = self.residuals(point)
+        values = self._scale.back(point)
+        if self._slopes is None:
+            scaled = np.column_stack([self._difference(point, residuals, index) for index in range(len(point))])
+        else:
+            scaled = self._slopes(values) * self._scale.slopes(values)
+        # Where a Gauss-Newton step would lead.
+        ridge = (_RIDGE * np.linalg.norm(scaled, axis=0).max() or 1.0) * np.eye(len(point))
+        room = (self.lower - point, self.upper - point)
         step = lsq_linear(np.vstack([scaled, ridge]), np.append(-residuals, 0 * point), room, "bvls", 1e-14).x
-        self.best = point.copy(), residuals, jacobian, step
+        self._best = (point.copy(), residuals, scaled / self._scale.slopes(values), step)
         variance = residuals @ residuals / max(len(residuals) - len(point), 1)
-        # The square of that step, in standard errors. The rest is lost in the noise of the data or the solver.
-        self.gain = 0.0 if np.abs(step).max() < 100 * self.rtol else np.sum((scaled @ step) ** 2) / (variance or 1.0)
-        if self.gain < 1e-4:
+        is_noise = np.abs(step).max() < 100 * self._rtol
+        self.gain = 0.0 if is_noise else float(np.sum((scaled @ step) ** 2) / (variance or 1.0))
+        if self.gain < self._precision**2:
             raise _Arrived
         return scaled
 
-    def finished(self, converged: bool) -> Minimum:
-        """The last step is short, so it needs no new Jacobian. It also lands exactly on a bound."""
-        point, residuals, jacobian, step = self.best
-        last = self.residuals(point + step)
-        if np.abs(step).max() < 1e-2 and last @ last <= (1 + 100 * self.rtol) * (residuals @ residuals):
-            point, residuals = point + step, last
-        return Minimum(self.scale.back(point), residuals, jacobian, converged)
+    def _difference(self, point: FloatArray, here: FloatArray, index: int) -> FloatArray:
+        """Return the slopes by one coordinate, from a step to a side on which there is room and nothing fails."""
+        for step in (self._step, -self._step):
+            moved = point.copy()
+            moved[index] += step
+            if (
+                self.lower[index] < moved[index] < self.upper[index]
+                and np.isfinite(near := self.residuals(moved)).all()
+            ):
+                return (near - here) / step
+        return np.zeros_like(here)
+
+    def finish(self, converged: bool) -> Minimum:
+        """Return the minimum after a last short step, which also lands exactly on a bound."""
+        point, residuals, jacobian, step = self._best
+        if np.abs(step).max() < _SHORT_STEP:
+            last = self.residuals(point + step)
+            if last @ last <= (1 + 100 * self._rtol) * (residuals @ residuals):
+                return Minimum(self._scale.back(point + step), last, jacobian, converged)
+        return Minimum(self._scale.back(point), residuals, jacobian, converged)

@@ -67,7 +67,7 @@ def meet_specifications(
             "or choose among several with fs.optimize."
         )
     wanted = Specifications(
-        quantities.series,
+        system.symbolic(quantities.readings().outputs),
         np.array(targets),
         np.array([each.slot for each in unknowns]),
         np.array([each.lower for each in unknowns]),

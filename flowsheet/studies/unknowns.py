@@ -1,61 +1,27 @@
 """What a study varies: parameters, inputs, start values, and the pieces of schedules."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, KeysView, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from flowsheet.assemble.system import System
-from flowsheet.declare.signals import Sampled, Signal, days
+from flowsheet.declare.signals import Sampled, Signal
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError, hint
 from flowsheet.results.table import scalar_names
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.overrides import resolve
-from flowsheet.units import magnitude
+from flowsheet.scenario.patterns import is_pattern, match_settable
+from flowsheet.studies.ranges import Ranges, Schedule, Shared, limits
+from flowsheet.typing import FloatArray, Name, Overrides
 
-MOST_PIECES = 2000
-
-
-class Schedule:
-    """An input that `fs.optimize` sets piece by piece, each piece constant and between `lower` and `upper`.
-
-    A piece begins `every` so often, or `at` given times. With a `period`, the same pieces repeat.
-    """
-
-    def __init__(
-        self, lower: Any, upper: Any, *, every: float | str | None = None, at: Any = None, period: Any = None
-    ) -> None:
-        if (every is None) == (at is None):
-            raise FlowsheetError("A Schedule takes one of every= (such as '1 h') and at= (the times of its pieces).")
-        if at is not None and not is_sequence(at):
-            raise FlowsheetError("at must list the times at which the pieces begin, such as ['0 h', '6 h', '22 h'].")
-        self.lower, self.upper = lower, upper
-        self.every = None if every is None else Domain("d", above=0).number(every, "every")
-        self.at = None if at is None else days(at, "at")
-        self.period = None if period is None else Domain("d", above=0).number(period, "period")
-
-    def _pieces(self, name: str, start: float, end: float) -> Sampled:
-        """The number of the piece that holds at each time."""
-        if self.at is None:
-            length = (end - start if self.period is None else self.period) / float(self.every or 1)
-            begins = start + float(self.every or 1) * np.arange(min(math.ceil(length - 1e-9), MOST_PIECES + 1))
-        elif self.period is None:
-            begins = self.at[(self.at < end) & (np.append(self.at[1:], np.inf) > start)]
-        else:
-            begins = self.at
-        if not 0 < len(begins) <= MOST_PIECES:
-            raise FlowsheetError(f"The schedule of {name} must have 1 to {MOST_PIECES} pieces within the run.")
-        if self.period is not None and begins[-1] - begins[0] >= self.period * (1 - 1e-12):
-            raise FlowsheetError(f"The schedule of {name} runs past its period of {self.period:g} d. Drop the rest.")
-        return Sampled(begins, np.arange(len(begins), dtype=float), held=True, period=self.period)
-
-    def __repr__(self) -> str:
-        pieces = f"every {self.every:g} d" if self.at is None else f"in {len(self.at)} pieces"
-        return f"<Schedule from {self.lower} to {self.upper}, {pieces}>"
+T = TypeVar("T")
+Names: TypeAlias = Name | Iterable[Name]
+"""One name or pattern, or several."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,30 +37,39 @@ class Unknown:
     upper: float = math.inf
     pieces: Sampled | None = None
     piece: int = 0
+    members: tuple[str, ...] = ()
+    """If several constants share it, their names. All but the first lie at the `further_slots` of p."""
+    further_slots: tuple[int, ...] = ()
+
+    @property
+    def slots(self) -> list[int]:
+        """All places that take its value."""
+        return [self.slot, *self.further_slots]
 
     def size(self, value: float) -> float:
-        """A typical change."""
+        """Return a typical change."""
         width = self.upper - self.lower
         if self.lower > 0:
             return abs(value)
         return max(abs(value), 1e-3 * width) if math.isfinite(width) else abs(value) or 1.0
 
 
-def listed(names: Any, argument: str) -> list[Any]:
-    """One name or several, as a list."""
-    several = is_sequence(names) or isinstance(names, Mapping | set | type({}.keys()))
-    if not (names := list(names) if several else [names]) or names[0] is None:
+def listed(names: T | Iterable[T], argument: str) -> list[T]:
+    """Return one name or several as a list."""
+    is_several = is_sequence(names) or isinstance(names, Mapping | set | KeysView)
+    found = list(cast("Iterable[T]", names)) if is_several else [cast("T", names)]
+    if not found or found[0] is None:
         raise FlowsheetError(f"{argument} needs at least one name, such as ['tank.kla'].")
-    return names
+    return found
 
 
-def named(system: System, names: list[Any], inputs: Inputs, series: Literal["shift", "scale"]) -> list[Unknown]:
-    """An unknown for each scalar within some names. An input that follows a series is moved as `series` says."""
+def named(system: System, names: list[Name], inputs: Inputs, series: Literal["shift", "scale"]) -> list[Unknown]:
+    """Return an unknown for each scalar within some names. An input that follows a series is moved as `series` says."""
     unknowns = []
-    for name in names:
+    for name in (match for each in names for match in match_settable(system, each)):
         selection = system.catalog.select(name)
         for element, place in zip(scalar_names(selection), selection.indices.tolist(), strict=True):
-            domain = system.catalog.select(element).domain
+            domain = selection.domain if element == name else system.catalog.select(element).domain
             if (slot := int(system.vector_indices("x", place))) >= 0:
                 domain = replace(domain, min=0) if selection.entry.kind == "concentration" else domain
                 unknowns.append(Unknown(element, "start", slot, domain, *domain.bounds))
@@ -111,118 +86,155 @@ def named(system: System, names: list[Any], inputs: Inputs, series: Literal["shi
 
 
 def refuse_repeats(unknowns: list[Unknown]) -> None:
-    seen: dict[Any, str] = {}
+    """Raise `FlowsheetError` if two unknowns stand for one value."""
+    seen: dict[tuple[bool, int, int], str] = {}
     for unknown in unknowns:
-        if (key := (unknown.kind == "start", unknown.slot, unknown.piece)) in seen:
-            raise FlowsheetError(f"{unknown.name} is varied twice, once as {seen[key]}. Name it once.")
-        seen[key] = unknown.name
+        for name, slot in zip(unknown.members or [unknown.name], unknown.slots, strict=True):
+            if (key := (unknown.kind == "start", slot, unknown.piece)) in seen:
+                raise FlowsheetError(f"{name} is varied twice, once as {seen[key]}. Name it once.")
+            seen[key] = unknown.name
 
 
-def limits(pair: Any, unit: str | None, name: str) -> tuple[float, float]:
-    """A lower and an upper limit, either of which may be None."""
-    if not is_sequence(pair) or len(pair) != 2:
-        raise FlowsheetError(f"{name} needs a pair (lower, upper), with None for no limit, not {pair!r}.")
-    lower, upper = (
-        none if limit is None else magnitude(limit, unit, f"A limit of {name}")
-        for limit, none in zip(pair, (-math.inf, math.inf), strict=True)
-    )
-    if not lower <= upper:
-        raise FlowsheetError(f"The limits of {name} are {lower:g} and {upper:g}. Give the lower one first.")
-    return lower, upper
-
-
-def bounded(system: System, ranges: Any, inputs: Inputs, argument: str, times: np.ndarray | None) -> list[Unknown]:
-    """The unknowns of `{name: (lower, upper)}`, or of bare names, which keep their declared ranges."""
+def bounded(
+    system: System, ranges: Ranges | None, inputs: Inputs, argument: str, times: FloatArray | None
+) -> list[Unknown]:
+    """Return the unknowns of `{name: (lower, upper)}`, or of bare names, which keep their declared ranges."""
     unknowns = []
-    for name in listed(ranges, argument):
+    for name in listed(cast("Names", ranges), argument):
         given = ranges[name] if isinstance(ranges, Mapping) else None
-        schedule = given if isinstance(given, Schedule) else None
-        pair = (schedule.lower, schedule.upper) if schedule else (None, None) if given is None else given
-        for unknown in named(system, [name], inputs, "shift"):
-            domain, (lower, upper) = unknown.domain, limits(pair, unknown.domain.unit, str(name))
-            lower, upper = max(lower, domain.bounds[0]), min(upper, domain.bounds[1])
-            if not lower < upper:
-                valid = f" It must be {domain.describe()}." if domain.describe() else ""
-                raise FlowsheetError(f"The limits leave {name} no room.{valid} To fix a value, use parameters=.")
-            if lower == domain.above:
-                lower += 1e-9 * min(upper - lower, 1.0)
-            unknown = replace(unknown, lower=lower, upper=upper)
-            if schedule is None and unknown.kind == "shift":
-                raise FlowsheetError(
-                    f"{unknown.name} follows a time series, so it has no one value to find. "
-                    "Give it a number in parameters=, or in fs.optimize an fs.Schedule."
-                )
-            if schedule is None:
-                unknowns.append(unknown)
-            elif times is None:
-                raise FlowsheetError(f"A Schedule for {name} needs fs.optimize over a run, with times=.")
-            elif system.catalog.select(name).entry.kind != "input":
-                raise FlowsheetError(f"{name} cannot follow a schedule: only an Input can. Give it (lower, upper).")
-            else:
-                pieces = schedule._pieces(unknown.name, times[0], times[-1])
-                unknowns += [replace(unknown, kind="piece", pieces=pieces, piece=k) for k in range(len(pieces.times))]
+        pair = (given.lower, given.upper) if isinstance(given, Schedule | Shared) else given
+        own = [_within(each, (None, None) if pair is None else pair) for each in named(system, [name], inputs, "shift")]
+        if isinstance(given, Schedule):
+            unknowns += [piece for each in own for piece in _scheduled(system, each, given, times)]
+        elif series := [each.name for each in own if each.kind == "shift"]:
+            raise FlowsheetError(
+                f"{series[0]} follows a time series, so it has no one value to find. "
+                "Give it a number in parameters=, or in fs.optimize an fs.Schedule."
+            )
+        else:
+            unknowns += [_shared(str(name), own)] if isinstance(given, Shared) else own
     refuse_repeats(unknowns)
     return unknowns
 
 
-def laid_over(base: Inputs, unknowns: list[Unknown], values: np.ndarray, schedules: bool = True) -> Inputs:
-    """The inputs with the unknowns at some values."""
-    constants, signals = base.constants.copy(), dict(base.signals)
+def _within(unknown: Unknown, pair: object) -> Unknown:
+    """Return an unknown whose bounds are the user's, as far as they lie within its declared range."""
+    domain = unknown.domain
+    lower, upper = limits(pair, domain.unit, unknown.name)
+    lower = max(lower, domain.bounds[0])
+    upper = min(upper, domain.bounds[1])
+    if not lower < upper:
+        valid = f" It must be {domain.describe()}." if domain.describe() else ""
+        raise FlowsheetError(f"The limits leave {unknown.name} no room.{valid} To fix a value, use parameters=.")
+    if lower == domain.above:
+        lower += 1e-9 * min(upper - lower, 1.0)
+    return replace(unknown, lower=lower, upper=upper)
+
+
+def _scheduled(system: System, unknown: Unknown, schedule: Schedule, times: FloatArray | None) -> list[Unknown]:
+    if times is None:
+        raise FlowsheetError(f"A Schedule for {unknown.name} needs fs.optimize over a run, with times=.")
+    if system.catalog.select(unknown.name).entry.kind != "input":
+        raise FlowsheetError(f"{unknown.name} cannot follow a schedule: only an Input can. Give it (lower, upper).")
+    pieces = schedule._pieces(unknown.name, times[0], times[-1])
+    return [replace(unknown, kind="piece", pieces=pieces, piece=number) for number in range(len(pieces.times))]
+
+
+def _shared(name: str, members: list[Unknown]) -> Unknown:
+    """Return one unknown that sets several constants."""
+    first = members[0]
+    if first.kind == "start":
+        raise FlowsheetError(f"{name} is a state. Only parameters and inputs can be Shared.")
+    for other in members:
+        if other.domain.unit != first.domain.unit:
+            raise FlowsheetError(
+                f"{first.name} and {other.name} have different units, so they cannot share a value. "
+                + ("Narrow the pattern." if is_pattern(name) else "Name them one by one.")
+            )
+    return replace(
+        first,
+        name=name,
+        lower=max(each.lower for each in members),
+        upper=min(each.upper for each in members),
+        members=tuple(each.name for each in members),
+        further_slots=tuple(each.slot for each in members[1:]),
+    )
+
+
+def laid_over(base: Inputs, unknowns: list[Unknown], values: FloatArray, schedules: bool = True) -> Inputs:
+    """Return the inputs with the unknowns at some values."""
+    constants = base.constants.copy()
+    signals = dict(base.signals)
     for index, (unknown, value) in enumerate(zip(unknowns, values, strict=True)):
-        slot, pieces = unknown.slot, unknown.pieces
+        slot = unknown.slot
         if unknown.kind == "constant":
-            constants[slot] = value
+            constants[unknown.slots] = value
         elif unknown.kind in ("shift", "scale"):
             factor, offset = (1.0, value) if unknown.kind == "shift" else (value, 0.0)
             constants[slot] = constants[slot] * factor + offset
             if slot in signals and (factor, offset) != (1, 0):
                 signals[slot] = _Moved(signals[slot], factor, offset)
-        elif pieces is not None and schedules and unknown.piece == 0:
-            held = values[index : index + len(pieces.times)].copy()
-            constants[slot], signals[slot] = np.nan, Sampled(pieces.times, held, True, pieces.period)
+        elif (pieces := unknown.pieces) is not None and schedules and unknown.piece == 0:
+            constants[slot] = np.nan
+            signals[slot] = Sampled(pieces.times, values[index : index + len(pieces.times)].copy(), True, pieces.period)
     return Inputs(constants, dict(sorted(signals.items())), base.changed)
 
 
-def by_name(unknowns: list[Unknown], values: np.ndarray) -> dict[str, Any]:
-    """The values as users give them: a number, or for a schedule a Series of steps."""
-    found: dict[str, Any] = {}
+def by_name(unknowns: list[Unknown], values: FloatArray) -> dict[str, "float | pd.Series[float]"]:
+    """Return the values as users give them: a number, or for a schedule a Series of steps."""
+    found: dict[str, float | pd.Series[float]] = {}
     for index, unknown in enumerate(unknowns):
         if (pieces := unknown.pieces) is None:
             found[unknown.name] = float(values[index])
         elif unknown.piece == 0:
             held = values[index : index + len(pieces.times)]
-            found[unknown.name] = series = pd.Series(held, pd.Index(pieces.times, name="time"), name=unknown.name)
-            series.attrs = {"held": True} | ({} if pieces.period is None else {"period": pieces.period})
+            series = pd.Series(held, pd.Index(pieces.times, name="time"), name=unknown.name)
+            series.attrs = {"held": True} if pieces.period is None else {"held": True, "period": pieces.period}
+            found[unknown.name] = series
     return found
 
 
-def beginning(unknowns: list[Unknown], values: np.ndarray, guess: Any) -> np.ndarray:
-    """Where a search begins: at the user's guesses by name, or else at `values`, and within the bounds."""
+def beginning(
+    system: System, unknowns: list[Unknown], values: FloatArray, guess: "Overrides | pd.Series[float] | None"
+) -> FloatArray:
+    """Return where a search begins: at the user's guesses by name, or else at `values`, and within the bounds."""
     if guess is not None and not isinstance(guess, Mapping | pd.Series):
         raise FlowsheetError("guess must be a dict by name, such as the .values of an earlier study.")
-    values, guesses = values.copy(), {} if guess is None else {str(name): value for name, value in guess.items()}
-    names = list(dict.fromkeys(unknown.name for unknown in unknowns))
-    for name in guesses.keys() - set(names):
-        raise FlowsheetError(f"guess names {name}, which is not varied. {hint(name, names)}")
+    names = dict.fromkeys(unknown.name for unknown in unknowns)
+    guesses: dict[str, object] = {}
+    for name, value in () if guess is None else guess.items():
+        if str(name) in names:
+            guesses[str(name)] = value
+        elif is_pattern(name) and (matches := names.keys() & match_settable(system, name)):
+            guesses = dict.fromkeys(matches, value) | guesses
+        else:
+            raise FlowsheetError(f"guess names {name}, which is not varied. {hint(str(name), names)}")
+    values = values.copy()
     for index, unknown in enumerate(unknowns):
         if unknown.name in guesses:
             check = unknown.domain.number if unknown.pieces is None else unknown.domain.varying
-            value = guesses[unknown.name] = check(guesses[unknown.name], f"The guess of {unknown.name}")
-            values[index] = value_at_piece(value, unknown) if isinstance(value, Signal) else value
-    return np.clip(values, *np.array([(unknown.lower, unknown.upper) for unknown in unknowns]).T)
+            checked = check(guesses[unknown.name], f"The guess of {unknown.name}")
+            guesses[unknown.name] = checked
+            values[index] = value_at_piece(checked, unknown) if isinstance(checked, Signal) else checked
+    return np.clip(values, [each.lower for each in unknowns], [each.upper for each in unknowns])
 
 
 def value_at_piece(signal: Signal, unknown: Unknown) -> float:
-    """A signal's value just after a piece begins."""
+    """Return a signal's value just after a piece begins."""
     return float(signal.at(unknown.pieces.times[unknown.piece] + 1e-9)) if unknown.pieces else math.nan
 
 
 class _Moved(Signal):
-    def __init__(self, signal: Signal, factor: float, offset: float) -> None:
-        self.signal, self.factor, self.offset = signal, factor, offset
-        self.held, self.span = signal.held, signal.span
+    """A signal that is multiplied by a factor, and then shifted."""
 
-    def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    def __init__(self, signal: Signal, factor: float, offset: float) -> None:
+        self.signal = signal
+        self.factor = factor
+        self.offset = offset
+        self.held = signal.held
+        self.span = signal.span
+
+    def samples(self, start: float, end: float) -> tuple[FloatArray, FloatArray]:
         times, values = self.signal.samples(start, end)
         return times, values * self.factor + self.offset
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,13 +21,18 @@ from components.settling.velocity import PowerLaw, VelocityLaw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from scipy.optimize import OptimizeResult
 
 _LAWS = ("velocity", "compression")
 _REACH = 30.0
 """The factor by which an estimate may differ from its first guess. Far stiffer sludge would take for ever to run."""
 _COARSE = 50
 _STEP = 1e-3
+_FIRST_STEP = 0.3
+"""The length of the search's first step, in logarithms."""
+_RTOL = 1e-4
+"""A step below a hundred times this share of the first is lost in the error of the grid."""
+_PRECISION = 0.3
+"""The standard errors within which the minimum is sought."""
 _LONGEST = 4.0
 _METRE = 50_000.0
 """Where curves and profiles are fitted together, a miss of 1 cm counts as one of 500 g/m3."""
@@ -276,69 +281,64 @@ class BatchFitProblem:
         return np.concatenate(parts)
 
     def solve(
-        self, start: np.ndarray, grid: ExplicitColumnSolver, offset: float | fs.FloatArray = 0.0
-    ) -> "OptimizeResult":
-        """Least squares on one grid, to whose results `offset` is added."""
-        from scipy.optimize import least_squares
+        self, start: fs.FloatArray, grid: ExplicitColumnSolver, offset: float | fs.FloatArray = 0.0
+    ) -> fs.Minimum:
+        """Return the least squares on one grid, to whose results `offset` is added."""
+        scale = _FIRST_STEP / np.sqrt(len(start))
+        return fs.least_squares(
+            lambda logs: self.residuals(logs, grid) + offset,
+            start,
+            self.bounds[0],
+            self.bounds[1],
+            scale=scale,
+            step=_STEP / scale,
+            rtol=_RTOL,
+            precision=_PRECISION,
+            evaluations=60,
+        )
 
-        # The search's first step is as long as its start is far from zero, so the start is put at a fair distance.
-        shift = start - 0.3 / np.sqrt(len(start))
-
-        def residuals(x: np.ndarray) -> np.ndarray:
-            return self.residuals(np.clip(x + shift, *self.bounds), grid) + offset
-
-        def jacobian(x: np.ndarray) -> np.ndarray:
-            steps, here = np.where(x + shift + _STEP < self.bounds[1], _STEP, -_STEP), residuals(x)
-            return np.transpose([residuals(x + move) - here for move in np.diag(steps)]) / steps
-
-        bounds = self.bounds - shift + [[-1e-9], [1e-9]]
-        options: dict[str, Any] = {"ftol": 0.1 / self.points, "xtol": 2e-3, "gtol": None, "max_nfev": 60}
-        found = least_squares(residuals, start - shift, jacobian, bounds, **options)
-        found.x = np.clip(found.x + shift, *self.bounds)
-        return found
-
-    def refine(self, found: Any, coarse: ExplicitColumnSolver, fine: ExplicitColumnSolver) -> "OptimizeResult":
+    def refine(self, found: fs.Minimum, coarse: ExplicitColumnSolver, fine: ExplicitColumnSolver) -> fs.Minimum:
         """Carry a fit over to the fine grid, where a run costs about 50 times as much.
 
         The blankets of two grids differ by a little that hardly depends on the parameters. So the search stays on the
         coarse grid, corrected by that difference. Profiles differ by more, and finish with a search on the fine grid.
         """
-        misses = self.residuals(found.x, fine)
+        misses = self.residuals(found.values, fine)
         for _ in range(8):
-            trial = self.solve(found.x, coarse, misses - self.residuals(found.x, coarse))
-            fewer = self.residuals(trial.x, fine)
-            gain, moved = 1 - (fewer @ fewer) / max(misses @ misses, 1e-300), np.abs(trial.x - found.x).max()
+            trial = self.solve(found.values, coarse, misses - self.residuals(found.values, coarse))
+            fewer = self.residuals(trial.values, fine)
+            gain = 1 - (fewer @ fewer) / max(misses @ misses, 1e-300)
+            moved = np.abs(trial.values - found.values).max()
             if gain > 0:
                 found, misses = trial, fewer
             if gain < 0.5 / self.points or moved < 0.01:
                 break
-        found.cost = misses @ misses / 2
-        return found if all(test.measured.ndim == 1 for test in self.tests) else self.solve(found.x, fine)
+        found = replace(found, residuals=misses)
+        return found if all(test.measured.ndim == 1 for test in self.tests) else self.solve(found.values, fine)
 
-    def report(self, grid: ExplicitColumnSolver, found: "OptimizeResult") -> BatchFit:
+    def report(self, grid: ExplicitColumnSolver, found: fs.Minimum) -> BatchFit:
         bare = [name for law in self.laws.values() for name in constants(law)]
         labels = [
             (name if bare.count(name) == 1 else f"{kind}.{name}") + ("" if owner is None else f"[{owner}]")
             for (kind, name), owner in self.unknowns
         ]
-        values = pd.Series(self.guesses * np.exp(found.x), labels)
-        _, sizes, directions = np.linalg.svd(found.jac, full_matrices=False)
-        scaled = directions.T / np.maximum(sizes, 1e-9 * sizes[0] + 1e-30)
-        covariance = scaled @ scaled.T
-        spread = np.sqrt(np.diag(covariance))
-        relative = spread * np.sqrt(2 * found.cost / (self.points - len(labels)))
+        values = pd.Series(self.guesses * np.exp(found.values), labels)
+        covariance = fs.covariance(found.jacobian, found.residuals, scale=1)
+        relative = np.sqrt(np.diag(covariance))
+        with np.errstate(invalid="ignore"):
+            correlation = covariance / np.outer(relative, relative)
         self._warn(found, labels, relative)
         keys = [key for key, _ in self.unknowns]
-        means = {key: found.x[[other == key for other in keys]].mean() for key in keys}
+        means = {key: found.values[[other == key for other in keys]].mean() for key in keys}
         laws = self._with({key: self.guesses[keys.index(key)] * np.exp(mean) for key, mean in means.items()})
         laws = {kind: law.replace(**self._agreed(kind, keys)) for kind, law in laws.items()}
-        columns = [self.column(place, found.x, grid) for place in range(len(self.tests))]
+        columns = [self.column(place, found.values, grid) for place in range(len(self.tests))]
         return BatchFit(
             laws["velocity"],
             laws["compression"],
             values,
             values.abs() * relative,
-            pd.DataFrame(covariance / np.outer(spread, spread), labels, labels),
+            pd.DataFrame(correlation, labels, labels),
             columns,
             [test.data for test in self.tests],
             [
@@ -358,14 +358,14 @@ class BatchFitProblem:
                 told.setdefault(name, []).append(float(last))
         return {name: float(np.mean(values)) for name, values in told.items()}
 
-    def _warn(self, found: "OptimizeResult", labels: list[str], relative: np.ndarray) -> None:
-        stuck = np.abs(self.bounds - found.x).min(axis=0) < 0.01
+    def _warn(self, found: fs.Minimum, labels: list[str], relative: np.ndarray) -> None:
+        stuck = np.abs(self.bounds - found.values).min(axis=0) < 0.01
         if vague := [label for label, bad in zip(labels, stuck | (relative > 1), strict=True) if bad]:
             message = (
                 f"The tests do not pin down {', '.join(vague)}. The fit may still describe them, but not thicker "
                 "sludge. Run them for longer or at higher solids, or leave one of these out of fit=."
             )
-        elif found.status == 0:
+        elif not found.converged:
             message = "The fit stopped before it had converged. Run it again, from the laws that it found."
         else:
             return

@@ -21,7 +21,7 @@ from components.settling.column import BatchColumn
 from components.settling.compression import buoyant_weight, effective
 from components.settling.fluxes import MONOTONE
 from components.settling.layers import under_blanket
-from components.settling.measured import Profiles, days
+from components.settling.measured import Profiles, elapsed
 
 _COURANT = 0.98
 _CELLS = 4096
@@ -72,7 +72,7 @@ def simulate_column(column: BatchColumn, times: fs.TimesLike, *, scheme: str = "
     """
     if not isinstance(column, BatchColumn):
         raise fs.FlowsheetError(f"simulate_column takes a BatchColumn, not {column!r}.")
-    index = pd.Index(days(times, "times"), name="time")
+    index = pd.Index(elapsed(times, "times"), name="time")
     if scheme == "idas":
         plant = fs.Flowsheet()
         plant.add("column", column)

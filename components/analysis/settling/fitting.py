@@ -152,22 +152,14 @@ def _guesses(law: Law, names: list[str]) -> list[Law]:
 
 
 def _fitted(law: Law, names: list[str], residuals: Callable[[Law], np.ndarray], guesses: list[Law]) -> Law:
-    from scipy.optimize import least_squares
-
     if not names:
         raise fs.FlowsheetError("There is nothing to estimate. Name some parameters in fit=.")
-    values, size = np.array([getattr(law, name) for name in names]), len(residuals(law))
+    values = np.array([getattr(law, name) for name in names])
 
     def scaled(logs: np.ndarray) -> Law:
         return law.replace(**dict(zip(names, values * np.exp(logs), strict=True)))
 
-    def misfit(logs: np.ndarray) -> np.ndarray:
-        try:
-            return residuals(scaled(logs))
-        except fs.FlowsheetError:  # The law refuses this combination, so the search steps back.
-            return np.full(size, 1e30)
-
     low, high = np.transpose([log_range(law, name, 1e6) for name in names])
     starts = [np.clip(np.log([getattr(guess, name) for name in names] / values), low, high) for guess in guesses]
-    found = [least_squares(misfit, start, bounds=(low, high), method="dogbox") for start in starts]
-    return scaled(min(found, key=lambda each: each.cost).x)
+    found = [fs.least_squares(lambda logs: residuals(scaled(logs)), start, low, high, scale=1) for start in starts]
+    return scaled(min(found, key=lambda each: each.squares).values)

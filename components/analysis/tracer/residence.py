@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import flowsheet as fs
-from components.analysis.tracer.statespace import StateSpace, days
+from components.analysis.tracer.statespace import StateSpace
 from components.analysis.tracer.transport import state_space
 from components.arguments import positive
 from components.reactors.compartments import Compartments
@@ -30,11 +30,13 @@ class ResidenceTime:
 
     def density(self, times: ArrayLike) -> pd.Series:
         """E(t), in 1/d. The share that takes a `bypass` leaves at time 0, and is not in it."""
-        return pd.Series(self._system.impulse(times)[:, 0], pd.Index(days(times), name="time"), name="E")
+        return pd.Series(
+            self._system.impulse(times)[:, 0], pd.Index(fs.days(times, rising=False), name="time"), name="E"
+        )
 
     def cumulative(self, times: ArrayLike) -> pd.Series:
         """F(t): the share of the water that has left by each time."""
-        return pd.Series(self._system.step(times)[:, 0], pd.Index(days(times), name="time"), name="F")
+        return pd.Series(self._system.step(times)[:, 0], pd.Index(fs.days(times, rising=False), name="time"), name="F")
 
     def quantile(self, share: float) -> float:
         """The time by which a share of the water has left: 0.1 gives t10."""

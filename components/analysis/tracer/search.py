@@ -1,16 +1,20 @@
 """Least squares for one structure, over just those values that leave no flow negative."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
+import flowsheet as fs
 from components.analysis.tracer.readings import TracerTest
 from components.analysis.tracer.statespace import StateSpace
 from components.analysis.tracer.transport import system_at
 from components.reactors.compartments import Compartments
 
 _TRIALS_A_START = 12
+_ROUGH_PRECISION = 0.7
+_FINE_PRECISION = 0.05
+"""The standard errors within which each start, and then the best, seeks its minimum."""
 _LEAST_VOLUME, _MOST_VOLUME, _MOST_FLOW = -9.0, 3.0, 12.0
 """The range of the coordinates, which are logarithms or logits."""
 
@@ -87,8 +91,6 @@ class Optimum:
 
 def search(space: Space, test: TracerTest, starts: int, seed: int, guesses: list[np.ndarray]) -> Optimum:
     """The best optimum from the `guesses`, and from `starts` random points, each the best of a few."""
-    from scipy.optimize import least_squares
-
     spread = np.ptp(test.values * test.weights)
 
     def misses(point: np.ndarray) -> np.ndarray:
@@ -100,12 +102,12 @@ def search(space: Space, test: TracerTest, starts: int, seed: int, guesses: list
         trials[:, : len(space.sizes)] += generator.uniform(-1.5, 0, (_TRIALS_A_START, 1))
         points.append(min(trials, key=lambda point: float(np.sum(misses(point) ** 2))))
     # A start needs only to find its valley. The last run, from the best, goes to the bottom.
-    options: dict[str, Any] = {"bounds": space.bounds, "gtol": 1e-15}
+    minimise = partial(fs.least_squares, misses, lower=space.bounds[0], upper=space.bounds[1], scale=1)
     if len(points) > 1:
-        runs = [least_squares(misses, point, ftol=1e-3, max_nfev=25, **options) for point in points]
-        points = [min(runs, key=lambda run: run.cost).x]
-    best = least_squares(misses, points[0], ftol=1e-6, max_nfev=80, **options)
-    return Optimum(space, best.x, 2 * best.cost * spread**2)
+        runs = [minimise(point, precision=_ROUGH_PRECISION, evaluations=25) for point in points]
+        points = [min(runs, key=lambda run: run.squares).values]
+    best = minimise(points[0], precision=_FINE_PRECISION, evaluations=80)
+    return Optimum(space, best.values, best.squares * spread**2)
 
 
 def standard_errors(optimum: Optimum, test: TracerTest) -> dict[str, float]:
@@ -121,11 +123,9 @@ def standard_errors(optimum: Optimum, test: TracerTest) -> dict[str, float]:
     columns += [shape] * (test.recovery is None)
     columns += [np.ones_like(shape) * sensor for sensor in np.eye(len(test.places)) if test.background is None]
     slopes = np.column_stack([(column * test.weights).ravel() for column in columns])
-    lengths = np.where(slopes.any(axis=0), np.linalg.norm(slopes, axis=0), 1.0)
-    _, singular, directions = np.linalg.svd(slopes / lengths, full_matrices=False)
-    wanted = np.pad(np.vstack([np.eye(len(totals)), totals]), ((0, 0), (0, test.nuisances))) / lengths
-    parts, flat = wanted @ directions.T, singular < 1e-6
-    noise = np.sqrt(optimum.cost / max(test.count - len(columns), 1))
-    errors = noise * np.linalg.norm(parts[:, ~flat] / singular[~flat], axis=1)
-    errors[np.linalg.norm(parts[:, flat], axis=1) > 1e-3 * np.linalg.norm(parts, axis=1)] = np.inf
+    misses = (test.curve(optimum.system) - test.values) * test.weights
+    wanted = np.pad(np.vstack([np.eye(len(totals)), totals]), ((0, 0), (0, test.nuisances)))
+    # A gap has no weight, and counts as no reading.
+    read = np.broadcast_to(test.weights, misses.shape).ravel() > 0
+    errors = np.sqrt(np.diag(fs.covariance(slopes[read], misses.ravel()[read], combinations=wanted)))
     return dict(zip([*space.free, "total"], errors.tolist(), strict=True))

@@ -84,13 +84,15 @@ class StateSpace:
 
     def impulse(self, times: ArrayLike) -> np.ndarray:
         """Times by outputs, after a unit impulse at time 0. What D passes on at that instant is left out."""
-        return _free_motion(self.A, self._single_input(), self.C, days(times))
+        return _free_motion(self.A, self._single_input(), self.C, fs.days(times, rising=False))
 
     def step(self, times: ArrayLike) -> np.ndarray:
         """Times by outputs, after a unit step at time 0."""
         extended = np.zeros((self.order + 1, self.order + 1))
         extended[:-1, :-1], extended[:-1, -1] = self.A, self._single_input()
-        return _free_motion(extended, np.eye(self.order + 1)[-1], np.hstack([self.C, self.D]), days(times))
+        return _free_motion(
+            extended, np.eye(self.order + 1)[-1], np.hstack([self.C, self.D]), fs.days(times, rising=False)
+        )
 
     def _single_input(self) -> np.ndarray:
         if self.B.shape[1] != 1:
@@ -99,21 +101,6 @@ class StateSpace:
 
     def __repr__(self) -> str:
         return f"<StateSpace of order {self.order}, from {self.D.shape[1]} inputs to {self.D.shape[0]} outputs>"
-
-
-def days(times: ArrayLike) -> np.ndarray:
-    """One time or several, in any order, as days."""
-    if hasattr(times, "magnitude") and hasattr(times, "units"):
-        times = times.magnitude * fs.magnitude(1 * times.units, "d", "times")
-    try:
-        array = np.ravel(times)
-    except ValueError:
-        raise fs.FlowsheetError("times must be one time or a list of them, in days.") from None
-    if array.dtype.kind not in "fiu":
-        array = np.array([fs.magnitude(time, "d", "A time") for time in np.ravel(np.array(times, dtype=object))])
-    if not np.isfinite(array).all():
-        raise fs.FlowsheetError("times must be finite numbers of days.")
-    return array.astype(float)
 
 
 def _reached(A: np.ndarray, B: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from flowsheet.assemble.system import System
 from flowsheet.codegen.runtime import UnavailableError, load_runtime
+from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, hint, listing, warn
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.solve.integrate import driver
@@ -84,6 +85,11 @@ def choose_tolerances(system: System, method: str | None, rtol: float | None) ->
         coarse_rtol = COARSE_RTOL if rtol is None else rtol
         return min(coarse_rtol, FINE_RTOL), coarse_rtol
     return DEFAULT_RTOL if rtol is None else rtol, None
+
+
+def check_rtol(rtol: object) -> float:
+    """Return a user's relative tolerance as a number, or raise `FlowsheetError` if no solver can keep it."""
+    return Domain("-", min=1e-13, max=0.1).number(rtol, "rtol")
 
 
 def check_method(system: System, method: object) -> None:

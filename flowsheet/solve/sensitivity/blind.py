@@ -3,11 +3,15 @@
 import casadi as ca
 import numpy as np
 
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator, Source
-from flowsheet.solve.integrate.switches import concentration_indices, find_switches
+from flowsheet.codegen.slicing import find_needed
+from flowsheet.solve.integrate.native.switches import find_program_switches
+from flowsheet.solve.integrate.switches import concentration_indices
 from flowsheet.solve.integrate.trajectory import Samples
+from flowsheet.solve.sensitivity.discrete import Readings
 from flowsheet.solve.sensitivity.point import by_directions
 from flowsheet.typing import BoolArray, FloatArray, IndexArray
 
@@ -52,10 +56,11 @@ def has_dry_mix(system: System, slots: IndexArray, sizes: FloatArray, rows: Samp
     return bool((slopes * sizes[columns] > _SINGULAR * (levels + _TRACE)).any())
 
 
-def find_stepwise(system: System, slots: IndexArray, outputs: ca.SX) -> BoolArray:
+def find_stepwise(system: System, slots: IndexArray, readings: Readings) -> BoolArray:
     """Return which of some elements of p are read by a comparison or a rounding that no state and no clock moves."""
-    symbols = system.symbols
-    conditions = system.at(np.array([event.holds for event in system.events], dtype=int))
-    switches = find_switches(system, ca.vertcat(symbols.ode, symbols.alg, symbols.start, conditions, outputs))
-    fixed = switches[~switches.kinks & ~switches.reading(ca.vertcat(symbols.t, symbols.x, symbols.z))]
-    return np.array([slot >= 0 and fixed.reading(symbols.p[int(slot)]).any() for slot in slots], dtype=bool)
+    conditions = Readout(np.array([event.holds for event in system.events], dtype=int))
+    parts = [system.rates, system.residuals, system.starts, conditions, readings.integrands, readings.outputs]
+    switches = find_program_switches(system.program(Readout.join(parts)))
+    first = 1 + len(system.states) + len(system.algebraics)
+    fixed = switches[~switches.kinks & ~switches.reading(np.arange(switches.program.arguments) < first)]
+    return (slots >= 0) & find_needed(fixed.program, fixed.gaps)[first + slots]

@@ -11,6 +11,7 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.structure import rows_of
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator, Linearisation
@@ -21,7 +22,7 @@ from flowsheet.solve.integrate.events import Events
 from flowsheet.solve.integrate.schedule import switching_times
 from flowsheet.solve.integrate.switches import Switches
 from flowsheet.solve.integrate.trajectory import Samples, Trajectory
-from flowsheet.solve.sensitivity.point import Directions, NoDerivativeError, factorised
+from flowsheet.solve.sensitivity.point import Directions, NoDerivativeError, Point, factorised, readout_partials
 from flowsheet.solve.sensitivity.steps import Kick
 from flowsheet.solve.sensitivity.trajectory import Mesh
 from flowsheet.typing import BoolArray, FloatArray, IndexArray
@@ -106,11 +107,12 @@ class Saltation:
 
     def _changes(self, tangent: FloatArray, time: float) -> FloatArray:
         """Return t, x, z and p by the directions, with zeros for z."""
-        slots = self._directions.slots
-        changes = np.zeros((self._z.stop + len(self._system.parameter_indices), len(slots)))
+        directions = self._directions
+        changes = np.zeros((self._z.stop + len(self._system.parameter_indices), directions.count))
         changes[self._x] = tangent
-        columns = np.flatnonzero(slots >= 0)
-        changes[self._z.stop + slots[columns], columns] = self._directions.weights(np.array([time]))[0, columns]
+        moves = directions.slots >= 0
+        columns = directions.owners[moves]
+        changes[self._z.stop + directions.slots[moves], columns] = directions.weights(np.array([time]))[0, columns]
         return changes
 
     def _with_algebraic(self, point: _Point, changes: FloatArray) -> FloatArray:
@@ -145,7 +147,7 @@ class Saltation:
             firing = self._events.fire(after.t, after.x, self._consistent(after, after.x).z, self._course, held)
             if np.array_equal(firing.fired, fired):
                 return before, after, firing.rounds
-        raise NoDerivativeError
+        raise NoDerivativeError(f"the events at t = {time:.6g} d cannot be found again")
 
     def _delay(
         self, before: _Point, after: _Point, changes: FloatArray, velocity: FloatArray, is_jump: bool
@@ -163,7 +165,7 @@ class Saltation:
             delays = np.vstack([np.zeros(changes.shape[1]), delays])
         # Flips that a parameter would part have no common time, and their order may matter.
         if not np.isfinite(delays).all() or not np.allclose(delays, delays[0], rtol=_TOGETHER, atol=1e-12):
-            raise NoDerivativeError
+            raise NoDerivativeError("events fall together that a parameter would part")
         return delays[0]
 
 
@@ -193,7 +195,7 @@ def find_kicks(
     nodes = mesh.nearest(times)
     before = mesh.stages[nodes - 1, -1]
     if (np.diff(nodes, prepend=0) == 0).any() or (np.abs(times - mesh.nodes[nodes]) > times - before).any():
-        raise NoDerivativeError
+        raise NoDerivativeError("events lie too close together")
     saltation = Saltation(system, course, directions, integrands, key)
     fired = np.split(run.event_indices, np.searchsorted(run.event_times, times[1:]))
     rows = np.searchsorted(run.times, before)
@@ -203,11 +205,16 @@ def find_kicks(
     }
 
 
-def after_first_events(system: System, fired: IndexArray, tangent: FloatArray) -> FloatArray:
-    """Return the derivatives of the states after the events of a run's first instant, if these set plain numbers."""
+def after_first_events(
+    system: System, fired: IndexArray, point: Point, slots: IndexArray, tangent: FloatArray
+) -> FloatArray:
+    """Return the derivatives of the states after the events of a run's first instant, if these set what is fixed."""
     tangent = tangent.copy()
     for index in fired.tolist():
-        if not system.at(system.events[index].values).is_constant():
-            raise NoDerivativeError
+        values = Readout(system.events[index].values)
+        by_unknowns = readout_partials(system, ("event", index), values, point, slots[:0])[0]
+        moving = np.append(tangent.any(axis=1), np.ones(len(system.algebraics), dtype=bool))
+        if np.isin(Evaluator(system, values).reads[2], slots).any() or moving[by_unknowns.tocoo().col].any():
+            raise NoDerivativeError("an event at the start sets a value that moves with the parameters")
         tangent[Events.of(system).targets[index]] = 0
     return tangent

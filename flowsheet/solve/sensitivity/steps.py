@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -21,6 +20,7 @@ from flowsheet.codegen.evaluate import BufferedFunction, call
 from flowsheet.codegen.native import JitFunction
 from flowsheet.solve.integrate.base import suppress_solver_output
 from flowsheet.solve.sensitivity.point import NoDerivativeError, by_directions
+from flowsheet.typing import IndexArray
 
 STAGE = 1 - math.sqrt(0.5)
 """Where in a step the first stage lies. The second lies at its end."""
@@ -51,35 +51,46 @@ class Steps:
 
 
 class Variations:
-    """How the states, some `integrands` and some `outputs` vary with the elements `slots` of p."""
+    """How the states, some `integrands` and some `outputs` vary along directions, as `Directions` describes them."""
 
-    def __init__(self, system: System, slots: np.ndarray, integrands: Any, outputs: Any) -> None:
-        s = system.symbols
-        self.states, self.directions = s.x.numel(), len(slots)
-        self.integrals, self.outputs = integrands.numel(), outputs.numel()
-        self._algebraics, weights = s.z.numel(), ca.SX.sym("weight", len(slots))
-        sample, unknowns = ca.vertcat(*s.inputs, weights), ca.vertcat(s.x, s.z)
+    def __init__(
+        self, system: System, slots: IndexArray, owners: IndexArray, integrands: ca.SX, outputs: ca.SX
+    ) -> None:
+        symbols = system.symbols
+        self.states = symbols.x.numel()
+        self.directions = int(owners[-1]) + 1
+        self.integrals = integrands.numel()
+        self.outputs = outputs.numel()
+        self._algebraics = symbols.z.numel()
+        weights = ca.SX.sym("weight", self.directions)
+        sample = ca.vertcat(*symbols.inputs, weights)
         self._width = sample.numel()
+        layout = ca.Sparsity.triplet(len(slots), self.directions, list(range(len(slots))), owners.tolist())
+        moves = ca.DM(layout, 1.0) @ ca.diag(weights)
 
-        def linearised(*columns: Any) -> Any:
-            parts = [(ca.jacobian(c, unknowns), by_directions(system, c, slots) @ ca.diag(weights)) for c in columns]
-            return ca.Function("linearised", [sample], [part for pair in parts for part in pair])
+        def linearised(*columns: ca.SX) -> ca.Function:
+            parts = []
+            for column in columns:
+                parts.append(ca.jacobian(column, ca.vertcat(symbols.x, symbols.z)))
+                parts.append(by_directions(system, column, slots) @ moves)
+            return ca.Function("linearised", [sample], parts)
 
-        self._moving = linearised(ca.vertcat(s.ode, s.alg), integrands)
-        self._reading = linearised(s.alg, outputs)
+        self._moving = linearised(ca.vertcat(symbols.ode, symbols.alg), integrands)
+        self._reading = linearised(symbols.alg, outputs)
 
-    def _stages(self) -> tuple[Any, list[tuple[Any, ...]]]:
-        """One step's data, and for each stage its matrix, its forcing, and its share of the integrals."""
-        data, stages = ca.MX.sym("step", 1 + 2 * self._width), []
+    def _stages(self) -> tuple[ca.MX, list[tuple[ca.MX, ca.MX, ca.MX, ca.MX]]]:
+        """Return one step's data, and for each stage its matrix, its forcing, and its share of the integrals."""
+        data = ca.MX.sym("step", 1 + 2 * self._width)
         length, *samples = ca.vertsplit(data, [0, 1, 1 + self._width, data.numel()])
         mass = ca.sparsify(ca.diag(ca.vertcat(ca.DM.ones(self.states), ca.DM.zeros(self._algebraics))))
         rows = ca.diag(ca.vertcat(STAGE * length * ca.DM.ones(self.states), ca.DM.ones(self._algebraics)))
+        stages = []
         for sample, share in zip(samples, (1 - STAGE, STAGE), strict=True):
-            jacobian, forcing, by_y, by_p = self._moving(sample)
+            jacobian, forcing, by_y, by_p = self._moving.call([sample])
             stages.append((mass - rows @ jacobian, rows @ forcing, share * length * by_y, share * length * by_p))
         return data, stages
 
-    def _padded(self, states: Any) -> Any:
+    def _padded(self, states: ca.MX) -> ca.MX:
         return ca.vertcat(states, ca.MX.zeros(self._algebraics, states.size2()))
 
     @cached_property
@@ -108,14 +119,14 @@ class Variations:
         return JitFunction(step)
 
     @cached_property
-    def _read(self) -> Any:
+    def _read(self) -> ca.Function:
         sample, tangent = ca.MX.sym("sample", self._width), ca.MX.sym("tangent", self.states, self.directions)
         (alg_y, alg_p, by_y, by_p), n = self._reading(sample), self.states
         slaved = _solve(alg_y[:, n:], -(alg_y[:, :n] @ tangent + alg_p))
         return ca.Function("read", [sample, tangent], [ca.densify(by_y @ ca.vertcat(tangent, slaved) + by_p)])
 
     @cached_property
-    def _seed(self) -> Any:
+    def _seed(self) -> ca.Function:
         sample = ca.MX.sym("sample", self._width)
         (alg_y, alg_p, by_y, by_p), n = self._reading(sample), self.states
         slaved = _solve(alg_y[:, n:].T, -by_y[:, n:].T)
@@ -192,23 +203,23 @@ def _sweeping(step: JitFunction | None = None) -> Iterator[None]:
         with suppress_solver_output(), np.errstate(all="ignore"):
             yield
     except RuntimeError:
-        raise NoDerivativeError from None
+        raise NoDerivativeError("the matrix of a step is singular") from None
     if step is not None:
         step.spent(time.perf_counter() - began)
 
 
-def _solve(matrix: Any, right: Any) -> Any:
+def _solve(matrix: ca.MX, right: ca.MX) -> ca.MX:
     # The test for singularity is absolute, and would trip on small units.
     return ca.solve(matrix, ca.densify(right), "qr", {"eps": 0.0}) if right.numel() else right
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
     if not np.isfinite(values).all():
-        raise NoDerivativeError
+        raise NoDerivativeError("a slope is infinite")
     return values
 
 
-def _bound(function: Any) -> tuple[list[np.ndarray], list[np.ndarray], BufferedFunction]:
+def _bound(function: ca.Function) -> tuple[list[np.ndarray], list[np.ndarray], BufferedFunction]:
     """Arrays that a function reads and writes in place, each the transpose of its matrix, and its trigger."""
     bound = BufferedFunction(function)
     inputs = [array.reshape(function.size_in(index)[::-1]) for index, array in enumerate(bound.inputs)]

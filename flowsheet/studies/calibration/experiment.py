@@ -2,49 +2,79 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
 import pandas as pd
 
-from flowsheet.assemble.structure import rows_of
+from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.codegen.evaluate import Evaluator
 from flowsheet.declare.signals import days
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, hint
+from flowsheet.model import Model
 from flowsheet.scenario.inputs import Inputs
+from flowsheet.studies.quantities import StudyReader
+from flowsheet.studies.ranges import Ranges
+from flowsheet.typing import FloatArray, IndexArray, Overrides, QuantityLike, StartLike
 from flowsheet.units import convert, magnitude
 
-Column = tuple[str, float | None]
+Column: TypeAlias = tuple[str, float | None]
 """A result's name and, within a profile, a position."""
+Data: TypeAlias = pd.DataFrame | pd.Series | Overrides
+"""A table over time whose columns are named as results, or steady values by name."""
+Spread: TypeAlias = QuantityLike | Data | None
+"""A standard deviation or a weight: one for all, one for each name, or a table like the data."""
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """One set of measurements among several in `fs.calibrate`, whose arguments these are too.
+    """One set of measurements among several in `fs.calibrate`. What is not given here is taken from that call.
 
-    `parameters` are laid over the common ones, and the others replace them. `fit` is estimated for this one alone.
+    Parameters
+    ----------
+    data
+        A DataFrame over time whose columns are named as results, with NaN for gaps, or steady values by name.
+    model
+        The compiled plant, if this experiment was made on another one.
+    parameters
+        Values by name, which are laid over the common ones.
+    start
+        Where the run begins, as for `Model.simulate`, or "steady".
+    start_time
+        When it begins, in days or as text.
+    sigma
+        Known standard deviations, in the units of the results: a number, a dict by name, or a table like the data.
+    weights
+        Relative weights, in the same forms.
+    fit
+        What is estimated for this experiment alone, as `{name: (lower, upper)}`. Its estimates are named "label:name".
+
+    Examples
+    --------
+    >>> cold = Experiment({"effluent.inlet.S_NH": 4.1}, parameters={"medium.temperature": 10}, sigma=0.2)
     """
 
-    data: Any
+    data: Data
     _: KW_ONLY
-    model: Any = None
-    parameters: Mapping[Any, Any] | None = None
-    start: Any = None
-    start_time: float | str | None = None
-    sigma: Any = None
-    weights: Any = None
-    fit: Any = None
+    model: Model | None = None
+    parameters: Overrides | None = None
+    start: StartLike = None
+    start_time: QuantityLike | None = None
+    sigma: Spread = None
+    weights: Spread = None
+    fit: Ranges | None = None
 
 
-def measurements(system: System, data: Any, sigma: Any, weights: Any) -> pd.DataFrame:
-    """A row for each measured value: `name`, `position`, `time`, `measured`, `sigma` and `weight`.
+def measurements(system: System, data: Data, sigma: Spread, weights: Spread) -> pd.DataFrame:
+    """Return a row for each measured value: `name`, `position`, `time`, `measured`, `sigma` and `weight`.
 
     What does not apply is NaN: the position of a scalar, the time at steady state, a sigma that is not known.
     """
-    columns, tables = list(_columns(data, "data")), []
+    columns = list(_columns(data, "data"))
+    tables = []
     spreads = {label: _spread(given, label, columns) for label, given in (("sigma", sigma), ("weights", weights))}
     for (name, position), series, given_unit in columns:
         selection = system.catalog.select(name)
@@ -73,8 +103,8 @@ def measurements(system: System, data: Any, sigma: Any, weights: Any) -> pd.Data
     return table
 
 
-def _columns(data: Any, argument: str, outer: str | None = None) -> Iterator[tuple[Column, pd.Series, str | None]]:
-    """Each column, its values, and the unit that a file gave it. A steady value has the index None."""
+def _columns(data: object, argument: str, outer: str | None = None) -> Iterator[tuple[Column, pd.Series, str | None]]:
+    """Yield each column, its values, and the unit that a file gave it. A steady value has the index None."""
     if isinstance(data, pd.DataFrame) and "time" in data.columns and isinstance(data.index, pd.RangeIndex):
         data = data.set_index("time")
     units = data.attrs.get("units", {}) if isinstance(data, pd.DataFrame | pd.Series) else {}
@@ -100,8 +130,8 @@ def _columns(data: Any, argument: str, outer: str | None = None) -> Iterator[tup
             yield (str(name), place), pd.Series([values], [None], dtype=object), unit
 
 
-def _spread(given: Any, argument: str, columns: list[tuple[Column, pd.Series, Any]]) -> dict[Column, Any]:
-    """A sigma or a weight for each column: one for all, one by name, or a table like the data."""
+def _spread(given: Spread, argument: str, columns: list[tuple[Column, pd.Series, str | None]]) -> dict[Column, object]:
+    """Return a sigma or a weight for each column: one for all, one by name, or a table like the data."""
     names = list(dict.fromkeys(name for (name, _), *_ in columns))
     if given is None:
         return {}
@@ -118,7 +148,7 @@ def _steady(series: pd.Series) -> bool:
     return len(series) == 1 and series.index[0] is None
 
 
-def _aligned(spread: Any, series: pd.Series, unit: str | None, name: str) -> Any:
+def _aligned(spread: object, series: pd.Series, unit: str | None, name: str) -> float | FloatArray:
     if not isinstance(spread, pd.Series):
         return magnitude(spread, unit, name)
     if not spread.index.equals(series.index):
@@ -126,7 +156,7 @@ def _aligned(spread: Any, series: pd.Series, unit: str | None, name: str) -> Any
     return _numbers(spread, unit, name)
 
 
-def _numbers(series: pd.Series, unit: str | None, name: str) -> np.ndarray:
+def _numbers(series: pd.Series, unit: str | None, name: str) -> FloatArray:
     if series.dtype.kind in "fiu":
         numbers = series.to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -136,50 +166,55 @@ def _numbers(series: pd.Series, unit: str | None, name: str) -> np.ndarray:
     return numbers
 
 
-def _times(series: pd.Series, name: str) -> Any:
-    """In days. They may repeat, and come in any order."""
+def _times(series: pd.Series, name: str) -> float | FloatArray:
+    """Return the times in days. They may repeat, and come in any order."""
     if _steady(series) or series.empty:
         return np.nan
-    codes, distinct = pd.factorize(series.index, sort=True, use_na_sentinel=False)
-    if distinct.dtype.kind in "fiumM":
-        return days(distinct, f"The data for {name}")[codes]
-    return np.array([days([time], f"The data for {name}")[0] for time in distinct])[codes]
+    return days(series.index, f"The data for {name}", rising=False)
 
 
-def predictions(system: System, table: pd.DataFrame, inputs: Inputs, varied: list[int]) -> tuple[Any, np.ndarray]:
-    """The symbolic column of all that was measured, and the row in it of each measurement.
+def predictions(
+    system: System, reader: StudyReader, table: pd.DataFrame, inputs: Inputs, varied: list[int]
+) -> tuple[ca.SX, IndexArray]:
+    """Return a column of the reader's symbols for all that was measured, and the row in it of each measurement.
 
     `varied` are the elements of p that the fit moves, which may stretch the grid of a profile.
     """
-    columns: list[Any] = []
+    column = ca.SX(0, 1)
     rows = np.empty(len(table), dtype=int)
     for name, part in table.groupby("name", sort=False):
-        values, first = system.expression(name), sum(column.numel() for column in columns)
-        if part["position"].isna().all():
-            rows[part.index], column = first, values
-        else:
+        values = reader[name]
+        rows[part.index] = column.numel()
+        if not part["position"].isna().all():
             positions, codes = np.unique(part["position"], return_inverse=True)
-            rows[part.index], column = first + codes, _between(system, str(name), values, positions, inputs, varied)
-        columns.append(column)
-    return ca.vertcat(*columns), rows
+            rows[part.index] += codes
+            values = _interpolate(system, reader, str(name), positions, inputs, varied)
+        column = ca.vertcat(column, values)
+    return column, rows
 
 
-def _between(system: System, name: str, values: Any, wanted: np.ndarray, inputs: Inputs, varied: list[int]) -> Any:
-    """A profile at any positions: straight between its cells, and level in the half cells at its ends."""
-    places, count = system.catalog.select(name).entry.positions, values.numel()
-    grid = ca.SX(ca.DM(range(count))) if places is None else system.at(places)
-    point = np.zeros((1, len(system.states))), np.zeros((1, len(system.algebraics)))
-    known = Evaluator(system, grid)(np.zeros(1), *point, inputs)[0]
+def _interpolate(
+    system: System, reader: StudyReader, name: str, wanted: FloatArray, inputs: Inputs, varied: list[int]
+) -> ca.SX:
+    """Return a profile at any positions: straight between its cells, and level in the half cells at its ends."""
+    values = reader[name]
+    count = values.numel()
     if count == 1:
         return ca.repmat(values, len(wanted), 1)
+    places = system.catalog.select(name).entry.positions
+    known = np.arange(count, dtype=float)
+    if places is not None:
+        cells = Evaluator(system, Readout(places))
+        known = cells(np.zeros(1), np.zeros((1, len(system.states))), np.zeros((1, len(system.algebraics))), inputs)[0]
     reach = 0.5001 * (known[1] - known[0])
     if (outside := (wanted < known[0] - reach) | (wanted > known[-1] + reach)).any():
         raise FlowsheetError(
             f"The data have {name} at {wanted[outside][0]:g}, but its cells lie from {known[0]:g} to {known[-1]:g}. "
             "Give positions in m, counted as in the result's columns."
         )
-    if ca.depends_on(grid, rows_of(system.symbols.p, varied)):
-        cells = [(position - grid[:-1]) / ca.diff(grid) for position in wanted]
-        return values[0] + ca.fmin(ca.fmax(ca.horzcat(*cells), 0), 1).T @ ca.diff(values)
+    if places is not None and np.isin(varied, cells.reads[2]).any():
+        grid = reader.table_values(places)
+        passed = ca.horzcat(*((position - grid[:-1]) / ca.diff(grid) for position in wanted))
+        return values[0] + ca.fmin(ca.fmax(passed, 0), 1).T @ ca.diff(values)
     shares = np.column_stack([np.interp(wanted, known, unit) for unit in np.eye(count)])
     return ca.sparsify(ca.DM(shares)) @ values

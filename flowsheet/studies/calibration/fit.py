@@ -2,39 +2,59 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from flowsheet.declare.values import Domain
 from flowsheet.errors import FlowsheetError, listing
+from flowsheet.result import Result, SteadyState
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Estimates, and how far the data determine them. Errors are those of the model linearised at the estimates."""
+    """The estimates of `fs.calibrate`, and how far the data determine them.
+
+    Errors are those of the model linearised at the estimates, with independent errors of measurement.
+
+    Attributes
+    ----------
+    values
+        The estimates by name, as `parameters=` takes them. One that an experiment has to itself is named "label:name".
+    covariance
+        It is NaN for an estimate on a bound. That of the others holds with that one fixed.
+    at_bound
+        "lower" or "upper", for each estimate that ended on a bound.
+    inseparable
+        Relative changes of some estimates that, made together, leave the fit as good.
+    residuals
+        A row for each measurement, with what was `measured` and `fitted`, their `residual`, and its `sigma`.
+    results
+        Each experiment's result at the estimates, by label.
+    starts
+        Where each start ended, the best first, with its sum of squares relative to the best.
+    converged
+        Whether the search reached a minimum.
+    """
 
     values: pd.Series
-    """The estimates by name. One that an experiment has to itself is named "label:name"."""
     covariance: pd.DataFrame
-    """NaN for an estimate on a bound. The others' holds with that one fixed."""
     at_bound: dict[str, str]
-    """"lower" or "upper", for each estimate that ended on a bound."""
     inseparable: list[dict[str, float]]
-    """Relative changes of some estimates that, made together, leave the fit as good."""
     residuals: pd.DataFrame
-    """A row for each measurement, with what was `measured` and `fitted`, their `residual`, and its `sigma`."""
-    results: dict[str, Any]
-    """Each experiment's result at the estimates, by label."""
+    results: dict[str, Result | SteadyState]
     starts: pd.DataFrame
-    """Where each start ended, the best first, with its sum of squares relative to the best."""
     converged: bool
     _freedom: float
     _units: list[str]
 
     @property
-    def result(self) -> Any:
+    def result(self) -> Result | SteadyState:
         """The run or the steady state at the estimates."""
         if len(self.results) > 1:
             raise FlowsheetError(f"This fit has several experiments. Use .results[label], of {listing(self.results)}.")
@@ -42,10 +62,12 @@ class Fit:
 
     @property
     def standard_errors(self) -> pd.Series:
+        """Those of the estimates, by name."""
         return pd.Series(np.sqrt(np.diag(self.covariance)), self.values.index, name="standard error")
 
     @property
     def correlation(self) -> pd.DataFrame:
+        """That between the errors of each two estimates."""
         errors = self.standard_errors.to_numpy()
         return self.covariance / np.outer(errors, errors)
 
@@ -55,7 +77,13 @@ class Fit:
         return (self.residuals["sigma"] ** 2).groupby(self.residuals["name"], sort=False).mean() ** 0.5
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """The `lower` and `upper` end of each estimate's confidence interval."""
+        """Return the `lower` and `upper` end of each estimate's confidence interval.
+
+        Parameters
+        ----------
+        level
+            The chance that an interval holds the true value, between 0 and 1.
+        """
         from scipy.special import stdtrit
 
         if (level := Domain("-", above=0, max=1).number(level, "level")) == 1:
@@ -64,7 +92,7 @@ class Fit:
         return pd.DataFrame({"lower": self.values - reach, "upper": self.values + reach})
 
     def summary(self) -> pd.DataFrame:
-        """Each estimate with its unit, its standard error, its 95% interval, and a note if it is in doubt."""
+        """Return each estimate with its unit, its standard error, its 95% interval, and a note if it is in doubt."""
         table = pd.DataFrame({"value": self.values, "unit": self._units, "standard error": self.standard_errors})
         notes = {name: f"on its {side} bound" for name, side in self.at_bound.items()}
         for changes in self.inseparable:
@@ -73,12 +101,13 @@ class Fit:
                 notes[name] = f"not separable from {others}" if others else "has no effect on the data"
         return table.join(self.intervals()).assign(note=[notes.get(name, "") for name in table.index])
 
-    def plot(self) -> Any:
-        """Measurements as points and the fit as lines, in a chart for each quantity. Returns the figure."""
+    def plot(self) -> "Figure":
+        """Return a figure with the measurements as points and the fit as lines, in a chart for each quantity."""
         import matplotlib.pyplot as plt
 
         groups = self.residuals.groupby("name", sort=False)
-        across, down = min(groups.ngroups, 2), math.ceil(groups.ngroups / 2)
+        across = min(groups.ngroups, 2)
+        down = math.ceil(groups.ngroups / 2)
         size = (5.5 * across + 1, 3.2 * down + 0.3)
         figure, charts = plt.subplots(down, across, figsize=size, layout="constrained", squeeze=False)
         for chart, (name, rows) in zip(charts.flat, groups, strict=False):
@@ -87,7 +116,7 @@ class Fit:
             chart.set_visible(False)
         return figure
 
-    def _draw(self, chart: Any, name: str, rows: pd.DataFrame) -> None:
+    def _draw(self, chart: "Axes", name: str, rows: pd.DataFrame) -> None:
         unit = self.results[rows["experiment"].iloc[0]].unit(name)
         if rows["time"].isna().all() and rows["position"].isna().all():
             chart.errorbar(rows["experiment"], rows["measured"], rows["sigma"], fmt="o", label="measured")

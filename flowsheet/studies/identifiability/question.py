@@ -9,7 +9,7 @@ from flowsheet.results.table import scalar_names
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.limits import Limits
-from flowsheet.studies.response import StudyConfig
+from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.unknowns import Unknown, listed, named, refuse_repeats
 
 

@@ -1,18 +1,19 @@
 """IPOPT on a function that is dear, and may fail."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from flowsheet.errors import FlowsheetError
 from flowsheet.solve.integrate.base import suppress_solver_output
+from flowsheet.typing import FloatArray
 
-Problem = Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
+Problem = Callable[[FloatArray], tuple[FloatArray, Callable[[], FloatArray]]]
 """From a point to the objective followed by the constraints, and a way to get their Jacobian there."""
-Range = tuple[np.ndarray, np.ndarray]
+Range = tuple[FloatArray, FloatArray]
 
 _OPTIONS = {
     "print_level": 0,
@@ -38,59 +39,81 @@ _OPTIONS = {
 class Found:
     """Where a search ended, with the multipliers of the constraints and of the bounds, and what failed on the way."""
 
-    point: np.ndarray
-    rows: np.ndarray
-    prices: np.ndarray
-    bound_prices: np.ndarray
+    point: FloatArray
+    rows: FloatArray
+    prices: FloatArray
+    bound_prices: FloatArray
     converged: bool
     iterations: int
     failure: FlowsheetError | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A point with its rows, and their Jacobian, which is worked out once."""
+
+    point: FloatArray
+    rows: FloatArray
+    jacobian: Callable[[], FloatArray]
 
 
 class Program:
     """Minimise the first row of a problem within a `box`, with the other rows within `limits`. All are of size 1."""
 
     def __init__(self, problem: Problem, box: Range, limits: Range, tolerance: float) -> None:
-        self.problem, self.box, self.limits, self.tolerance = problem, box, limits, tolerance
-        self.shape = 1 + len(limits[0]), len(box[0])
-        self._last: dict[str, Any] = {}
-        self._best: Any = None
+        self.problem = problem
+        self.box = box
+        self.limits = limits
+        self.tolerance = tolerance
+        self.shape = (1 + len(limits[0]), len(box[0]))
+        self._asked = np.empty(0)
+        self._last: _Trial | None = None
+        """The trial at the point last `_asked` for, unless the plant failed there."""
+        self._best: _Trial | None = None
         self._failure: FlowsheetError | None = None
         self._fault: BaseException | None = None
 
-    def violation(self, rows: np.ndarray) -> float:
+    def violation(self, rows: FloatArray) -> float:
+        """Return by how much the worst constraint is passed."""
         return float(np.maximum(self.limits[0] - rows[1:], rows[1:] - self.limits[1]).max(initial=0))
 
-    def evaluate(self, point: np.ndarray, slopes: bool) -> np.ndarray:
-        """NaN where the plant fails, which makes IPOPT shorten its step. Any other fault ends the search."""
+    def _rank(self, rows: FloatArray) -> tuple[float, float]:
+        return max(self.violation(rows), self.tolerance), rows[0]
+
+    def evaluate(self, point: FloatArray, slopes: bool) -> FloatArray:
+        """Return the rows or their slopes: NaN where the plant fails, which makes IPOPT shorten its step.
+
+        Any other fault ends the search.
+        """
         point = np.clip(point, *self.box)
         try:
-            if self._fault is None and not np.array_equal(point, self._last.get("point", ())):
-                self._last = {"point": point}
-                self._last["rows"], self._last["jacobian"] = rows, _ = self.problem(point)
-                rank = max(self.violation(rows), self.tolerance), rows[0]
-                if np.isfinite(rows).all() and (self._best is None or rank < self._best[0]):
-                    self._best = rank, point, rows
-            if self._fault is None and "rows" in self._last:
-                if slopes and "slopes" not in self._last:
-                    self._last["slopes"] = self._last["jacobian"]()
-                return self._last["slopes" if slopes else "rows"]
+            if self._fault is None and not np.array_equal(point, self._asked):
+                self._asked = point
+                self._last = None
+                rows, jacobian = self.problem(point)
+                self._last = _Trial(point, rows, functools.cache(jacobian))
+                if np.isfinite(rows).all() and (self._best is None or self._rank(rows) < self._rank(self._best.rows)):
+                    self._best = self._last
+            if self._fault is None and self._last is not None:
+                return self._last.jacobian() if slopes else self._last.rows
         except FlowsheetError as error:
             self._failure = error
         except BaseException as error:
             self._fault = error
         return np.full(self.shape if slopes else self.shape[0], np.nan)
 
-    def solved(self, first: np.ndarray) -> Found:
-        """The optimum or, if IPOPT does not converge, the best point that it met."""
-        callback, x = _Callback(self, slopes=False), ca.MX.sym("x", len(first))
-        rows, tolerance = callback(x), self.tolerance
+    def solved(self, first: FloatArray) -> Found:
+        """Return the optimum or, if IPOPT does not converge, the best point that it met."""
+        callback = _Callback(self, slopes=False)
+        x = ca.MX.sym("x", len(first))
+        [symbols] = callback.call([x])
+        tolerance = self.tolerance
         options = _OPTIONS | {"tol": tolerance, "acceptable_tol": 100 * tolerance}
         options |= {"constr_viol_tol": tolerance, "acceptable_constr_viol_tol": tolerance}
         solver = ca.nlpsol(
             "optimum",
             "ipopt",
-            {"x": x, "f": rows[0], "g": rows[1:, 0] if len(self.limits[0]) else ca.MX(0, 1)},
+            {"x": x, "f": symbols[0], "g": symbols[1:, 0] if len(self.limits[0]) else ca.MX(0, 1)},
             {"ipopt": options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
         )
         with suppress_solver_output():
@@ -104,18 +127,22 @@ class Program:
             np.array(value).ravel() for value in (end["x"], ca.vertcat(end["f"], end["g"]), end["lam_g"], end["lam_x"])
         )
         if not stats["success"]:
-            (_, point, rows), prices, bound_prices = self._best, prices * np.nan, bound_prices * np.nan
+            point = self._best.point
+            rows = self._best.rows
+            prices = prices * np.nan
+            bound_prices = bound_prices * np.nan
         return Found(point, rows, prices, bound_prices, stats["success"], stats["iter_count"], self._failure)
 
     def least_violating(self, first: Found) -> Found:
-        """The point at which the worst violation is least, or any without one."""
+        """Return the point at which the worst violation is least, or any without one."""
         low, high = (np.flatnonzero(np.isfinite(limit)) for limit in self.limits)
-        picks, signs = 1 + np.concatenate([low, high]), np.repeat([-1.0, 1.0], [len(low), len(high)])
+        picks = 1 + np.concatenate([low, high])
+        signs = np.repeat([-1.0, 1.0], [len(low), len(high)])
 
-        def relaxed(point: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+        def relaxed(point: FloatArray) -> tuple[FloatArray, Callable[[], FloatArray]]:
             rows, jacobian = self.problem(point[:-1])
 
-            def slopes() -> np.ndarray:
+            def slopes() -> FloatArray:
                 plain = np.vstack([np.zeros(len(point) - 1), signs[:, None] * jacobian()[picks]])
                 return np.column_stack([plain, np.append(1.0, -np.ones(len(picks)))])
 
@@ -124,31 +151,33 @@ class Program:
         box = np.append(self.box[0], 0.0), np.append(self.box[1], np.inf)
         limits = np.full(len(picks), -np.inf), np.concatenate([-self.limits[0][low], self.limits[1][high]])
         end = Program(relaxed, box, limits, self.tolerance).solved(np.append(first.point, self.violation(first.rows)))
-        point, failure = end.point[:-1], end.failure or first.failure
+        point = end.point[:-1]
+        failure = end.failure or first.failure
         return Found(point, self.problem(point)[0], first.prices, first.bound_prices, False, end.iterations, failure)
 
 
 class _Callback(ca.Callback):
     def __init__(self, program: Program, slopes: bool, name: str = "plant") -> None:
         super().__init__()
-        self._program, self._slopes = program, slopes
+        self._program = program
+        self._slopes = slopes
         self.construct(name, {})
 
     def get_n_in(self) -> int:
         return 1 + self._slopes
 
-    def get_sparsity_in(self, index: int) -> Any:
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
         return ca.Sparsity(self._program.shape[0], 1) if index else ca.Sparsity.dense(self._program.shape[1])
 
-    def get_sparsity_out(self, index: int) -> Any:
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
         return ca.Sparsity.dense(self._program.shape[0], self._program.shape[1] if self._slopes else 1)
 
-    def eval(self, arguments: list[Any]) -> list[np.ndarray]:
+    def eval(self, arguments: list[ca.DM]) -> list[FloatArray]:
         return [self._program.evaluate(np.array(arguments[0]).ravel(), self._slopes)]
 
     def has_jacobian(self) -> bool:
         return not self._slopes
 
-    def get_jacobian(self, name: str, *_: Any) -> Any:
+    def get_jacobian(self, name: str, *_: object) -> ca.Callback:
         self._jacobian = _Callback(self._program, True, name)  # CasADi does not keep it alive.
         return self._jacobian

@@ -1,30 +1,44 @@
 """The outcome of an optimisation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from flowsheet.errors import FlowsheetError
+from flowsheet.result import Result, SteadyState
+from flowsheet.typing import FloatArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum:
-    """The best values found, and what holds them there. All figures come from a fresh simulation of these values."""
+    """The best values that `fs.optimize` has found, and what holds them there. All figures are from a fresh simulation.
 
-    values: dict[str, Any]
-    """By name, as `parameters=` and `guess=` take them. A schedule is a Series of steps."""
+    Attributes
+    ----------
+    values
+        By name, as `parameters=` and `guess=` take them. A schedule is a Series of steps.
+    objective
+        The objective at these values.
+    constraints
+        For each: its limits, its `value` nearest to them, whether it is `active`, and its `shadow_price`. That is the
+        change of the objective for each unit by which the limits are raised, at all times together.
+    bounds
+        The same for the bounds of what was varied.
+    result
+        The steady state, or the run.
+    converged
+        Whether the search converged, and the fresh simulation agrees with it.
+    iterations
+        The number of IPOPT's iterations.
+    """
+
+    values: dict[str, "float | pd.Series[float]"]
     objective: float
     constraints: pd.DataFrame
-    """For each: its limits, its `value` nearest to them, whether it is `active`, and its `shadow_price`.
-
-    That is the change of the objective for each unit by which the limits are raised, at all times together.
-    """
     bounds: pd.DataFrame
-    """The same for the bounds of what was varied."""
-    result: Any
-    """The steady state, or the run."""
+    result: Result | SteadyState
     converged: bool
     iterations: int
 
@@ -45,21 +59,39 @@ class Optimum:
 
 
 class InfeasibleError(FlowsheetError):
-    """No values were found that keep the constraints. `closest` is the `Optimum` that breaks them least."""
+    """No values were found that keep the constraints.
+
+    Parameters
+    ----------
+    message
+        Which limits are passed, and by how much.
+    closest
+        The `Optimum` that breaks them least, if the search began at all. It is kept as an attribute.
+    """
 
     def __init__(self, message: str, closest: Optimum | None = None) -> None:
         super().__init__(message)
         self.closest = closest
 
 
-def standing(values: np.ndarray, lower: float, upper: float, slack: float, price: float) -> dict[str, Any]:
-    """A row of `Optimum.constraints`, from the values that one pair of limits applies to."""
+class Standing(NamedTuple):
+    """A row of `Optimum.constraints`."""
+
+    lower: float
+    upper: float
+    value: float
+    active: bool
+    shadow_price: float
+
+
+def standing(values: FloatArray, lower: float, upper: float, slack: float, price: float) -> Standing:
+    """Return how the values that one pair of limits applies to stand to those limits."""
     margins = np.minimum(values - lower, upper - values)
     active = bool(margins.min() <= slack)
-    value = float(values.flat[np.argmin(margins)])
-    return {"lower": lower, "upper": upper, "value": value, "active": active, "shadow_price": price if active else 0.0}
+    return Standing(lower, upper, float(values.flat[np.argmin(margins)]), active, price if active else 0.0)
 
 
-def table_of(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
-    kinds = {"lower": float, "upper": float, "value": float, "active": bool, "shadow_price": float}
+def table_of(rows: dict[str, Standing]) -> pd.DataFrame:
+    """Return some rows as a table by label."""
+    kinds = dict.fromkeys(Standing._fields, float) | {"active": bool}
     return pd.DataFrame(list(rows.values()), list(rows), list(kinds)).astype(kinds)

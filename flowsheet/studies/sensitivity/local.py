@@ -1,8 +1,8 @@
 """How results change with parameters, inputs and start values."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,62 +10,114 @@ import pandas as pd
 from flowsheet.errors import FlowsheetError
 from flowsheet.model import Model
 from flowsheet.results.table import scalar_names
+from flowsheet.scenario.patterns import match_readable
 from flowsheet.studies.config import StudyConfig
-from flowsheet.studies.quantities import Quantities, label_of
+from flowsheet.studies.quantities import Objective, Quantities, label_of
 from flowsheet.studies.response import Response
-from flowsheet.studies.unknowns import listed, named
+from flowsheet.studies.unknowns import Names, listed, named
+from flowsheet.typing import Overrides, StartLike, TimesLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CHARTS = 12
 
 
 def sensitivity(
     model: Model,
-    of: Any,
-    to: Any,
+    of: Objective | Iterable[Objective] | Mapping[str, Objective],
+    to: Names,
     *,
-    times: Any = None,
-    start: Any = None,
-    parameters: Mapping[Any, Any] | None = None,
+    times: TimesLike | None = None,
+    start: StartLike = None,
+    parameters: Overrides | None = None,
     relative: bool = False,
-    rtol: float = 1e-6,
+    rtol: float | None = None,
 ) -> pd.DataFrame:
-    """The derivatives `of` results (rows) `to` parameters, inputs and start values (columns).
+    """Return the derivatives of results by parameters, inputs and start values, at steady state or over a run.
 
-    They hold at steady state or, with `times`, over a run. Then the rows are pairs of name and time, so that
-    `table.loc[name]` is one result's derivatives over time. `of` may instead be a dict of objectives by label, such as
-    `{"ammonium": lambda r: r.mean("effluent.inlet.S_NH")}`, each of which gives one row.
+    Parameters
+    ----------
+    model
+        The compiled plant.
+    of
+        Names or patterns of results. Or a dict of objectives by label, such as
+        `{"ammonium": lambda r: r.mean("effluent.inlet.S_NH")}`, whose cost hardly grows with the number in `to`.
+    to
+        Names of parameters, inputs and states, or patterns such as "link_*.manning". A state stands for its start
+        value. An input that follows a series is shifted as a whole or, with `relative`, scaled.
+    times
+        The days of a run, the start first. Without them, the plant is at steady state.
+    start
+        Where a run begins, as for `Model.simulate`. "steady" begins it at rest, and "periodic" on the cycle that the
+        plant settles into, whose period `times` then span. Both move with what is varied.
+    parameters
+        Values by name that replace the declared ones, as for `Model.simulate`.
+    relative
+        Whether an entry is the percentage by which the result changes for 1% of the parameter.
+    rtol
+        The solver's relative tolerance: by default 1e-6, and 3e-3 for the coarse states of a network.
 
-    With `relative`, an entry is the percentage by which the result changes for 1% of the parameter. An input that
-    follows a series is shifted as a whole or, with `relative`, scaled. `start="steady"` begins the run at rest.
-    With `start="periodic"`, the run is the cycle that the plant settles into, and `times` span its period.
+    Returns
+    -------
+    DataFrame
+        A row for each result or objective, and a column for each scalar in `to`. For named results over a run, the
+        rows are pairs of name and time, so that `table.loc[name]` is one result's derivatives over time.
+
+    Raises
+    ------
+    FlowsheetError
+        If a name is unknown or cannot be varied, or the plant cannot be solved.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(Tracer())
+    >>> plant.connect(
+    ...     plant.add("feed", Influent(1000, {"C": 10})), plant.add("tank", Tank(volume=500)), plant.add("out", Sink())
+    ... )
+    >>> table = fs.sensitivity(plant.compile(), "tank.C", ["feed.C", "tank.volume"])
+    >>> table.loc["tank.C"].round(6).tolist()
+    [1.0, 0.0]
     """
     setting = StudyConfig(model, times, start, parameters, rtol)
     system = setting.system
     unknowns = named(system, listed(to, "to"), setting.inputs, "scale" if relative else "shift")
-    quantities, rows = Quantities(system, setting.times, list(setting.inputs.signals)), []
-    wanted = listed(of, "of")
-    objectives = isinstance(of, Mapping) or any(callable(each) for each in wanted)
-    for each in wanted:
-        what = of[each] if isinstance(of, Mapping) else each
-        label = label_of(each, "objective")
+    wanted: list[tuple[str, Objective]] = []
+    for each in listed(of, "of"):
+        if isinstance(of, Mapping) or callable(each):
+            wanted.append((label_of(each, "objective"), of[each] if isinstance(of, Mapping) else each))
+        else:
+            wanted += [(name, name) for name in match_readable(system, each)]
+    objectives = isinstance(of, Mapping) or any(callable(what) for _, what in wanted)
+    quantities = Quantities(system, setting.times, list(setting.inputs.signals))
+    rows = []
+    for label, what in wanted:
         count = len(quantities.add(what, label, total=objectives)[1])
         if callable(what) or isinstance(of, Mapping):
             rows += [label] if count == 1 else [f"{label}[{index}]" for index in range(count)]
         else:
             rows += scalar_names(system.catalog.select(what))
-    response = Response(setting, unknowns, quantities, 0.5 * math.sqrt(setting.rtol))
+    response = Response(setting, unknowns, quantities, 0.5 * math.sqrt(setting.accuracy))
+    response.records = True  # The values need be no more exact than their derivatives.
     outcome = response.at(response.first_values())
     series, totals = response.derivatives(outcome)
     index: pd.Index = pd.Index(rows, name="of")
     if setting.times is None:
-        slopes, levels = series[0], outcome.series[0]
+        slopes = series[0]
+        levels = outcome.series[0]
     elif objectives:
-        slopes, levels = totals, outcome.totals
+        slopes = totals
+        levels = outcome.totals
     else:
-        slopes, levels = series.transpose(1, 0, 2).reshape(-1, len(unknowns)), outcome.series.T.ravel()
+        slopes = series.transpose(1, 0, 2).reshape(-1, len(unknowns))
+        levels = outcome.series.T.ravel()
         # Levels in the order given keep the codes sorted, which pandas needs for quick lookups.
         codes, names = pd.factorize(index)
         moments = np.tile(np.arange(len(setting.times)), len(rows))
-        labels, places = list[Any]([names, setting.times]), list[Any]([np.repeat(codes, len(series)), moments])
-        index = pd.MultiIndex(labels, places, names=["of", "time"])
+        places = [np.repeat(codes, len(series)).tolist(), moments.tolist()]
+        index = pd.MultiIndex([names.tolist(), setting.times.tolist()], places, names=["of", "time"])
     if relative:
         slopes = slopes * outcome.values / np.where(levels == 0, np.nan, levels)[:, None]
     table = pd.DataFrame(slopes + 0.0, index, pd.Index([unknown.name for unknown in unknowns], name="to"))
@@ -73,10 +125,33 @@ def sensitivity(
     return table
 
 
-def plot_sensitivity(table: pd.DataFrame, *, top: int = 12) -> Any:
-    """Rank the `top` columns of a table from `fs.sensitivity`, in a chart for each result, and return the figure.
+def plot_sensitivity(table: pd.DataFrame, *, top: int = 12) -> "Figure":
+    """Rank the parameters of a table of sensitivities, in a chart for each result.
 
     Over a run, a bar is the root mean square over time. Use `relative=True`, so that the bars share a unit.
+
+    Parameters
+    ----------
+    table
+        What `fs.sensitivity` returns, or some of its rows.
+    top
+        How many parameters each chart shows.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Raises
+    ------
+    FlowsheetError
+        If the table is empty, or has more than 12 results.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"tank.kla": [-0.8], "tank.volume": [0.3]}, ["tank.S_NH"])
+    >>> len(plot_sensitivity(table).axes)
+    1
     """
     import matplotlib.pyplot as plt
 
@@ -85,11 +160,13 @@ def plot_sensitivity(table: pd.DataFrame, *, top: int = 12) -> Any:
     measure = "% for 1% of the parameter" if table.attrs.get("relative") else "derivative"
     if "time" in table.index.names:
         names = table.index.get_level_values(0) if table.index.nlevels > 1 else ["result"] * len(table)
-        table, measure = (table**2).groupby(np.asarray(names), sort=False).mean() ** 0.5, f"{measure}, rms over time"
-    if len(table) > 12:
+        table = (table**2).groupby(np.asarray(names), sort=False).mean() ** 0.5
+        measure += ", rms over time"
+    if len(table) > _MOST_CHARTS:
         raise FlowsheetError(f"{len(table)} results are too many to rank in one figure. Pick some with table.loc[...].")
-    across, bars = min(len(table), 2), min(top, table.shape[1])
+    across = min(len(table), 2)
     down = math.ceil(len(table) / across)
+    bars = min(top, table.shape[1])
     size = (5.5 * across, (1.1 + 0.25 * bars) * down)
     figure, charts = plt.subplots(down, across, figsize=size, layout="constrained", squeeze=False)
     for chart, (name, row) in zip(charts.flat, table.iterrows(), strict=False):

@@ -2,20 +2,25 @@
 
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from flowsheet.errors import FlowsheetError, FlowsheetWarning
+from flowsheet.result import Result, SteadyState
 from flowsheet.results.table import scalar_names
+from flowsheet.scenario.patterns import is_pattern, match_readable, match_settable
 from flowsheet.solve.initialize.start import nominal
 from flowsheet.solve.sensitivity.point import NoDerivativeError, steady_state_sensitivity
 from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.quantities import label_of
 from flowsheet.studies.unknowns import listed
+from flowsheet.typing import FloatArray, Name
 
+Output: TypeAlias = Name | Callable[..., float]
+"""The name of a result, or a function from a case's run or steady state to one number."""
 Case = dict[str, object]
 """The values of one case, by name."""
 Batch = list[tuple[int, Case]]
@@ -26,7 +31,7 @@ Batch = list[tuple[int, Case]]
 class Row:
     """The outputs of a case, times by columns; None where it failed."""
 
-    values: np.ndarray | None
+    values: FloatArray | None
     error: str = ""
     warning: str = ""
 
@@ -34,16 +39,26 @@ class Row:
 class Job:
     """All that the cases of a sweep have in common. A worker gets it once."""
 
-    def __init__(self, setting: StudyConfig, outputs: Any, varied: list[str], method: str) -> None:
-        self.setting, self.method, catalog = setting, method, setting.system.catalog
-        self.outputs: list[tuple[list[str], Any]] = []
+    def __init__(
+        self,
+        setting: StudyConfig,
+        outputs: Output | Iterable[Output] | Mapping[str, Output],
+        varied: list[str],
+        method: str | None,
+    ) -> None:
+        self.setting = setting
+        self.method = method
+        self.outputs: list[tuple[list[str], str | Callable[..., float]]] = []
         for number, each in enumerate(listed(outputs, "outputs"), 1):
-            what, label = outputs[each] if isinstance(outputs, Mapping) else each, label_of(each, f"output {number}")
+            what = outputs[each] if isinstance(outputs, Mapping) else each
+            label = label_of(each, f"output {number}")
             if callable(what):
                 self.outputs.append(([label], what))
-            else:
-                names = scalar_names(catalog.select(what))
-                self.outputs.append(([label + name.removeprefix(str(what)) for name in names], str(what)))
+                continue
+            for match in match_readable(setting.system, what):
+                names = scalar_names(setting.system.catalog.select(match))
+                labels = names if is_pattern(what) else [label + name.removeprefix(match) for name in names]
+                self.outputs.append((labels, match))
         self.columns = [name for names, _ in self.outputs for name in names]
         if len({*self.columns, "error", "warning"}) < len(self.columns) + 2:
             raise FlowsheetError("Each output needs a label of its own, other than 'error' and 'warning'.")
@@ -55,14 +70,17 @@ class Job:
 
     def _is_state(self, name: str) -> bool:
         system = self.setting.system
+        if is_pattern(name):
+            match_settable(system, name)
+            return False
         if name in system.graph or any(entry.startswith(f"{name}.") for entry in system.catalog.entries):
             return False
         if (kind := system.catalog.select(name).entry.kind) in ("variable", "port"):
             raise FlowsheetError(f"{name} is a result, so it cannot be a column of cases. Put it in outputs.")
         return kind in ("state", "concentration")
 
-    def _neighbour(self) -> Any:
-        """The steady state that each case sets out from, unless it matters where a case starts."""
+    def _neighbour(self) -> SteadyState | None:
+        """Return the steady state that each case sets out from, unless it matters where a case starts."""
         setting = self.setting
         if setting.start is not None or (self.states and setting.times is None):
             return None
@@ -70,48 +88,53 @@ class Job:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FlowsheetWarning)
                 steady = setting.model.steady_state(setting.parameters, time=setting.time)
-            x, z, inputs = steady._trajectory.x[0], steady._trajectory.z[0], steady._trajectory.inputs
-            scale, none = np.abs(np.append(x, z)) + nominal(setting.system, inputs, x, z), np.empty(0, dtype=int)
-            forgets = (
-                steady_state_sensitivity(setting.system, (setting.time, x, z, inputs.constants), none, none, scale)
-                is not None
-            )
+            rest = steady._trajectory
+            scale = np.abs(np.append(rest.x, rest.z)) + nominal(setting.system, rest.inputs, rest.x[0], rest.z[0])
+            point = (setting.time, rest.x[0], rest.z[0], rest.inputs.constants)
+            slopes = steady_state_sensitivity(setting.system, point, np.empty(0, dtype=int), np.empty(0), scale)
         except (FlowsheetError, NoDerivativeError):
             return None
-        return steady if forgets else None
+        return None if slopes is None else steady
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_lock": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__ = state | {"_lock": threading.Lock()}
 
     def run(self, batch: Batch) -> list[tuple[int, Row]]:
         with self._lock:  # A Dask worker may have several threads, and a model's solvers are for one.
             return [(place, self._row(case)) for place, case in batch]
 
-    def _row(self, case: dict[str, Any]) -> Row:
+    def _row(self, case: Case) -> Row:
+        values = None
+        error = ""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FlowsheetWarning)
             try:
-                values, error = self._read(self._solved(case)), ""
+                values = self._read(self._solved(case))
             except Exception as fault:
-                values, error = None, str(fault) if isinstance(fault, FlowsheetError) else repr(fault)
+                error = str(fault) if isinstance(fault, FlowsheetError) else repr(fault)
         notes = dict.fromkeys(str(each.message) for each in caught if each.category is FlowsheetWarning)
         return Row(values, " ".join(error.split()), " ".join(" ".join(notes).split()))
 
-    def _solved(self, case: dict[str, Any]) -> Any:
-        setting, model = self.setting, self.setting.model
+    def _solved(self, case: Case) -> Result | SteadyState:
+        setting = self.setting
+        model = setting.model
         own = {name: value for name, value in case.items() if name in self.states}
         parameters = {name: value for name, value in setting.parameters.items() if str(name) not in case}
-        parameters |= {name: value for name, value in case.items() if name not in own}
+        for name, value in case.items():
+            if name not in own:
+                # A pattern in a case also replaces what the common parameters give to one of its names.
+                matches = match_settable(setting.system, name)
+                parameters |= dict.fromkeys((match for match in matches if match == name or match not in case), value)
         if setting.times is None:
             return model.steady_state(parameters, start=setting.started(self._near or setting.start, own))
         start = model.steady_state(parameters, start=self._near, time=setting.time) if setting.rests else setting.start
         start = setting.started(setting.cycle(parameters) if setting.periodic else start, own)
-        return model.simulate(setting.times, start, parameters, setting.rtol, method=self.method, progress=False)
+        return model.simulate(setting.times, start, parameters, setting.given_rtol, method=self.method, progress=False)
 
-    def _read(self, result: Any) -> np.ndarray:
+    def _read(self, result: Result | SteadyState) -> FloatArray:
         columns = []
         for names, what in self.outputs:
             if not callable(what):

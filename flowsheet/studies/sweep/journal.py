@@ -36,7 +36,9 @@ class Journal:
         setting = job.setting
         span = setting.time, setting.time if setting.times is None else float(setting.times[-1])
         start = None if setting.start is None else setting.model._initial(setting.start, span[0], setting.inputs)[0]
-        how = [setting.inputs.constants, setting.inputs.signals, setting.times, setting.rests, setting.rtol, job.method]
+        # The default method counts as IDAS, which it once was, so that older files can be resumed.
+        solver = [setting.given_rtol if setting.is_coarse else setting.rtol, job.method or "idas"]
+        how = [setting.inputs.constants, setting.inputs.signals, setting.times, setting.rests, *solver]
         how += ["periodic"] * setting.periodic
         self._sweep = fingerprint([model_digest(setting.model), how, start, job.outputs], span)[:8]
         self._keys = [

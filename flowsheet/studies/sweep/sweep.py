@@ -1,8 +1,8 @@
 """Many cases of one model, in parallel."""
 
 import contextlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,47 +10,99 @@ import pandas as pd
 from flowsheet.declare.fields import Option
 from flowsheet.errors import FlowsheetError, listing, warn
 from flowsheet.model import Model
+from flowsheet.solve.integrate.selection import check_method
 from flowsheet.studies.config import StudyConfig
-from flowsheet.studies.sweep.cases import Job, Row
+from flowsheet.studies.sweep.cases import Case, Job, Output, Row
 from flowsheet.studies.sweep.journal import Journal
+from flowsheet.typing import Overrides, PathLike, StartLike, TimesLike
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Cases: TypeAlias = pd.DataFrame | Overrides | Sequence[Overrides]
+"""A table with a row for each case, a dict of equal lists, or a list of dicts."""
 
 
 def sweep(
     model: Model,
-    cases: Any,
-    outputs: Any,
+    cases: Cases,
+    outputs: Output | Iterable[Output] | Mapping[str, Output],
     *,
-    times: Any = None,
-    start: Any = None,
-    parameters: Mapping[Any, Any] | None = None,
+    times: TimesLike | None = None,
+    start: StartLike = None,
+    parameters: Overrides | None = None,
     workers: int | None = None,
-    client: Any = None,
-    out: Any = None,
-    rtol: float = 1e-6,
-    method: str = "idas",
+    client: "Client | None" = None,
+    out: PathLike | None = None,
+    rtol: float | None = None,
+    method: str | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Solve the plant for each row of `cases`, whose columns name parameters, inputs or start values.
+    """Solve the plant for many cases, in parallel. A case that fails is reported, and the others go on.
 
-    Returns the cases with their `outputs`, and an `error` and a `warning` that are empty where all went well. An
-    output is a name, or in a dict by label a function from the case's result to one number. With `times`, each case
-    is a run, and named outputs give it a row for each time. `start="steady"` begins each run at its own rest, and
-    `start="periodic"` on its own cycle, whose period `times` span.
+    Parameters
+    ----------
+    model
+        The compiled plant.
+    cases
+        A DataFrame with a row for each case, a dict of equal lists, or a list of dicts. Its columns name parameters,
+        inputs or start values. A pattern such as "link_*.manning" gives its value to all that it names.
+    outputs
+        Names or patterns of results. In a dict by label, each may also be a function from the case's result to one
+        number.
+    times
+        The days of a run, the start first. Named outputs then give each case a row for each time. Without them, each
+        case is a steady state.
+    start
+        Where a run begins, as for `Model.simulate`. "steady" begins it at rest, and "periodic" on the cycle that the
+        plant settles into, whose period `times` then span. Both move with what is varied.
+    parameters
+        Values by name that replace the declared ones, as for `Model.simulate`.
+    workers
+        The number of processes, by default one for each core.
+    client
+        A Dask client, on whose cluster the cases run in place of local processes.
+    out
+        A CSV file to which rows go as they come. The same call resumes from it.
+    rtol, method
+        The solver's relative tolerance and its method, as for `Model.simulate`.
+    progress
+        Whether to show a bar. By default one appears on a terminal, after two seconds.
 
-    The cases run on `workers` processes, by default one for each core, or on the cluster of a Dask `client`. With
-    `out`, rows go to that CSV file as they come, and the same call resumes from it.
+    Returns
+    -------
+    DataFrame
+        The cases with their outputs, and an `error` and a `warning` that are empty where all went well.
+
+    Raises
+    ------
+    FlowsheetError
+        If a name is unknown, the workers cannot start, or `out` holds another sweep.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(Tracer())
+    >>> plant.connect(
+    ...     plant.add("feed", Influent(1000, {"C": 10})), plant.add("tank", Tank(volume=500)), plant.add("out", Sink())
+    ... )
+    >>> fs.sweep(plant.compile(), {"feed.C": [5, 20]}, "out.inlet.C", workers=1)["out.inlet.C"].round(3).tolist()
+    [5.0, 20.0]
     """
     from loky import cpu_count
     from tqdm import tqdm
 
     from flowsheet.studies.sweep.workers import here, on_dask, on_processes
 
-    setting, (table, rows) = StudyConfig(model, times, start, parameters, rtol), _cases(cases)
+    setting = StudyConfig(model, times, start, parameters, rtol)
+    table, rows = _cases(cases)
     if client is not None and (workers is not None or not hasattr(client, "nthreads")):
         raise FlowsheetError("client takes a dask.distributed.Client, in place of workers=.")
     count = max(len(client.nthreads()), 1) if client is not None else cpu_count() if workers is None else workers
     count = Option(1, min=1, max=10_000).accept(count, "workers")
-    job = Job(setting, outputs, list(table.columns), Option(choices=["idas", "erk"]).accept(method, "method"))
+    check_method(setting.system, method)
+    job = Job(setting, outputs, list(table.columns), method)
     varied = [name for name in table.columns if name not in job.columns]
     journal = None if out is None else Journal(out, job, table.index, rows, varied)
     done = journal.resume() if journal else {}
@@ -62,8 +114,9 @@ def sweep(
         finished = on_dask(job, batches, client)
     else:
         finished = on_processes(job, batches, min(count, len(batches))) if count > 1 else here(job, batches)
-    shown: dict[str, Any] = {"disable": not progress} if progress is not None else {"disable": None, "delay": 2}
-    with contextlib.closing(finished), tqdm(total=len(rows), initial=len(done), unit="case", **shown) as bar:
+    hidden = None if progress is None else not progress
+    bar = tqdm(total=len(rows), initial=len(done), unit="case", disable=hidden, delay=0 if progress else 2)
+    with contextlib.closing(finished), bar:
         for batch in finished:
             done.update(batch)
             if journal:
@@ -78,8 +131,8 @@ def sweep(
     return _table(job, table[varied], ordered)
 
 
-def _cases(cases: Any) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
-    """As a table, and as a dict for each case. In a list of dicts, each case may set other names."""
+def _cases(cases: Cases) -> tuple[pd.DataFrame, list[Case]]:
+    """Return the cases as a table, and as a dict for each. In a list of dicts, each case may set other names."""
     dicts = isinstance(cases, list | tuple) and all(isinstance(case, Mapping) for case in cases)
     try:
         if not dicts and not isinstance(cases, pd.DataFrame | Mapping):
@@ -91,7 +144,7 @@ def _cases(cases: Any) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
         ) from None
     if table.columns.has_duplicates:
         raise FlowsheetError(f"cases has the column {listing(table.columns[table.columns.duplicated()])} twice.")
-    if dicts:
+    if isinstance(cases, list | tuple):
         return table, [{str(name): value for name, value in case.items()} for case in cases]
     columns = {name: column.tolist() for name, column in table.items()}
     return table, [{str(name): column[place] for name, column in columns.items()} for place in range(len(table))]

@@ -8,10 +8,13 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from typing import TYPE_CHECKING
 
 from flowsheet.errors import FlowsheetError
 from flowsheet.studies.sweep.cases import Batch, Job, Row
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Rows = Generator[list[tuple[int, Row]], None, None]
 _DIED = "The worker died on this case, more than once. It may have run out of memory."
@@ -21,9 +24,10 @@ class _Parcel:
     """A job that is pickled once, and unpickled once in each worker."""
 
     def __init__(self, packed: bytes, job: Job | None = None) -> None:
-        self.packed, self._job = packed, job
+        self.packed = packed
+        self._job = job
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
         return _Parcel, (self.packed,)
 
     def run(self, batch: Batch) -> list[tuple[int, Row]]:
@@ -66,10 +70,12 @@ def here(job: Job, batches: Iterable[Batch]) -> Rows:
 
 def on_processes(job: Job, batches: Iterable[Batch], workers: int) -> Rows:
     """After a death, the cases that were under way run one by one, which singles out any that is the cause."""
-    parcel, waiting = _Parcel(_packed(job), job), deque(batches)
+    parcel = _Parcel(_packed(job), job)
+    waiting = deque(batches)
     while waiting:
         lost = yield from _until_a_death(parcel, waiting, workers, 2 * workers)
-        suspects, struck = deque([case] for batch in lost for case in batch), set()
+        suspects = deque([case] for batch in lost for case in batch)
+        struck = set()
         while suspects:
             for [case] in (yield from _until_a_death(parcel, suspects, 1, 1)):
                 if case[0] in struck:
@@ -89,7 +95,7 @@ def _until_a_death(
     method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
     context = multiprocessing.get_context("fork") if method == "fork" else None
     pool = loky.ProcessPoolExecutor(workers, context=context, initializer=_receive, initargs=(parcel,), timeout=120)
-    running: dict[Any, Batch] = {}
+    running: dict[futures.Future[list[tuple[int, Row]]], Batch] = {}
     try:
         if (fault := pool.submit(_work, []).exception()) is not None:
             raise FlowsheetError(f"The worker processes cannot start ({fault}). Use workers=1.") from fault
@@ -107,12 +113,14 @@ def _until_a_death(
     return list(running.values())
 
 
-def on_dask(job: Job, batches: Iterable[Batch], client: Any) -> Rows:
+def on_dask(job: Job, batches: Iterable[Batch], client: "Client") -> Rows:
     """Dask gives the work of a dead worker to another. A batch that it gives up is tried case by case."""
     from distributed import KilledWorker, as_completed
 
     # As a task, unlike scattered data, the parcel can be made again when every worker that had it is gone.
-    parcel, running, done = client.submit(_Parcel, _packed(job), pure=False), {}, as_completed(loop=client.loop)
+    parcel = client.submit(_Parcel, _packed(job), pure=False)
+    running = {}
+    done = as_completed(loop=client.loop)
 
     def submit(batch: Batch) -> None:
         # Pickled, since Dask would look for its own keys and tasks inside lists and tuples.

@@ -1,0 +1,156 @@
+"""An optimisation as IPOPT sees it, with the unknowns, the objective and the constraints each scaled to about 1."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from flowsheet.errors import FlowsheetError, SimulationError, warn
+from flowsheet.studies.optimization.ipopt import Found, Program
+from flowsheet.studies.optimization.optimum import InfeasibleError, Optimum, standing, table_of
+from flowsheet.studies.optimization.problem import Constraint, OptimizationProblem
+from flowsheet.studies.trials import Outcome
+from flowsheet.studies.unknowns import by_name
+from flowsheet.typing import BoolArray, FloatArray
+
+_ACTIVE_LIMIT = 1e-3
+_ACTIVE_BOUND = 1e-4
+"""Within these shares of its size, a constraint or a bound counts as active."""
+_AGREEMENT = 1e-3
+"""The share by which the confirmed objective may differ from that of the search."""
+
+
+class OptimizationSolver:
+    """One search from some `first` values."""
+
+    def __init__(self, problem: OptimizationProblem, first: FloatArray) -> None:
+        self.problem = problem
+        self.response = problem.response(problem.checks)
+        self.first = first
+        self.lower, self.upper = np.array([(each.lower, each.upper) for each in problem.unknowns]).T
+        sizes = self.response.sizes(first)
+        widths = self.upper - self.lower
+        self.sizes = np.where(np.isfinite(widths), np.minimum(widths, np.where(first, 100 * sizes, np.inf)), sizes)
+        try:
+            self._opening = self.response.at(first)
+        except SimulationError as error:
+            raise FlowsheetError(f"The plant fails at the first values. {error} Give others with guess=.") from error
+        self._opening_slopes = self.response.derivatives(self._opening)
+        self._every = [problem.goal, *problem.limits]
+        self.kept = [self._scale(limit) for limit in self._every]
+        self.counts = [int(kept.sum()) for kept in self.kept]
+        self.scales = np.repeat([limit.size for limit in self._every], self.counts)
+        self.scales[0] *= problem.sign
+        ends = np.repeat([(limit.lower, limit.upper) for limit in self._every], self.counts, axis=0)
+        lower, upper = (ends / self.scales[:, None])[1:].T
+        box = (self.lower / self.sizes, self.upper / self.sizes)
+        tolerance = problem.setting.accuracy * (0.01 if problem.checks is None else 10)
+        self.program = Program(self._rows, box, (lower, upper), max(tolerance, 1e-10))
+
+    def _scale(self, limit: Constraint) -> BoolArray:
+        """Give a constraint its size, and return which of its values the search can act on."""
+        values = limit.of(self._opening.series, self._opening.totals)
+        slopes = limit.of(*self._opening_slopes) * self.sizes
+        if not np.isfinite(values).all():
+            raise FlowsheetError(f"{limit.label} is not finite at the first values. Give others with guess=.")
+        given = [abs(end) for end in (limit.lower, limit.upper) if math.isfinite(end)]
+        reach = np.abs(slopes).sum(axis=-1).max()
+        limit.size = limit.size or max(given, default=0) or reach or np.abs(values).max() or 1.0
+        kept = np.ones(values.shape, dtype=bool)
+        kept[0] = slopes[0].any(axis=-1) | (len(values) == 1)
+        if not kept[0].any() and limit.excess(self._opening)[0] > self.problem.slack:
+            value = standing(values[0], limit.lower, limit.upper, 0, 0).value
+            raise InfeasibleError(
+                f"The problem is infeasible: {limit.label} is {value:.6g} at the start of the run, before anything "
+                "can act. Start from a state that keeps the limit, or relax it."
+            )
+        return kept
+
+    def _picked(self, series: FloatArray, totals: FloatArray) -> FloatArray:
+        pairs = zip(self._every, self.kept, strict=True)
+        return np.concatenate([limit.of(series, totals)[kept] for limit, kept in pairs])
+
+    def _rows(self, point: FloatArray) -> tuple[FloatArray, Callable[[], FloatArray]]:
+        values = np.clip(point * self.sizes, self.lower, self.upper)
+        is_known = np.allclose(values, self.first, rtol=1e-15, atol=0)
+        outcome = self._opening if is_known else self.response.at(values)
+
+        def jacobian() -> FloatArray:
+            slopes = self._opening_slopes if is_known else self.response.derivatives(outcome)
+            return self._picked(*slopes) * self.sizes / self.scales[:, None]
+
+        return self._picked(outcome.series, outcome.totals) / self.scales, jacobian
+
+    def run(self) -> Found:
+        """Return where the search ends."""
+        program = self.program
+        found = program.solved(self.first / self.sizes)
+        if not found.converged and program.violation(found.rows) > self.problem.slack:
+            # IPOPT may give up on a problem that has a solution. The least violation tells.
+            found = program.least_violating(found)
+            if program.violation(found.rows) <= self.problem.slack:
+                found = program.solved(found.point)
+        return found
+
+    def values(self, found: Found) -> FloatArray:
+        """Return the unknowns at an end. An interior-point method stops just short of the bounds that hold it."""
+        values = found.point * self.sizes
+        near = np.nan_to_num(np.minimum(np.abs(found.bound_prices), self.program.tolerance * 10)) * self.sizes
+        values = np.where(values - self.lower <= near, self.lower, values)
+        return np.where(self.upper - values <= near, self.upper, values)
+
+    def reported(self, found: Found, confirmed: Outcome, moments: FloatArray) -> Optimum:
+        """Return the optimum as a `confirmed` run at some `moments` shows it, or raise `InfeasibleError`."""
+        problem = self.problem
+        best = self._describe(found, confirmed)
+        failed = f" The plant failed on the way: {found.failure}" if found.failure else ""
+        broken = []
+        for limit in problem.limits:
+            if (excess := limit.excess(confirmed)).max() > problem.slack:
+                value = standing(limit.of(confirmed.series, confirmed.totals), limit.lower, limit.upper, 0, 0).value
+                when = f" at t = {moments[np.argmax(excess)]:.4g} d" if len(excess) > 1 else ""
+                nearest = np.clip(value, limit.lower, limit.upper)
+                broken.append(f"{limit.label} is {value:.6g}{when}, against a limit of {nearest:g}")
+        if broken and not found.converged:
+            raise InfeasibleError(
+                f"The problem is infeasible: at best, {'; and '.join(broken)}. Relax that limit or widen the bounds. "
+                f"The search is local, so a very different guess= may still succeed.{failed}",
+                best,
+            )
+        allowed = max(_AGREEMENT, 2 * problem.setting.rtol) * max(1, abs(found.rows[0]))
+        if broken or abs(best.objective / self.scales[0] - found.rows[0]) > allowed:
+            differs = "; and ".join(broken) or f"the objective is {best.objective:.6g}"
+            cause = "The plant may have several steady states" if problem.checks is None else "Try a smaller rtol"
+            warn(f"A fresh simulation does not confirm the optimum: {differs}. {cause}.")
+            return replace(best, converged=False)
+        if not found.converged:
+            warn(f"The search did not converge. These are the best values that it met within the limits.{failed}")
+        return best
+
+    def _describe(self, found: Found, confirmed: Outcome) -> Optimum:
+        problem = self.problem
+        values = confirmed.values
+        prices = np.split(-self.scales[0] * found.prices / self.scales[1:], np.cumsum(self.counts[1:])[:-1])
+        constraints = {}
+        for limit, price in zip(problem.limits, prices, strict=False):
+            reached = limit.of(confirmed.series, confirmed.totals)
+            slack = _ACTIVE_LIMIT * limit.size
+            constraints[limit.label] = standing(reached, limit.lower, limit.upper, slack, price.sum())
+        names = np.array([each.name for each in problem.unknowns])
+        bounds = {}
+        for name in dict.fromkeys(names.tolist()):
+            own = names == name
+            first = int(np.argmax(own))
+            size = self.sizes[first]
+            price = -self.scales[0] * found.bound_prices[own].sum() / size
+            bounds[name] = standing(values[own], self.lower[first], self.upper[first], _ACTIVE_BOUND * size, price)
+        return Optimum(
+            by_name(problem.unknowns, values),
+            float(problem.goal.of(confirmed.series, confirmed.totals)[0, 0]),
+            table_of(constraints),
+            table_of(bounds),
+            problem.response(None).solution(values),
+            found.converged,
+            found.iterations,
+        )
