@@ -11,6 +11,7 @@ from flowsheet.model import Model
 from flowsheet.result import Result
 from flowsheet.scenario.inputs import warn_beyond_data
 from flowsheet.scenario.overrides import resolve
+from flowsheet.solve.integrate.native.network import FINE_RTOL
 from flowsheet.solve.integrate.selection import DEFAULT_RTOL, check_rtol
 from flowsheet.solve.steady.periodic import require_repeating
 from flowsheet.typing import FloatArray, Overrides, StartLike, TimesLike
@@ -18,7 +19,8 @@ from flowsheet.typing import FloatArray, Overrides, StartLike, TimesLike
 COARSE_STUDY_RTOL = 3e-3
 """The default tolerance of coarse states in a study. Derivatives need a tighter one than values do."""
 _COARSE_MARGIN = 300
-"""The totals of a network are about this many times more accurate than the tolerance of its coarse states."""
+_FINE_MARGIN = 10
+"""The totals of a network are about this many times more accurate than its coarse, and its other, states."""
 _LOOSEST_CYCLE = 1e-3
 """The loosest tolerance that `periodic_state` takes."""
 
@@ -53,7 +55,7 @@ class StudyConfig:
         self.is_coarse = times is not None and not self.periodic and bool(self.system.coarse.any())
         """Whether the run goes by the network method, and `rtol` is that of its coarse states."""
         self.given_rtol = None if rtol is None else check_rtol(rtol)
-        self.rtol = self.given_rtol or (COARSE_STUDY_RTOL if self.is_coarse else DEFAULT_RTOL)
+        self.rtol = self.given_rtol or self._default_rtol()
         if self.times is not None and len(self.times) < 2:
             raise FlowsheetError("times needs a start and at least one later time. For a steady state, leave it out.")
         if self.periodic and self.times is None:
@@ -62,6 +64,12 @@ class StudyConfig:
             if self.periodic:
                 require_repeating(self.system, self.inputs, self.time, self.span)
             warn_beyond_data(self.system, self.inputs, self.times[0], self.times[-1])
+
+    def _default_rtol(self) -> float:
+        if not self.is_coarse:
+            return DEFAULT_RTOL
+        # Errors in the times of events add up along a run, and derivatives depend on where in its cycle a pump is.
+        return FINE_RTOL if self.system.events else COARSE_STUDY_RTOL
 
     @property
     def run_times(self) -> FloatArray:
@@ -77,7 +85,9 @@ class StudyConfig:
     @property
     def accuracy(self) -> float:
         """About how far results may be off, by which a search sets its own tolerances."""
-        return self.rtol / _COARSE_MARGIN if self.is_coarse else self.rtol
+        if not self.is_coarse:
+            return self.rtol
+        return max(self.rtol / _COARSE_MARGIN, min(self.rtol, FINE_RTOL) / _FINE_MARGIN)
 
     def cycle(self, parameters: Overrides) -> Result:
         """Return the two ends of the cycle under some parameters, as a start."""

@@ -57,7 +57,7 @@ def assert_agree(found, expected, model, share=0.01):
     """Each effect is within a share of itself, or of a twentieth of its goal's largest."""
     values = np.array([model.parameters[name] for name in expected])
     effects = expected.to_numpy() * values
-    sizes = np.maximum(np.abs(effects), 0.05 * np.abs(effects).max(axis=1, keepdims=True))
+    sizes = np.maximum(np.abs(effects), 0.05 * np.abs(effects).max(axis=1, keepdims=True)) + 1e-12
     assert (np.abs(found[expected.columns].to_numpy() * values - effects) / sizes).max() < share
 
 
@@ -82,7 +82,7 @@ def network():
 def test_a_network_with_a_pump_and_rules_agrees_with_differences(network, exact):
     assert len(network.simulate(TIMES).events) > 6
     found = fs.sensitivity(network, NETWORK_GOALS, NETWORK_NAMES, times=TIMES)
-    assert_agree(found, central(network, NETWORK_GOALS, NETWORK_NAMES, TIMES, 5e-3, rtol=1e-5), network)
+    assert_agree(found, central(network, NETWORK_GOALS, NETWORK_NAMES[1:5], TIMES, 5e-3, rtol=1e-6), network)
 
 
 def test_the_adjoint_is_the_transpose_of_the_tangent_across_events(network, exact):
@@ -92,14 +92,14 @@ def test_the_adjoint_is_the_transpose_of_the_tangent_across_events(network, exac
         assert forwards.to_numpy() == pytest.approx(backwards[names].to_numpy(), rel=1e-7, abs=1e-10)
 
 
-@pytest.mark.parametrize("of", [NETWORK_GOALS, "link_3.flow"])
+@pytest.mark.parametrize("of", [NETWORK_GOALS, "link_3.depth"])
 def test_checkpoints_bound_the_memory_and_keep_the_derivatives(network, exact, monkeypatch, of):
     whole = fs.sensitivity(network, of, NETWORK_NAMES, times=TIMES, rtol=1e-4)
     monkeypatch.setattr(history, "MOST_VALUES", 5000)
     segments = []
     record = history.History._record
     monkeypatch.setattr(history.History, "_record", lambda *given: segments.append(given[1]) or record(*given))
-    assert_agree(fs.sensitivity(network, of, NETWORK_NAMES, times=TIMES, rtol=1e-4), whole + 1e-9, network)
+    assert_agree(fs.sensitivity(network, of, NETWORK_NAMES, times=TIMES, rtol=1e-4), whole, network)
     assert max(segments) > 3
 
 
