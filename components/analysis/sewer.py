@@ -101,7 +101,8 @@ def _grid_dispersion(c: np.ndarray, speed: np.ndarray, weights: np.ndarray, step
     padded = np.pad(c, ((0, 0), (2, 2)), mode="reflect", reflect_type="odd")
     noise = 1e-3 * np.abs(c).max() + 1e-30
     steps = np.diff(c)
-    upwind = weno(ca.DM(c.T), ca.DM(np.diff(padded).T), ca.DM(1e-5 * c.T**2 + (1e-6 * noise) ** 2)).full().T
+    numbers = (ca.DM(item) for item in (c.T, np.diff(padded).T, 1e-5 * c.T**2 + (1e-6 * noise) ** 2))
+    upwind = np.array(weno(*numbers)).T  # type: ignore[arg-type]  # It takes numbers as it takes symbols.
     central = np.lib.stride_tricks.sliding_window_view(padded, 6, axis=1) @ np.array([1, -8, 37, 37, -8, 1]) / 60
     destroyed = np.sum(weights[:, 1:] * speed[:, 1:] * (central - upwind) * steps)
     # A profile that is flat but for the solver's own errors is not spread by anything.

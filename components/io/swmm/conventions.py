@@ -100,7 +100,7 @@ def slot_width(section: Section | None, at_storage: bool, slotted: bool) -> floa
         return _SLOT * slotted
     if section is None:
         return 2 * math.sqrt(_CUTOFF * (1 - _CUTOFF))
-    return float(section.at_depth(_CUTOFF * section.height).width) / section.height
+    return float(section.at_depth(_CUTOFF * section.height).width / section.height)
 
 
 def lengthening(section: Section | None, height: float, length: float, flow: float, seconds: float) -> float:

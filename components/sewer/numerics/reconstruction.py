@@ -43,7 +43,7 @@ def keep_positive(values: ca.SX, change: ca.SX, noise: fs.Expr) -> ca.SX:
     return values * (1 + change / ca.sqrt(values**2 + change**2 + noise**2))
 
 
-def weno(c: fs.Expr, steps: fs.Expr, noise: fs.Expr, forward: ca.SX | None = None) -> fs.Expr:
+def weno(c: ca.SX, steps: ca.SX, noise: ca.SX, forward: ca.SX | None = None) -> ca.SX:
     """Fifth-order WENO values on the inner faces (Jiang and Shu, "Efficient Implementation of Weighted ENO Schemes").
 
     `steps` are the differences of `c` with two more at each end, and `noise` is, for each cell, the square of a step

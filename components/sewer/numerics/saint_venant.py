@@ -41,8 +41,8 @@ class Ends:
     net inflow of the manhole upstream, in m3/s.
     """
 
-    upstream: ca.SX | None
-    downstream: ca.SX | None
+    upstream: fs.Expr | None
+    downstream: fs.Expr | None
     flap: bool
     gain: fs.Expr | None = None
 
@@ -61,7 +61,7 @@ def saint_venant(
     u = ca.vertcat(speed[int(ends.upstream is None)], speed[1:-1], 1 if ends.downstream is None else speed[-1])
     shares = upwind_fillings(reach, ends, filling, u)
     faces = reach.wetted(shares)
-    last = Wetted(*(item[-1] for item in faces))
+    last = _face(faces, -1)
     if ends.downstream is None:
         # A pipe under pressure has no normal depth: there the head falls to the crown.
         surplus = ca.fmax(head[-1] - reach.shape.height, 0) / (reach.step / 2) if reach.shape.closed else 0
@@ -69,7 +69,7 @@ def saint_venant(
     own = shares * full * u
     discharge = ca.vertcat(inflow, own[1:])
 
-    upper = _end_head(reach, ends.upstream, Wetted(*(item[0] for item in faces)), -u[0])
+    upper = _end_head(reach, ends.upstream, _face(faces, 0), -u[0])
     heads = ca.vertcat(upper, head, _end_head(reach, ends.downstream, last, u[-1]))
     distance = reach.step * ca.vertcat(0.5, ca.DM.ones(reach.cells - 1), 0.5)
     gravity = GRAVITY * (reach.slope - differences(heads) / distance)
@@ -86,7 +86,7 @@ def saint_venant(
     # Water from the side brings no momentum along the pipe.
     gained = ca.vertcat(0, through * (carried - u[1:]) - viscous - lateral / 2 * u[1:])
     lost = ca.vertcat(through * (carried - u[:-1]) - viscous + lateral / 2 * u[:-1], 0)
-    area = means(ca.vertcat(wetted.area[0], wetted.area, wetted.area[-1]))
+    area = means(ca.vertcat(_face(wetted, 0).area, wetted.area, _face(wetted, -1).area))
     acceleration = gravity - friction + (gained - lost) / (area * distance)
     if ends.gain is not None:
         # What a manhole gives from its own store starts from rest, at the cost of at most one velocity head. If it came
@@ -101,6 +101,10 @@ def saint_venant(
     fastest = 2 * ca.fmax(ca.fabs(u[:-1]), ca.fabs(u[1:]))
     velocity = ca.fmin(ca.fmax(through / wetted.area, -fastest), fastest)
     return Flow(discharge, velocity, head, wetted), acceleration, own[0]
+
+
+def _face(profile: Wetted, place: int) -> Wetted:
+    return Wetted(*(ca.SX(item)[place] for item in profile))
 
 
 def upwind_fillings(reach: Reach, ends: Ends, filling: ca.SX, u: ca.SX | ca.DM) -> ca.SX:
@@ -123,7 +127,7 @@ def upwind_fillings(reach: Reach, ends: Ends, filling: ca.SX, u: ca.SX | ca.DM) 
     return ca.fmin(shares, 1) if reach.shape.closed else shares
 
 
-def _end_head(reach: Reach, outside: ca.SX | None, face: Wetted, outward: ca.SX) -> fs.Expr:
+def _end_head(reach: Reach, outside: fs.Expr | None, face: Wetted, outward: ca.SX) -> fs.Expr:
     """The head on an end face: that of the water outside or, where that is lower, of a free fall.
 
     A free fall passes through critical depth. The steep draw-down to it is shorter than a cell, so the face keeps its
