@@ -31,7 +31,7 @@ from flowsheet.units import magnitude
 
 _INTERVAL = Domain("d", above=0)
 
-_NOT_COUNTS = ("seconds", "method", "fallback")
+_NOT_COUNTS = ("seconds", "method", "fallback", "parts")
 
 
 class Stepper(Solution):
@@ -67,7 +67,7 @@ class Stepper(Solution):
         return float(self._trajectory.times[0])
 
     def __getitem__(self, name: Name) -> Any:
-        if not isinstance(name, list):
+        if not isinstance(name, list) and not self._system.by_kind:
             text = str(name)
             if self._system.cached(("is scalar", text), lambda: self._system.catalog.select(text).scalar):
                 return self._stride.read(text, self._trajectory)

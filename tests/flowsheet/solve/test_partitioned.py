@@ -122,3 +122,13 @@ def test_a_sewer_is_solved_before_the_plant_that_it_feeds():
     assert result.mass_balance()["relative"].max() < 1e-8
     reference = model.simulate(TIMES, rtol=1e-5, method="network")["out.inlet"]
     assert ((result["out.inlet"] - reference).abs().max() <= 0.02 * reference.max()).all()
+
+
+def test_a_stepper_takes_the_same_path(sampled):
+    stepper = sampled.stepper()
+    for _ in range(5):
+        stepper.step(0.25, {"tank00.volume": 4.0})
+    reference = sampled.simulate([0, 1.25], rtol=1e-9, method="idas")
+    assert stepper["sampler.reading"] == pytest.approx(reference["sampler.reading"].iloc[-1], abs=1e-3)
+    assert stepper["sampler.fronts"] == 2
+    assert stepper.result().mass_balance()["relative"].max() < 1e-10
