@@ -125,10 +125,20 @@ def test_a_sewer_is_solved_before_the_plant_that_it_feeds():
 
 
 def test_a_stepper_takes_the_same_path(sampled):
-    stepper = sampled.stepper()
+    stepper = sampled.stepper(method="native")
     for _ in range(5):
         stepper.step(0.25, {"tank00.volume": 4.0})
     reference = sampled.simulate([0, 1.25], rtol=1e-9, method="idas")
     assert stepper["sampler.reading"] == pytest.approx(reference["sampler.reading"].iloc[-1], abs=1e-3)
     assert stepper["sampler.fronts"] == 2
     assert stepper.result().mass_balance()["relative"].max() < 1e-10
+
+
+def test_a_gradient_agrees_with_differences_of_runs_in_parts():
+    model = cascade([4.0] * 50 + [0.02]).compile()
+    times = [0, 0.27]
+    found = fs.sensitivity(model, of=["out.inlet.C"], to=["tank10.volume"], times=times, relative=False)
+    low, high = (model.simulate(times, None, {"tank10.volume": volume}, 1e-8) for volume in (3.95, 4.05))
+    assert low.stats["parts"] > 1
+    difference = (high["out.inlet.C"].iloc[-1] - low["out.inlet.C"].iloc[-1]) / 0.1
+    assert found.to_numpy().ravel()[-1] == pytest.approx(difference, rel=1e-3)

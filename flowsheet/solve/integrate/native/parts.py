@@ -10,7 +10,14 @@ from flowsheet.assemble.program import Program, Stage
 from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
 from flowsheet.codegen.slicing import NOWHERE, find_dependent, find_needed, prune
-from flowsheet.solve.integrate.native.problem import Problem, mark_moving, read_integrals, select_events, select_limits
+from flowsheet.solve.integrate.native.problem import (
+    Problem,
+    mark_moving,
+    number_cells,
+    read_integrals,
+    select_events,
+    select_limits,
+)
 from flowsheet.solve.integrate.trajectory import Integrals
 from flowsheet.typing import BoolArray, IndexArray
 
@@ -184,6 +191,7 @@ class _Divider:
             guides=len(exports) + len(guides),
             moving=np.append(mark_moving(len(own), parameters, self.varying), np.ones(len(streams), dtype=bool)),
             discrete=system.discrete[states],
+            cells=number_cells(system)[states],
             rates=replace(program, results=position[rates]),
             events=events and replace(events, targets=np.searchsorted(states, events.targets)),
             limits=select_limits(system, bounds, program_of),

@@ -11,6 +11,7 @@ import numpy as np
 from flowsheet.assemble.program import Program
 from flowsheet.assemble.readout import Readout
 from flowsheet.assemble.system import System
+from flowsheet.codegen.cells import roll_up
 from flowsheet.codegen.executable import Plan
 from flowsheet.codegen.jacobian import Jacobian, differentiate
 from flowsheet.codegen.runtime import UnavailableError
@@ -67,6 +68,8 @@ class Problem:
     moving: BoolArray
     discrete: BoolArray
     """For each state, whether only events change it."""
+    cells: IndexArray
+    """For each state, a number for the cell or layer of its unit that it belongs to, or 0."""
     rates: Program
     events: EventPrograms | None
     limits: LimitPrograms | None
@@ -117,9 +120,14 @@ class Problem:
         return bool(find_dependent(self.rates, self.mark(time=True))[self.rates.results[rows]].any())
 
     @cached_property
+    def rolled_rates(self) -> Program:
+        """The `rates`, with units of very many cells rolled up."""
+        return roll_up(self.rates, self.cells)
+
+    @cached_property
     def jacobian(self) -> Jacobian:
         """The `rates` with their Jacobian by y. No column of an integral has an entry."""
-        found = differentiate(self.rates, 1 + np.arange(self.states + self.algebraics))
+        found = differentiate(self.rolled_rates, 1 + np.arange(self.states + self.algebraics))
         return replace(found, columns=found.columns + self.integrals * (found.columns >= self.states))
 
     @cached_property
@@ -157,7 +165,19 @@ def _pose(system: System, varying: IndexArray) -> Problem:
     rates = system.program(Readout.join([system.rates, system.residuals]))
     events = select_events(system, np.arange(len(system.events)), program_of)
     limits = select_limits(system, np.arange(len(system.bounds)), program_of)
-    return Problem(states, algebraics, 0, 0, moving, system.discrete, rates, events, limits)
+    return Problem(states, algebraics, 0, 0, moving, system.discrete, number_cells(system), rates, events, limits)
+
+
+def number_cells(system: System) -> IndexArray:
+    """Return for each state a number that it shares with the others of its cell, or 0 if it is in no profile."""
+    cells = np.zeros(system.size, dtype=int)
+    units: dict[str, int] = {}
+    for array in system.catalog.arrays():
+        if array.entry.vector and array.entry.kind in ("state", "concentration"):
+            numbers = np.array([units.setdefault(owner, len(units)) for owner in array.owners])
+            rows = 1 + np.arange(array.indices.shape[1])
+            cells[array.indices] = (system.size * numbers[:, None] + rows)[:, :, None]
+    return cells[system.states]
 
 
 def mark_moving(unknowns: int, parameters: int, varying: IndexArray) -> BoolArray:

@@ -110,7 +110,7 @@ class NativeRun:
         self._loaded: list[tuple[Executable, str, int]] = []
         self._passes_counted: Counter[Routine] = Counter()
         self._chunk = _FIRST_CHUNK
-        self.rates = self.load(problem.plan("rates", lambda: problem.rates), "evaluations")
+        self.rates = self.load(problem.plan("rates", lambda: problem.rolled_rates), "evaluations")
         self.struct = self._describe(rows)
         self.limits = problem.limits and watch_limits(problem, problem.limits, self.load, start.rtol, self.stride)
         self.struct.limits = self.limits and self.limits.struct
