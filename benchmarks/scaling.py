@@ -6,6 +6,7 @@ python benchmarks/scaling.py DRY.csv
 import os
 import sys
 import tracemalloc
+from unittest import mock
 
 import flat_bsm1
 import numpy as np
@@ -16,6 +17,18 @@ from components import ASM1, Influent, Settler, SewerPipe, Sink, Tank
 from components.plants import bsm1
 
 
+def default_run(times, feed, compiler):
+    """A run of a model of its own, with FLOWSHEET_CC set to `compiler` if that is given."""
+    model = bsm1.build().compile()
+    rest = model.steady_state()
+
+    def run():
+        with mock.patch.dict(os.environ, {"FLOWSHEET_CC": compiler} if compiler else {}):
+            return model.simulate(times, rest, {"feed": feed})[EFFLUENT]
+
+    return run
+
+
 def beside_flat(feed):
     """Our defaults beside the flat model, interpreted: at our tolerance, and at the loosest decade within 0.1%."""
     times, start = feed.index.to_numpy(), flat_bsm1.steady_state()
@@ -24,11 +37,8 @@ def beside_flat(feed):
     for rtol in (1e-6, 1e-5):
         solver = flat_bsm1.integrator(feed, times, rtol)
         runs[f"flat, rtol {rtol:g}"] = lambda solver=solver: flat_bsm1.effluent(solver(x0=start)["xf"], times)
-    for label, compiler in (("ours, no compiler", "none"), ("ours", "cc")):
-        os.environ["FLOWSHEET_CC"] = compiler
-        model = bsm1.build().compile()
-        rest = model.steady_state()
-        runs[label] = lambda model=model, rest=rest: model.simulate(times, rest, {"feed": feed})[EFFLUENT]
+    for label, compiler in (("ours, no compiler at all", "none"), ("ours", None)):
+        runs[label] = default_run(times, feed, compiler)
         warm(runs[label])
     # In turns, so that all meet the same load on the machine.
     turns = [{label: best(run, 1) for label, run in runs.items()} for _ in range(5)]
