@@ -20,6 +20,8 @@ OPTIONS = "(options)"
 _MOST_ROWS = 300
 _NOISE = 1e-12
 """The size below which a value is shown as 0."""
+_NARROW_RANGE = (1e-5, 1e-2)
+"""A range between these shares of its values needs more digits, as that of a water level above the sea does."""
 
 
 class Field(TypedDict):
@@ -232,4 +234,5 @@ def _list_values(case: Case, outcomes: Mapping[str, Outcome], names: list[str]) 
 def _span(values: FloatArray) -> str:
     """Return a value, or the least and the most of several."""
     ends = (float(values.min()), float(values.max()))
-    return " to ".join(dict.fromkeys(figure(0.0 if abs(end) < _NOISE else end) for end in ends))
+    digits = 6 if _NARROW_RANGE[0] * ends[1] < ends[1] - ends[0] < _NARROW_RANGE[1] * ends[1] else 4
+    return " to ".join(dict.fromkeys(figure(0.0 if abs(end) < _NOISE else end, digits) for end in ends))
