@@ -210,6 +210,11 @@ def test_the_command_reports_the_map_the_section_the_floods_and_the_pumps(write,
     assert np.isclose(float(rows["J1"][-1]), 15, atol=0.05) and "Flooded nodes" in capsys.readouterr().out
 
 
+def test_show_lists_the_fields_of_a_network(write, capsys):
+    assert main(["show", str(write(STREET))]) == 0
+    assert re.search(r"node_J2\.invert +\S+ +m ", capsys.readouterr().out)
+
+
 def test_a_run_that_keeps_one_name_still_has_its_map(write, tmp_path):
     assert main(["run", str(write(STREET)), "--keep", "node_J2.depth", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "results.csv").read_text().startswith("time,node_J2.depth\n")
