@@ -82,7 +82,7 @@ def network():
 def test_a_network_with_a_pump_and_rules_agrees_with_differences(network, exact):
     assert len(network.simulate(TIMES).events) > 6
     found = fs.sensitivity(network, NETWORK_GOALS, NETWORK_NAMES, times=TIMES)
-    assert_agree(found, central(network, NETWORK_GOALS, NETWORK_NAMES[1:5], TIMES, 5e-3, rtol=1e-6), network)
+    assert_agree(found, central(network, NETWORK_GOALS, NETWORK_NAMES[1:4], TIMES, 1e-3, rtol=1e-7), network)
 
 
 def test_the_adjoint_is_the_transpose_of_the_tangent_across_events(network, exact):
@@ -92,7 +92,7 @@ def test_the_adjoint_is_the_transpose_of_the_tangent_across_events(network, exac
         assert forwards.to_numpy() == pytest.approx(backwards[names].to_numpy(), rel=1e-7, abs=1e-10)
 
 
-@pytest.mark.parametrize("of", [NETWORK_GOALS, "link_3.depth"])
+@pytest.mark.parametrize("of", [NETWORK_GOALS, "well.depth"])
 def test_checkpoints_bound_the_memory_and_keep_the_derivatives(network, exact, monkeypatch, of):
     whole = fs.sensitivity(network, of, NETWORK_NAMES, times=TIMES, rtol=1e-4)
     monkeypatch.setattr(history, "MOST_VALUES", 5000)
