@@ -1,6 +1,7 @@
 """What the page can ask of a session, as plain data in and out. Every call runs in the worker's thread."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from flowsheet.command.design import declared_cycle
 from flowsheet.command.explore import drawing, inspection, results
@@ -27,21 +28,25 @@ class Api:
         self._session = session
         self._charts: list[Callable[[], Html]] | None = None
         self.short: dict[str, Callable[[Request], Answer]] = {
-            "state": self._describe,
+            "state": lambda _: self._describe(),
             "plant": self._draw_plant,
             "inspect": self._inspect,
             "overloads": self._find_overloads,
             "chart": self._draw_chart,
             "value": self._draw_value,
-            "pin": lambda request: self._describe(session.pin(_text(request, "label"))),
-            "unpin": lambda request: self._describe(session.unpin(_text(request, "label"))),
+            "pin": partial(self._apply_to_label, session.pin),
+            "unpin": partial(self._apply_to_label, session.unpin),
         }
         self.long: dict[str, Callable[[Request], Answer]] = {
             "change": self._change,
             "load": self._load,
-            "restore": lambda request: self._describe(session.restore(_text(request, "label"))),
+            "restore": partial(self._apply_to_label, session.restore),
             "report": lambda _: {"html": session.write_report()},
         }
+
+    def _apply_to_label(self, action: Callable[[str], None], request: Request) -> Answer:
+        action(_text(request, "label"))
+        return self._describe()
 
     def _change(self, request: Request) -> Answer:
         values = request.get("values", {})
@@ -58,7 +63,7 @@ class Api:
         )
         return self._describe()
 
-    def _describe(self, _: object = None) -> Answer:
+    def _describe(self) -> Answer:
         """Return all that the page shows at once. The charts and the inspector follow."""
         session = self._session
         case = session.case

@@ -33,7 +33,8 @@ class Drawing(TypedDict, total=False):
 
 def _maps(system: System) -> dict[str, Mapped]:
     """Return the maps by the prefixes of their units. A network within a plant that can be drawn is not mapped."""
-    found = {each.prefix: each.write for each in featured(system, Chapter) if isinstance(each.write, Mapped)}
+    writers: dict[str, object] = {each.prefix: each.write for each in featured(system, Chapter)}
+    found = {prefix: writer for prefix, writer in writers.items() if isinstance(writer, Mapped)}
     if "" in found:
         return {"": found[""]}
     return dict(list(found.items())[:1]) if count_boxes(system.graph) > MOST_BOXES else {}

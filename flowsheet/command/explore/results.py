@@ -14,7 +14,7 @@ from flowsheet.results.features import Feature
 
 
 def _present(outcomes: Mapping[str, Outcome]) -> Outcome:
-    return next(reversed(outcomes.values()))
+    return list(outcomes.values())[-1]
 
 
 def write_findings(outcomes: Mapping[str, Outcome]) -> str:
@@ -76,7 +76,7 @@ def draw_value(outcomes: Mapping[str, Outcome], name: str) -> Html:
 def _with_pinned(outcomes: Mapping[str, Outcome], charts: list[Chart]) -> list[Chart]:
     if len(outcomes) == 1:
         return charts
-    return comparison.compare_charts({label: each.solution for label, each in reversed(outcomes.items())}, charts)
+    return comparison.compare_charts({label: each.solution for label, each in reversed(list(outcomes.items()))}, charts)
 
 
 def _compare_bars(outcomes: Mapping[str, Outcome], charts: list[Bars]) -> Html:

@@ -28,12 +28,12 @@ END_DATE 06/03/2024
 END_TIME 01:00
 [JUNCTIONS]
 A 2 1
-B 1 3
+<u>B 1 3
 [OUTFALLS]
 Out 0 FREE
 [CONDUITS]
-Narrow A B 100 0.013 0 0
-Wide B Out 100 0.013 0 0
+Narrow A <u>B 100 0.013 0 0
+Wide <u>B Out 100 0.013 0 0
 [XSECTIONS]
 Narrow CIRCULAR 0.2 0 0 0
 Wide CIRCULAR 1 0 0 0
@@ -41,7 +41,7 @@ Wide CIRCULAR 1 0 0 0
 A FLOW 0.2
 [COORDINATES]
 A 5400000 5400100
-B 5400100 5400100
+<u>B 5400100 5400100
 Out 5400100 5400000
 """
 
@@ -135,6 +135,7 @@ def test_a_map_pans_and_a_click_finds_the_conduit(page, tmp_path):
         page.wait(lambda: page.text("#inspector h2") == "link_Wide")
         page.wait_for_charts()
         assert "<b>Town</b>" in page.text("#charts")
+        assert page.driver.find_elements("css selector", "u") == []
 
 
 def test_the_command_repeats_a_case_with_an_option_and_a_file(address, tmp_path, monkeypatch):
