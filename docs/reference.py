@@ -158,7 +158,8 @@ def class_page(kind: type, module: str) -> str:
     blocks = [f"# {name}", _entry("class", name + (_signature(kind) if takes_arguments else ""), module)]
     if bases := [base for base in kind.__bases__ if id(base) in addresses()]:
         blocks.append("Based on " + ", ".join(f"[{base.__name__}]({addresses()[id(base)]})" for base in bases) + ".")
-    blocks.append(render_docstring(kind, "## {}"))
+    described = render_docstring(kind, "## {}")
+    blocks.append(described.replace("\n## Notes\n", "\n## Equations and assumptions\n") if fields else described)
     if fields:
         head = ["Name", "Kind", "Default", "Unit", "Range or contents", "Meaning"]
         blocks += ["## Fields", table(head, (_field_row(*field) for field in fields.items()))]
