@@ -33,6 +33,8 @@ from flowsheet.studies.least_squares import Minimum, least_squares
 from flowsheet.studies.optimization.optimize import optimize
 from flowsheet.studies.optimization.optimum import InfeasibleError, Optimum
 from flowsheet.studies.ranges import Schedule, Shared
+from flowsheet.studies.sensitivity.global_study import global_sensitivity
+from flowsheet.studies.sensitivity.indices import MorrisEffects, SobolIndices
 from flowsheet.studies.sensitivity.local import plot_sensitivity, sensitivity
 from flowsheet.studies.sweep.sweep import sweep
 from flowsheet.studies.uncertainty import covariance
@@ -68,6 +70,7 @@ __all__ = [
     "Medium",
     "Minimum",
     "Model",
+    "MorrisEffects",
     "Name",
     "Optimum",
     "Option",
@@ -85,6 +88,7 @@ __all__ = [
     "Shared",
     "Signal",
     "SimulationError",
+    "SobolIndices",
     "Species",
     "StartLike",
     "State",
@@ -97,6 +101,7 @@ __all__ = [
     "covariance",
     "days",
     "der",
+    "global_sensitivity",
     "identifiability",
     "least_squares",
     "magnitude",

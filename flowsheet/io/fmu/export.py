@@ -30,7 +30,7 @@ from flowsheet.solve.initialize.start import initial, left_declared
 from flowsheet.solve.integrate.native.chooser import NETWORK, ROSENBROCK
 from flowsheet.solve.integrate.native.request import Request
 from flowsheet.solve.integrate.native.run import Method
-from flowsheet.solve.integrate.selection import NATIVE_METHODS, choose_tolerances
+from flowsheet.solve.integrate.selection import NATIVE_METHODS, check_rtol, choose_tolerances
 from flowsheet.solve.simulation import held_before_start
 from flowsheet.typing import BoolArray, Overrides, PathLike, QuantityLike
 
@@ -72,7 +72,7 @@ def export_fmu(
     horizon = choose_horizon(system, given.signals, time) if until is None else until
     series = store_series(system, given.signals, min(time, 0.0), horizon)
     x, z = initial(system, start, time, given)
-    rtol = None if options.rtol is None else Domain("-", min=1e-13, max=0.1).number(options.rtol, "rtol")
+    rtol = None if options.rtol is None else check_rtol(options.rtol)
     rtol, coarse_rtol = choose_tolerances(system, method.name, rtol)
     step = None if options.max_step is None else Domain("d", above=0).number(options.max_step, "max_step")
     stop = time + usual_length(system) if until is None else until

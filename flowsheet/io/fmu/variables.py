@@ -1,6 +1,6 @@
 """The variables that an FMU shows its importer."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +16,7 @@ from flowsheet.results.features import boundary
 from flowsheet.results.table import scalar_names
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.scenario.overrides import resolve
+from flowsheet.scenario.patterns import match_readable, match_settable
 from flowsheet.typing import FloatArray, IndexArray, Name
 
 Names = Name | Iterable[Name]
@@ -53,13 +54,13 @@ class Interface:
 def describe_interface(system: System, given: Inputs, p: FloatArray, inputs: Names, outputs: Names | None) -> Interface:
     """Return the variables for a user's names. All other constants of p are parameters, which start as in `p`."""
     by_slot: dict[int, Variable] = {}
-    for selection in _select(system, inputs):
+    for selection in _select(system, inputs, match_settable):
         for name in scalar_names(selection):
             slot = _find_slot(system, name, given)
             if slot in by_slot:
                 raise FlowsheetError(f"inputs has {by_slot[slot].name} twice, the second time as {name}. Keep one.")
             by_slot[slot] = _settable(system.catalog.select(name), "input", slot, p)
-    chosen = _select(system, boundary(system)[1] if outputs is None else outputs)
+    chosen = _select(system, boundary(system)[1] if outputs is None else outputs, match_readable)
     names = list(dict.fromkeys(name for selection in chosen for name in scalar_names(selection)))
     if not names:
         raise FlowsheetError("An FMU needs at least one output. Name some results, such as outputs=['tank.S_NH'].")
@@ -81,10 +82,9 @@ def describe_interface(system: System, given: Inputs, p: FloatArray, inputs: Nam
     return Interface(list(by_slot.values()), results, parameters, readout)
 
 
-def _select(system: System, names: Names) -> list[Selection]:
-    several = is_sequence(names) or (isinstance(names, Iterable) and not isinstance(names, str))
-    listed = list(names) if several else [names]  # type: ignore[arg-type]
-    return [system.catalog.select(name) for name in listed]
+def _select(system: System, names: Names, expand: Callable[[System, object], list[str]]) -> list[Selection]:
+    listed = list(names) if isinstance(names, Set | Mapping) or is_sequence(names) else [names]  # type: ignore[arg-type]
+    return [system.catalog.select(match) for name in listed for match in expand(system, name)]
 
 
 def _find_slot(system: System, name: str, given: Inputs) -> int:
