@@ -33,7 +33,7 @@ class Sobol(_Estimator):
     """Saltelli's design on a scrambled Sobol sequence. A sample has two cases more than there are factors."""
 
     result: ClassVar = SobolIndices
-    usual_samples = 512
+    usual_samples = 1024
     levels = None
     without_variation = np.nan
     measures: ClassVar = {"first": "S1", "total": "ST", "first_margin": "S1_conf", "total_margin": "ST_conf"}

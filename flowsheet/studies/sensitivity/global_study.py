@@ -92,7 +92,7 @@ def global_sensitivity(  # type: ignore[misc]
     method
         "sobol" divides each result's variance among the factors. "morris" ranks them, from far fewer cases.
     samples
-        By default 512 for Sobol, where a power of 2 is best, and 32 for Morris. For k factors, a sample has k + 2
+        By default 1024 for Sobol, where a power of 2 is best, and 32 for Morris. For k factors, a sample has k + 2
         cases with Sobol, and k + 1 with Morris.
     seed
         A whole number from 0 up. It decides the cases and the intervals.

@@ -32,14 +32,14 @@ def model():
 
 
 def test_sobol_indices_match_the_ishigami_function(model):
-    found = fs.global_sensitivity(model, ["u.ishigami", "u.linear"], CUBE, samples=512, workers=1)
-    assert found.first.loc["u.ishigami"].to_numpy() == pytest.approx(FIRST, abs=0.04)
-    assert found.total.loc["u.ishigami"].to_numpy() == pytest.approx(TOTAL, abs=0.04)
+    found = fs.global_sensitivity(model, ["u.ishigami", "u.linear"], CUBE, workers=1)
+    assert found.first.loc["u.ishigami"].to_numpy() == pytest.approx(FIRST, abs=0.03)
+    assert found.total.loc["u.ishigami"].to_numpy() == pytest.approx(TOTAL, abs=0.03)
     assert found.first.loc["u.linear"].to_numpy() == pytest.approx([0.9, 0.1, 0], abs=0.01)
     intervals = found.intervals.loc["u.ishigami"]
     for measure, exact in (("first", FIRST), ("total", TOTAL)):
         assert ((intervals[measure, "lower"] < exact) & (exact < intervals[measure, "upper"])).all()
-    assert (found.samples, len(found.cases), len(found.failed)) == (512, 512 * 5, 0)
+    assert (found.samples, len(found.cases), len(found.failed)) == (1024, 1024 * 5, 0)
 
 
 def test_one_worker_two_and_dask_give_the_same_digits(model):
@@ -50,7 +50,7 @@ def test_one_worker_two_and_dask_give_the_same_digits(model):
 
     here = study(workers=1)
     pd.testing.assert_frame_equal(study(workers=2), here, check_exact=True)
-    options = {"n_workers": 2, "processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    options = {"n_workers": 2, "dashboard_address": None, "host": "127.0.0.1"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         pd.testing.assert_frame_equal(study(client=client), here, check_exact=True)
 
