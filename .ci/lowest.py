@@ -33,6 +33,11 @@ def main(folder: Path) -> None:
     result.plot("effluent.inlet.S_NH").savefig(folder / "run.png")
     assert fs.sensitivity(model, "effluent.inlet.S_NH", "tank5.kla").iloc[0, 0] < 0
     assert len(fs.sweep(model, {"tank5.kla": [60, 120]}, ["effluent.inlet.S_NH"], workers=2)) == 2
+    for method in ("sobol", "morris"):
+        over = {"tank5.kla": (60, 120), "medium.mu_A": (0.45, 0.6)}
+        found = fs.global_sensitivity(model, "effluent.inlet.S_NH", over, method=method, samples=4, workers=1)
+        assert np.isfinite(found.intervals.to_numpy()).all()
+    assert model.export_fmu(folder / "plant.fmu", "tank5.kla", start=steady).stat().st_size > 0
 
 
 if __name__ == "__main__":
