@@ -1,6 +1,6 @@
 """Sobol indices of the Ishigami function beside their closed form, and whether the workers change a digit.
 
-    python benchmarks/ishigami.py [--samples 4096]
+python benchmarks/ishigami.py [--samples 4096]
 """
 
 import argparse

@@ -35,6 +35,8 @@ from flowsheet.solve.simulation import held_before_start
 from flowsheet.typing import BoolArray, Overrides, PathLike, QuantityLike
 
 _VERSIONS = {"2": 2, "2.0": 2, "3": 3, "3.0": 3}
+_NETWORK_RTOL = 1e-3
+"""The default tolerance of coarse states. It is tighter than a run's, since an importer reads values and not totals."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,9 @@ def export_fmu(
     horizon = choose_horizon(system, given.signals, time) if until is None else until
     series = store_series(system, given.signals, min(time, 0.0), horizon)
     x, z = initial(system, start, time, given)
-    rtol = None if options.rtol is None else check_rtol(options.rtol)
-    rtol, coarse_rtol = choose_tolerances(system, method.name, rtol)
+    usual_rtol = _NETWORK_RTOL if method is NETWORK and system.coarse.any() else None
+    wanted_rtol = usual_rtol if options.rtol is None else check_rtol(options.rtol)
+    rtol, coarse_rtol = choose_tolerances(system, method.name, wanted_rtol)
     step = None if options.max_step is None else Domain("d", above=0).number(options.max_step, "max_step")
     stop = time + usual_length(system) if until is None else until
     request = Request(system, np.array([time, stop]), x, z, given, rtol, step, None, None, coarse_rtol)
