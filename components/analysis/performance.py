@@ -60,6 +60,17 @@ def time_average(result: Solution, name: fs.Name, *, between: Window = None) -> 
         The value.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> feed = plant.add("feed", Influent(100, {"C": pd.Series([0, 10, 0, 10])}))
+    >>> plant.connect(feed, plant.add("out", Sink()))
+    >>> result = plant.compile().simulate([0, 3])
+    >>> round(time_average(result, "out.inlet.C"), 3)
+    5.0
     """
     return measure(result, between, lambda record: record.mean(record[name]))
 
@@ -75,6 +86,17 @@ def flow_average(result: Solution, stream: fs.Name, *, between: Window = None) -
         The name of the stream.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> feed = plant.add("feed", Influent(100, {"C": pd.Series([0, 10, 0, 10])}))
+    >>> plant.connect(feed, plant.add("out", Sink()))
+    >>> result = plant.compile().simulate([0, 3])
+    >>> flow_average(result, "out")[["flow", "C"]].round(3).tolist()
+    [100.0, 5.0]
     """
     ports = []
 
@@ -111,6 +133,17 @@ def percentile(
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
     every
         An interval such as "15 min", at which alone the value is taken, as a benchmark may prescribe.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> feed = plant.add("feed", Influent(100, {"C": pd.Series([0, 10, 0, 10])}))
+    >>> plant.connect(feed, plant.add("out", Sink()))
+    >>> result = plant.compile().simulate([0, 3])
+    >>> round(percentile(result, "out.inlet.C", 95), 2)
+    9.5
     """
     percent = finite_number(percent, "percent", "percent")
     if not 0 <= percent <= 100:
@@ -142,6 +175,17 @@ def time_above(
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
     every
         An interval such as "15 min", at which alone the value is taken, as a benchmark may prescribe.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> feed = plant.add("feed", Influent(100, {"C": pd.Series([0, 10, 0, 10])}))
+    >>> plant.connect(feed, plant.add("out", Sink()))
+    >>> result = plant.compile().simulate([0, 3])
+    >>> round(time_above(result, "out.inlet.C", 8), 3)
+    0.2
     """
     level = finite_number(limit, require_solved(result).unit(name) or None, "limit")
     return Course(result, name, between, every).share_above(level)
@@ -164,6 +208,17 @@ def count_above(
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
     every
         An interval such as "15 min", at which alone the value is taken, as a benchmark may prescribe.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from components import Influent, Sink, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> feed = plant.add("feed", Influent(100, {"C": pd.Series([0, 10, 0, 10])}))
+    >>> plant.connect(feed, plant.add("out", Sink()))
+    >>> result = plant.compile().simulate([0, 3])
+    >>> count_above(result, "out.inlet.C", 8)
+    2
     """
     level = finite_number(limit, require_solved(result).unit(name) or None, "limit")
     above = Course(result, name, between, every).values > level
@@ -185,6 +240,13 @@ def effluent_quality(
         The pollution units in one g of each species or composite.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> from components.plants import bsm1
+    >>> steady = bsm1.build().compile().steady_state()
+    >>> round(effluent_quality(steady, "effluent"))
+    5254
     """
 
     def index(record: Record) -> Expr:
@@ -214,6 +276,13 @@ def aeration_energy(
         The oxygen that one kWh brings into water that holds none, in kg/kWh.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> from components.plants import bsm1
+    >>> steady = bsm1.build().compile().steady_state()
+    >>> round(aeration_energy(steady))  # 8 g/m3 1333 m3 (240 + 240 + 84) / d, at 1.8 kg/kWh
+    3341
     """
     per_kwh = finite_number(efficiency, "kg/kWh", "efficiency")
     if per_kwh <= 0:
@@ -248,6 +317,13 @@ def mixing_energy(
         The `kla`, in 1/d, below which air no longer mixes a tank, so that its mixer runs.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> from components.plants import bsm1
+    >>> steady = bsm1.build().compile().steady_state()
+    >>> round(mixing_energy(steady))  # 5 W/m3 in the 2000 m3 without air
+    240
     """
     threshold = finite_number(below, "1/d", "below")
     daily = 24 * finite_number(power, "kW/m3", "power")
@@ -272,6 +348,13 @@ def pumping_energy(result: Solution, pumps: Mapping[str, float | str], *, betwee
         The energy for each pumped stream, in kWh/m3: `{"recycle.side": 0.004}`.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> from components.plants import bsm1
+    >>> steady = bsm1.build().compile().steady_state()
+    >>> round(pumping_energy(steady, {"recycle.side": 0.004}))  # 55,338 m3/d
+    221
     """
     if not isinstance(pumps, Mapping):
         raise fs.FlowsheetError("pumps is a dict of the kWh/m3 of each stream, such as {'recycle.side': 0.004}.")
@@ -296,6 +379,13 @@ def sludge_production(result: Solution, waste: Names, *, units: Names | None = N
         The units in which a build-up counts. By default all do.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> from components.plants import bsm1
+    >>> steady = bsm1.build().compile().steady_state()
+    >>> round(sludge_production(steady, "sludge"))  # 385 m3/d at 6394 g/m3
+    2462
     """
 
     def production(record: Record) -> Expr:
@@ -321,6 +411,13 @@ def sludge_age(
         The composite or the species that stands for the solids.
     between
         The start and the end of the part to judge, in days or as text. By default it is the whole run.
+
+    Examples
+    --------
+    >>> from components.plants import bsm1
+    >>> steady = bsm1.build().compile().steady_state()
+    >>> round(sludge_age(steady, leaving=["sludge", "effluent"]), 2)
+    9.17
     """
 
     def means(record: Record) -> dict[str, Expr]:
@@ -344,5 +441,10 @@ def operating_cost(*, aeration: float, pumping: float, mixing: float, sludge: fl
         The sludge to dispose of, in kg/d. Each kg counts 5.
     carbon
         The dosed COD, in kg/d. Each kg counts 3.
+
+    Examples
+    --------
+    >>> round(operating_cost(aeration=3341, pumping=388, mixing=240, sludge=2462))
+    16279
     """
     return aeration + pumping + mixing + 5 * sludge + 3 * carbon

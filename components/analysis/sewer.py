@@ -30,6 +30,13 @@ def uniform_flow(pipe: SewerPipe, depths: fs.ArrayValue) -> pd.DataFrame:
     pandas.DataFrame
         `flow`, `velocity`, `area`, `width`, `hydraulic_radius` and `shear_velocity`, and then the dispersion
         coefficient by each formula, all in metres and days.
+
+    Examples
+    --------
+    >>> from components import SewerPipe
+    >>> half_full = uniform_flow(SewerPipe(diameter=1, slope=0.002, manning=0.013), [0.5])
+    >>> round(float(half_full["flow"].iloc[0]) / 86400, 3)  # m3/s
+    0.536
     """
     if not isinstance(pipe, SewerPipe):
         raise fs.FlowsheetError("uniform_flow takes a SewerPipe, such as SewerPipe(diameter=0.5, slope=0.003).")
@@ -70,6 +77,18 @@ def spreading(result: fs.Result | fs.SteadyState, pipe: fs.Name) -> pd.DataFrame
         L). Its `verdict` is "small" below 0.025 and "large" above 0.2. `grid_dispersion` is the coefficient that would
         have smoothed the reported profiles as much as the scheme did, and `decided_by` names the larger of the two:
         "formula" or "grid".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from components import Influent, SewerPipe, Sink, Tracer
+    >>> days = np.linspace(0, 1 / 24, 61)
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> feed = plant.add("feed", Influent(15000, {"C": pd.Series(np.sin(24 * np.pi * days) ** 2, days)}))
+    >>> plant.connect(feed, plant.add("pipe", SewerPipe(cells=10)), plant.add("out", Sink()))
+    >>> spreading(plant.compile().simulate(days), "pipe").loc["C", "verdict"]
+    'small'
     """
     if not isinstance(result, fs.Result | fs.SteadyState):
         raise fs.FlowsheetError(f"spreading needs a run or a steady state, not a {type(result).__name__}.")
@@ -126,6 +145,17 @@ def spills(result: fs.Result, unit: fs.Name) -> pd.Series:
     pandas.Series
         The `volume` in m3, each species and composite in g, the `duration` in days and the `peak` in m3/d. `events`
         counts every discharge, however short the pause before it.
+
+    Examples
+    --------
+    >>> from components import Influent, Sink, StormOverflow, Tracer
+    >>> plant = fs.Flowsheet(medium=Tracer())
+    >>> overflow = plant.add("overflow", StormOverflow(capacity=5000))
+    >>> storm = Influent(fs.steps({0: 2000, 0.25: 9000, 0.5: 2000}))
+    >>> plant.connect(plant.add("storm", storm), overflow, plant.add("works", Sink()))
+    >>> plant.connect(overflow.spill, plant.add("river", Sink()))
+    >>> spills(plant.compile().simulate([0, 1]), "overflow")[["volume", "events", "duration"]].round(2).tolist()
+    [1000.0, 1.0, 0.25]
     """
     if not isinstance(result, fs.Result):
         raise fs.FlowsheetError(f"spills needs a run. At steady state, read {unit}.spill.flow and {unit}.spill.load.")

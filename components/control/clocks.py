@@ -45,6 +45,12 @@ class Noise(fs.Signal):
         A whole number from 0 up, which picks the sequence.
     interval
         How long each value holds, in days or as text.
+
+    Examples
+    --------
+    >>> from components import Sensor
+    >>> probe = Sensor(noise=0.25, seed=1)
+    >>> another_sample = {"probe.draw": Noise(seed=2)}  # for parameters=
     """
 
     held = True

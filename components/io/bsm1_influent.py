@@ -22,7 +22,12 @@ _LAYOUTS = {
 
 
 def read_influent(source: Source) -> pd.DataFrame:
-    """Fourteen days of influent: a table, any file that `fs.read_series` reads, or one of the benchmark's own."""
+    """Fourteen days of influent: a table, any file that `fs.read_series` reads, or one of the benchmark's own.
+
+    Examples
+    --------
+    >>> parameters = {"feed": read_influent("dryinfluent.mat")}  # doctest: +SKIP
+    """
     return read_benchmark_table(source, DAYS, _LAYOUTS)
 
 

@@ -56,6 +56,11 @@ def build(control: Control = None) -> fs.Flowsheet:
 
     It has the constant influent. `control` is None for the open loop, "pi" for the default control, or a function that
     adds a strategy to the plant.
+
+    Examples
+    --------
+    >>> round(build().compile().steady_state()["effluent.inlet.S_NH"], 3)
+    1.733
     """
     plant = fs.Flowsheet(medium=ASM1())
     feed = plant.add("feed", Influent(flow=FLOW, concentrations=CONCENTRATIONS))
@@ -120,7 +125,15 @@ def _feature(plant: fs.Flowsheet) -> None:
 
 
 def default_control(plant: fs.Flowsheet, *, noise: bool = True, seed: int = 0) -> None:
-    """Add the two PI loops: oxygen in tank 5 to 2 g/m3 by its air, nitrate in tank 2 to 1 g/m3 by the recycle."""
+    """Add the two PI loops: oxygen in tank 5 to 2 g/m3 by its air, nitrate in tank 2 to 1 g/m3 by the recycle.
+
+    Examples
+    --------
+    >>> plant = build()
+    >>> default_control(plant, noise=False)
+    >>> round(plant.compile().steady_state()["tank5.S_O"], 3)
+    2.0
+    """
     share = 0.025 if noise else 0.0
     seed = Noise(seed).seed
     sensor = Sensor("1 min", order=2, low=0, high=10, noise=share * 10, seed=2 * seed, unit="g/m3")
@@ -141,12 +154,22 @@ def default_control(plant: fs.Flowsheet, *, noise: bool = True, seed: int = 0) -
 def benchmark(
     dry: Source, weather: Source, control: Control = None, *, parameters: fs.Overrides | None = None
 ) -> pd.Series:
-    """The benchmark's figures for a control strategy, from the dry weather file and that of the weather to judge."""
+    """The benchmark's figures for a control strategy, from the dry weather file and that of the weather to judge.
+
+    Examples
+    --------
+    >>> benchmark("dryinfluent.mat", "storminfluent.mat", "pi")[["EQI", "OCI"]]  # doctest: +SKIP
+    """
     return evaluate(run(dry, weather, control, parameters=parameters))
 
 
 def run(dry: Source, weather: Source, control: Control = None, *, parameters: fs.Overrides | None = None) -> fs.Result:
-    """Follow the protocol: steady state, 14 days of dry weather, 14 of `weather`. Return these last, by the minute."""
+    """Follow the protocol: steady state, 14 days of dry weather, 14 of `weather`. Return these last, by the minute.
+
+    Examples
+    --------
+    >>> run("dryinfluent.mat", "storminfluent.mat", "pi").report("storm.html")  # doctest: +SKIP
+    """
     feeds = read_influent(dry), read_influent(weather)
     if not isinstance(parameters, Mapping | None) or "feed" in (parameters or {}):
         raise fs.FlowsheetError("parameters is a dict by name, without 'feed': dry and weather give the influent.")
@@ -207,6 +230,11 @@ def evaluate(result: fs.Result | fs.SteadyState, *, between: performance.Window 
 
     Means are the solver's own integrals. Percentiles and violations are taken from samples every 15 minutes, as the
     benchmark prescribes, whatever times the run reports.
+
+    Examples
+    --------
+    >>> round(float(evaluate(build().compile().steady_state())["aeration"]))
+    3341
     """
     if isinstance(result, fs.Result):
         means = result.measure(_means, between=between)

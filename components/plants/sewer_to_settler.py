@@ -26,6 +26,10 @@ def build(*, storm_peak: float | str = 70000, storm_duration: float | str = "10 
 
     `feed` is all that enters the sewers, in the species of ASM1: BSM1's mean influent with a daily rhythm, and one
     storm from the first evening on. The overflow passes on up to three times the dry-weather flow.
+
+    Examples
+    --------
+    >>> plant = build(storm_peak=40000, storm_duration="20 h")
     """
     storm = Storm("19 h", storm_duration, storm_peak, concentrations=_RUNOFF, flush=_FLUSH)
     plant = fs.Flowsheet(medium=ASM1())

@@ -53,6 +53,13 @@ class BatchTest:
     known
         Parameters of the laws that are not estimated for this test, such as `{"solids_density": 1762, "critical":
         series}`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> minutes = pd.to_timedelta(range(8), "min")
+    >>> curve = pd.Series([1, 1, 1, 0.95, 0.9, 0.85, 0.8, 0.75], minutes)
+    >>> test = BatchTest(curve, initial="3.2 g/L", height=1)
     """
 
     data: pd.Series | pd.DataFrame
@@ -139,6 +146,17 @@ def fit_batch(
     -------
     BatchFit
         The fitted laws, with their standard errors.
+
+    Examples
+    --------
+    >>> from components import BatchColumn, LogStress, PowerLaw
+    >>> from components.settling import simulate_column
+    >>> column = BatchColumn(initial=3230, layers=100, velocity=PowerLaw(), compression=LogStress(critical=8000))
+    >>> from components.settling import BatchTest
+    >>> curve = simulate_column(column, [minute / 1440 for minute in range(0, 31, 2)]).blanket_height
+    >>> fit = fit_batch([BatchTest(curve, 3230, height=1)], fit=["critical", "a"], layers=100)
+    >>> round(float(fit.values["critical"]), -3)
+    8000.0
     """
     if not isinstance(tests, list | tuple) or not tests or not all(isinstance(test, BatchTest) for test in tests):
         raise fs.FlowsheetError("tests must be a list such as [BatchTest(curve, initial='3.2 g/L', height=1), ...].")

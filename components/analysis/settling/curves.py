@@ -39,6 +39,14 @@ def initial_velocity(curve: pd.Series) -> float:
     ----------
     curve
         The height of the blanket in m, by time in days.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> minutes = pd.to_timedelta(range(8), "min")
+    >>> curve = pd.Series([1, 1, 1, 0.95, 0.9, 0.85, 0.8, 0.75], minutes)
+    >>> round(initial_velocity(curve))  # 5 cm a minute
+    72
     """
     return _straight(curve_of(curve))[0].velocity
 
@@ -53,6 +61,14 @@ def without_induction(curve: pd.Series) -> pd.Series:
     ----------
     curve
         The height of the blanket in m, by time in days.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> minutes = pd.to_timedelta(range(8), "min")
+    >>> curve = pd.Series([1, 1, 1, 0.95, 0.9, 0.85, 0.8, 0.75], minutes)
+    >>> without_induction(curve).round(2).tolist()
+    [1.0, 0.95, 0.9, 0.85, 0.8, 0.75]
     """
     curve = curve_of(curve)
     line, noise = _straight(curve)

@@ -69,6 +69,13 @@ def simulate_column(column: BatchColumn, times: fs.TimesLike, *, scheme: str = "
     -------
     ColumnRun
         The profiles and the blanket curve.
+
+    Examples
+    --------
+    >>> from components import BatchColumn, Vesilind
+    >>> run = simulate_column(BatchColumn(initial=3000, velocity=Vesilind()), [0, 5 / 1440])
+    >>> round(float(run.blanket_height.iloc[-1]), 2)  # 1 m, less 5 minutes at 84 m/d
+    0.71
     """
     if not isinstance(column, BatchColumn):
         raise fs.FlowsheetError(f"simulate_column takes a BatchColumn, not {column!r}.")

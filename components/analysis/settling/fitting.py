@@ -36,6 +36,12 @@ def fit_velocity(
         The form, `PowerLaw()` by default, with the first guess.
     fit
         The names of the parameters to estimate. By default they are the law's own.
+
+    Examples
+    --------
+    >>> law = fit_velocity([2000, 4000, 8000], [100, 25, 6.25])
+    >>> round(law.a), round(law.b, 2)
+    (400, 1.0)
     """
     x, v = _pairs(numbers(solids, "g/m3", "solids"), numbers(velocities, "m/d", "velocities"))
     found = nearest_velocity(x, v, of_kind(law, PowerLaw(), VelocityLaw), fit)
@@ -78,6 +84,13 @@ def fit_stress(
         The form, `LogStress()` by default, with the densities and the first guess.
     fit
         The names of the parameters to estimate. By default they are the law's own.
+
+    Examples
+    --------
+    >>> from components import LogStress
+    >>> solids = [9000, 11000, 14000, 20000]
+    >>> round(fit_stress(solids, LogStress(alpha=5)(solids), critical=8000).alpha, 2)
+    5.0
     """
     law = of_kind(law, LogStress(), StressLaw)
     x, sigma = numbers(solids, "g/m3", "solids"), numbers(stress, "Pa", "stress")

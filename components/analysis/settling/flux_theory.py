@@ -50,6 +50,12 @@ def flux_curve(
     -------
     pandas.DataFrame
         The `velocity` in m/d, and the `settling`, `bulk` and `total` flux in g/(m2 d).
+
+    Examples
+    --------
+    >>> from components import Vesilind
+    >>> flux_curve(Vesilind(), underflow_velocity=12, solids=[3000])["total"].round(-3).tolist()
+    [289000.0]
     """
     if not isinstance(velocity, VelocityLaw):
         raise fs.FlowsheetError(f"velocity must be a law such as Vesilind(474, 0.000576), not {velocity!r}.")
@@ -83,6 +89,12 @@ def limiting_flux(velocity: VelocityLaw, underflow_velocity: fs.QuantityLike, *,
     LimitingFlux
         The `flux` in g/(m2 d), and the `solids` in g/m3. An underflow so fast that there is no trough gives an infinite
         flux, and NaN solids.
+
+    Examples
+    --------
+    >>> from components import Vesilind
+    >>> round(limiting_flux(Vesilind(), underflow_velocity=12).solids, -2)
+    8800.0
     """
     from scipy.optimize import minimize_scalar
 
@@ -178,6 +190,12 @@ def state_point(settler: Settler, flow: fs.QuantityLike, solids: fs.QuantityLike
     -------
     StatePoint
         The verdict, with the fluxes behind it.
+
+    Examples
+    --------
+    >>> from components import Settler
+    >>> state_point(Settler(area=1500, underflow_rate=18000), flow=36000, solids=3300).verdict
+    'underloaded'
     """
     if not isinstance(settler, Settler):
         raise fs.FlowsheetError(f"state_point takes a Settler, such as plant.component('settler'), not {settler!r}.")

@@ -46,6 +46,16 @@ def check_grid(
     pandas.DataFrame
         A row for each output. `coarse` and `fine` are its values at steady state, or at the `time` when they differ
         most. `change` is that difference, and `relative` its share of the output's largest value.
+
+    Examples
+    --------
+    >>> from components import Influent, Settler, Sink, Solids
+    >>> plant = fs.Flowsheet(medium=Solids())
+    >>> settler = plant.add("settler", Settler(underflow_rate=18000))
+    >>> plant.connect(plant.add("feed", Influent(36000, {"X": 3300})), settler, plant.add("effluent", Sink()))
+    >>> plant.connect(settler.underflow, plant.add("sludge", Sink()))
+    >>> bool(check_grid(plant).loc["settler.underflow.TSS", "relative"] < 0.001)
+    True
     """
     if not isinstance(plant, fs.Flowsheet):
         raise fs.FlowsheetError("check_grid compiles the plant twice, so give it the Flowsheet, not the model.")

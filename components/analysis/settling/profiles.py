@@ -31,6 +31,13 @@ def blanket_height(
         The solids at the top of the blanket, in g/m3. By default it is half their first mean.
     height
         The height of the water, in m. By default it follows from the depths.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> profiles = pd.DataFrame([[0, 0, 6000, 6000]], columns=[0.125, 0.375, 0.625, 0.875])
+    >>> blanket_height(profiles, threshold=3000).tolist()
+    [0.5]
     """
     data = profiles_of(profiles, height)
     level = _mean(data) / 2 if threshold is None else positive(threshold, "g/m3", "threshold")
@@ -71,6 +78,13 @@ def isomass_lines(
         The shares, between 0 and 1. By default they run from 1% to 99%.
     height
         The height of the water, in m. By default it follows from the depths.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> profiles = pd.DataFrame([[0, 0, 6000, 6000]], columns=[0.125, 0.375, 0.625, 0.875])
+    >>> isomass_lines(profiles, shares=[0.5]).round(2).to_numpy().tolist()
+    [[0.25]]
     """
     data, shares = profiles_of(profiles, height), numbers(shares, "-", "shares")
     if not ((shares > 0) & (shares < 1)).all():
@@ -100,6 +114,13 @@ def equilibrium_stress(
     -------
     pandas.DataFrame
         The `solids` in g/m3 and the `stress` in Pa at each depth.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> profile = pd.Series([10000, 10000], [0.25, 0.75])
+    >>> equilibrium_stress(profile, solids_density=1753).stress.round(1).tolist()
+    [10.6, 31.7]
     """
     if not isinstance(profile, pd.Series):
         raise fs.FlowsheetError("Give one profile, a Series by depth, such as profiles.iloc[-1].")
@@ -137,6 +158,15 @@ def inverse_stress(
     -------
     pandas.DataFrame
         The `height`, `solids`, `velocity` and `stress` for each time and line.
+
+    Examples
+    --------
+    >>> from components import BatchColumn, LogStress, PowerLaw
+    >>> from components.settling import simulate_column
+    >>> column = BatchColumn(initial=3230, layers=100, velocity=PowerLaw(), compression=LogStress(critical=8000))
+    >>> profiles = simulate_column(column, [minute / 1440 for minute in range(31)]).solids
+    >>> found = inverse_stress(profiles, column.velocity, solids_density=1753)
+    >>> chart = found.plot.scatter("solids", "stress")
     """
     data = profiles_of(profiles, height)
     if len(data.times) < 3:
@@ -173,6 +203,15 @@ def critical_concentration(
         about a centimetre apart or less.
     height
         The height of the water, in m. By default it follows from the depths.
+
+    Examples
+    --------
+    >>> from components import BatchColumn, LogStress, PowerLaw
+    >>> from components.settling import simulate_column
+    >>> column = BatchColumn(initial=3230, layers=100, velocity=PowerLaw(), compression=LogStress(critical=8000))
+    >>> profiles = simulate_column(column, [0, 1 / 24]).solids
+    >>> round(float(critical_concentration(profiles).iloc[-1]), -3)
+    8000.0
     """
     data, steep = profiles_of(profiles, height), positive(gradient, "g/m4", "gradient")
     mean, spacing = _mean(data), np.diff(data.depths)

@@ -63,6 +63,16 @@ def fit_tracer(
             sensor's readings alike, by its range.
         starts: The random starts for each free parameter beyond the first.
         seed: Of those starts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> days = np.linspace(0.05, 3, 60)
+    >>> readings = pd.Series(10 * np.exp(-2 * days) + np.random.default_rng(0).normal(0, 0.01, 60), days)
+    >>> fit = fit_tracer(readings, flow=1000, dose=5000, candidates=["one tank"])
+    >>> round(fit.best.volume, -1)
+    500.0
     """
     fs.Option("bic", choices=["bic", "aicc"]).accept(criterion, "criterion")
     fs.Option("estimated", choices=["estimated", "constant"]).accept(noise, "noise")

@@ -55,6 +55,13 @@ def from_transfer_function(
     The coefficients go by falling power of s, which is per `time_unit`. With `sample_time` they go by falling power
     of z, and the input is taken to be held between samples. The structure's own values count only where `fixed` names
     them; `fixed` may also be a dict of values. Coefficients that the structure cannot set must agree within `rtol`.
+
+    Examples
+    --------
+    >>> from components import Compartments
+    >>> found = from_transfer_function(Compartments([1]), [2], [1, 2], flow=1000)
+    >>> found.verdict, round(found.components[0].V1)
+    ('feasible', 500)
     """
     structure, free = unknowns(structure, fixed)
     output = output_at(place_of(sensor, len(structure.volumes)))

@@ -18,6 +18,13 @@ class ResidenceTime:
     """The residence-time distribution of some compartments at a steady `flow`, in days.
 
     `volume` is that of the basin as built, if it is more than the compartments'.
+
+    Examples
+    --------
+    >>> from components import Compartments
+    >>> ages = ResidenceTime(Compartments.series(1000, 4), flow=2000)
+    >>> round(float(ages.mean), 6), round(float(ages.tanks), 6)
+    (0.5, 4.0)
     """
 
     def __init__(self, mix: Compartments, flow: float | str, *, volume: float | str | None = None) -> None:

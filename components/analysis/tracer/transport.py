@@ -63,14 +63,29 @@ def system_at(mix: Compartments, values: Mapping[str, float], flow: float, place
 
 
 def state_space(mix: Compartments, flow: float | str, *, sensor: Sensor | Sequence[Sensor] = "outlet") -> StateSpace:
-    """From the inlet to one sensor or several, at a steady flow. The states are `c1`, `c2` and so on."""
+    """From the inlet to one sensor or several, at a steady flow. The states are `c1`, `c2` and so on.
+
+    Examples
+    --------
+    >>> from components import Compartments
+    >>> state_space(Compartments([500]), flow=1000).A.tolist()
+    [[-2.0]]
+    """
     sensors: Any = sensor if isinstance(sensor, list | tuple) else [sensor]
     places = [place_of(each, len(checked(mix).volumes)) for each in sensors]
     return system_at(mix, mix._numbers(), positive(flow, "m3/d", "flow"), places)
 
 
 def tracer_model(mix: Compartments, flow: float | str) -> fs.Model:
-    """A plant of `feed`, `mix` and `drain` that carries the tracer `C`, compiled for any study."""
+    """A plant of `feed`, `mix` and `drain` that carries the tracer `C`, compiled for any study.
+
+    Examples
+    --------
+    >>> from components import Compartments
+    >>> model = tracer_model(Compartments([600, 400]), flow=1000)
+    >>> round(model.steady_state({"feed.C": 5})["mix.outlet.C"], 6)
+    5.0
+    """
     plant = fs.Flowsheet(medium=Tracer())
     feed = plant.add("feed", Influent(flow=positive(flow, "m3/d", "flow")))
     plant.connect(feed, plant.add("mix", checked(mix).replace(c=0.0)), plant.add("drain", Sink()))
@@ -86,6 +101,12 @@ def transfer_function(mix: Compartments, *, sensor: Sensor = "outlet", time_limi
     """From the inlet to a sensor, as a sympy expression in `s`, the flow `Q` and the parameters `V1`, `k12` and so on.
 
     For numbers, use `state_space(mix, flow).transfer_function()`.
+
+    Examples
+    --------
+    >>> from components import Compartments
+    >>> transfer_function(Compartments([500]))
+    Q/(V1*(Q/V1 + s))
     """
     import sympy
 
