@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -141,7 +142,8 @@ def days(times: object, name: str = "times", *, rising: bool = True) -> np.ndarr
     elif index.dtype.kind in "fiu":
         found = np.array(index, dtype=float)
     else:
-        found = np.array([magnitude(time, "d", f"A time of {name}") for time in index], dtype=float)
+        plain = (time / timedelta(days=1) if isinstance(time, timedelta) else time for time in index)
+        found = np.array([magnitude(time, "d", f"A time of {name}") for time in plain], dtype=float)
     if (rising and len(found) == 0) or not np.isfinite(found).all():
         raise FlowsheetError(f"{name} needs at least one time, and each must be a finite number of days.")
     if rising and (backwards := np.flatnonzero(np.diff(found) <= 0)).size:

@@ -1,8 +1,7 @@
 """The linear model of a plant about one point."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -14,6 +13,7 @@ from flowsheet.errors import FlowsheetError
 from flowsheet.results.table import scalar_names
 from flowsheet.solve.initialize.start import state_names
 from flowsheet.solve.sensitivity.point import NoDerivativeError, Point, factorised, partials
+from flowsheet.typing import Name
 
 MOST_STATES = 10_000
 
@@ -23,6 +23,11 @@ class Linear:
     """`dx/dt = A x + B u` and `y = C x + D u`, in deviations from a point and with time in days.
 
     It unpacks into four arrays, so `scipy.signal.StateSpace(*linear)` and `control.ss(*linear)` take it.
+
+    Attributes
+    ----------
+    A, B, C, D
+        The four matrices, with the names of the states, the inputs and the outputs on their axes.
     """
 
     A: pd.DataFrame
@@ -51,8 +56,8 @@ class Linear:
         return f"<Linear model of {len(self.A)} states, {self.D.shape[1]} inputs and {len(self.D)} outputs>"
 
 
-def linearized(system: System, point: Point, inputs: Any, outputs: Any) -> Linear:
-    """The algebraic unknowns are eliminated."""
+def linearized(system: System, point: Point, inputs: Name | Sequence[Name], outputs: Name | Sequence[Name]) -> Linear:
+    """Return the linear model about a point. The algebraic unknowns are eliminated."""
     s = system.symbols
     count = len(system.states)
     if count > MOST_STATES:

@@ -5,7 +5,6 @@ Nor do they of a continuous switch that is over between two of their samples.
 """
 
 from functools import partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -23,11 +22,13 @@ _SAMPLE = 32
 class Switches:
     """The comparisons and roundings in the equations and some `integrands` that read x, z, or the `slots` of p."""
 
-    def __init__(self, system: System, slots: np.ndarray, integrands: Any) -> None:
+    def __init__(self, system: System, slots: np.ndarray, integrands: ca.SX) -> None:
         s = system.symbols
         rates = ca.densify(ca.vertcat(s.ode, s.alg, integrands))
         function = ca.Function("rates", [ca.vertcat(*s.inputs)], [rates])
-        self._rates, nodes, found = function.map(_SAMPLE), function.instructions_sx(), []
+        self._rates = function.map(_SAMPLE)
+        nodes = function.instructions_sx()
+        found = []
         operations = [function.instruction_id(k) for k in range(function.n_instructions())]
         for index, operation in enumerate(op for op in operations if op not in (ca.OP_INPUT, ca.OP_OUTPUT)):
             if operation in _SWITCHES:
@@ -64,7 +65,8 @@ class Switches:
             return False
         # The first flip of each switch is tried, and a sample of the rest.
         tried = np.union1d(np.unique(switch, return_index=True)[1], np.linspace(0, len(step) - 1, _SAMPLE).round())
-        step, switch = step[tried.astype(int)], switch[tried.astype(int)]
+        step = step[tried.astype(int)]
+        switch = switch[tried.astype(int)]
 
         points = partial(_points, run, course)
         usual = np.abs(_each(self._rates, points(rows[:: len(rows) // _SAMPLE + 1]))).max(axis=0)
@@ -81,11 +83,13 @@ class Switches:
             return np.abs(_each(self._rates, after) - _each(self._rates, before))
 
         each = np.arange(len(switch))
-        wide, state = change(), _each(self._at, before)[each, switch]
+        wide = change()
+        state = _each(self._at, before)[each, switch]
         for _ in range(14):
             middle = (before + after) / 2
             same = (_each(self._at, middle)[each, switch] == state)[:, None]
-            before, after = np.where(same, middle, before), np.where(same, after, middle)
+            before = np.where(same, middle, before)
+            after = np.where(same, after, middle)
         narrow = change()
         return bool(((narrow > 0.02 * wide.max(axis=0)) & (narrow > 1e-3 * usual + 1e-9)).any())
 
@@ -93,13 +97,15 @@ class Switches:
         self, run: Trajectory, course: PiecewiseInputs, rows: np.ndarray, nominal: np.ndarray, known: np.ndarray
     ) -> bool:
         """Whether a state turns a corner between these rows, as its rate changes within a small part of the way."""
-        times, x = run.times[rows], run.x[rows]
+        times = run.times[rows]
+        x = run.x[rows]
         slopes = np.diff(x, axis=0) / np.diff(times)[:, None]
         turns = np.abs(slopes[2:] - slopes[:-2])
         if not turns.size:
             return False
         turns /= np.abs(slopes).max(axis=0) + 1e-2 * (np.abs(x).max(axis=0) + nominal) / np.ptp(times)
-        state, sharpest = turns.argmax(axis=1), turns.max(axis=1)
+        state = turns.argmax(axis=1)
+        sharpest = turns.max(axis=1)
         sharpest[_crossing(times, known, 3)] = 0
         step = np.argsort(-sharpest)[:_SAMPLE]
         if not len(step := step[sharpest[step] > 0.02]):
@@ -108,12 +114,15 @@ class Switches:
         def rates(points: np.ndarray) -> np.ndarray:
             return _each(self._rates, points)[np.arange(len(step)), state[step]]
 
-        before, after = _points(run, course, rows[step + 1]), _points(run, course, rows[step + 2])
-        wide, reach = np.abs(rates(after) - rates(before)), np.abs(after - before)
+        before = _points(run, course, rows[step + 1])
+        after = _points(run, course, rows[step + 2])
+        wide = np.abs(rates(after) - rates(before))
+        reach = np.abs(after - before)
         for _ in range(5):
             middle = (before + after) / 2
             later = (np.abs(rates(after) - rates(middle)) > np.abs(rates(middle) - rates(before)))[:, None]
-            before, after = np.where(later, middle, before), np.where(later, after, middle)
+            before = np.where(later, middle, before)
+            after = np.where(later, after, middle)
         turned = np.abs(slopes[step + 2, state[step]] - slopes[step, state[step]])
         sudden = np.abs(rates(after) - rates(before)) > 0.5 * np.maximum(wide, turned)
         # A switch on the clock alone stays where it is, and does no harm.
@@ -141,6 +150,6 @@ def _points(run: Trajectory, course: PiecewiseInputs, rows: np.ndarray) -> np.nd
     return np.column_stack([run.times[rows], run.x[rows], run.z[rows], course.at(run.times[rows])])
 
 
-def _each(function: Any, points: np.ndarray) -> np.ndarray:
+def _each(function: ca.Function, points: np.ndarray) -> np.ndarray:
     """A function that takes `_SAMPLE` points, at up to so many."""
     return call(function, np.resize(points, (_SAMPLE, points.shape[1])))[0].reshape(_SAMPLE, -1)[: len(points)]

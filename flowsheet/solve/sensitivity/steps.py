@@ -97,10 +97,12 @@ class Variations:
     def _forward(self) -> JitFunction:
         data, stages = self._stages()
         before = ca.MX.sym("tangent", self.states, self.directions)
-        base, gained = before, ca.MX.zeros(self.integrals, self.directions)
+        base = before
+        gained = ca.MX.zeros(self.integrals, self.directions)
         for matrix, forcing, by_y, by_p in stages:
             stage = _solve(matrix, self._padded(base) + forcing)
-            base, gained = before + _REACH * (stage[: self.states, :] - before), gained + by_y @ stage + by_p
+            base = before + _REACH * (stage[: self.states, :] - before)
+            gained = gained + by_y @ stage + by_p
         step = ca.Function("forward", [data, before], [ca.densify(stage[: self.states, :]), ca.densify(gained)])
         return JitFunction(step)
 
@@ -109,26 +111,32 @@ class Variations:
         data, stages = self._stages()
         after = ca.MX.sym("adjoint", self.states, self.integrals + self.outputs)
         picks = ca.DM.eye(after.size2())[: self.integrals, :]
-        base, gained, found = after, ca.MX.zeros(self.directions, after.size2()), []
+        base = after
+        gained = ca.MX.zeros(self.directions, after.size2())
+        found = []
         for matrix, forcing, by_y, by_p in reversed(stages):
             stage = _solve(matrix.T, self._padded(base) + by_y.T @ picks)
             found.append(stage[: self.states, :])
-            base, gained = _REACH * found[0], gained + forcing.T @ stage + by_p.T @ picks
+            base = _REACH * found[0]
+            gained = gained + forcing.T @ stage + by_p.T @ picks
         before = found[1] + (1 - _REACH) * found[0]
         step = ca.Function("backward", [data, after], [ca.densify(before), ca.densify(gained)])
         return JitFunction(step)
 
     @cached_property
     def _read(self) -> ca.Function:
-        sample, tangent = ca.MX.sym("sample", self._width), ca.MX.sym("tangent", self.states, self.directions)
-        (alg_y, alg_p, by_y, by_p), n = self._reading(sample), self.states
+        sample = ca.MX.sym("sample", self._width)
+        tangent = ca.MX.sym("tangent", self.states, self.directions)
+        (alg_y, alg_p, by_y, by_p) = self._reading(sample)
+        n = self.states
         slaved = _solve(alg_y[:, n:], -(alg_y[:, :n] @ tangent + alg_p))
         return ca.Function("read", [sample, tangent], [ca.densify(by_y @ ca.vertcat(tangent, slaved) + by_p)])
 
     @cached_property
     def _seed(self) -> ca.Function:
         sample = ca.MX.sym("sample", self._width)
-        (alg_y, alg_p, by_y, by_p), n = self._reading(sample), self.states
+        (alg_y, alg_p, by_y, by_p) = self._reading(sample)
+        n = self.states
         slaved = _solve(alg_y[:, n:].T, -by_y[:, n:].T)
         seeds = [by_y[:, :n].T + alg_y[:, :n].T @ slaved, by_p.T + alg_p.T @ slaved]
         return ca.Function("seed", [sample], [ca.densify(seed) for seed in seeds])
@@ -154,8 +162,11 @@ class Variations:
         (data, tangent), (after, gained), advance = _bound(self._forward.function)
         (sample, seen), (reading,), read = _bound(self._read)
         tangent[:] = start.T
-        outputs, total = np.empty((len(reports), self.directions, self.outputs)), np.zeros_like(gained)
-        course, due, ahead = np.empty((len(steps.lengths) + 1, self.states)), [*reports.tolist(), -1], iter(steps)
+        outputs = np.empty((len(reports), self.directions, self.outputs))
+        total = np.zeros_like(gained)
+        course = np.empty((len(steps.lengths) + 1, self.states))
+        due = [*reports.tolist(), -1]
+        ahead = iter(steps)
         points = (point for at in range(0, len(rows), 256) for point in steps.samples(rows[at : at + 256]))
         report = 0
         with _sweeping(self._forward):
@@ -171,15 +182,18 @@ class Variations:
                     tangent[:] = kicked.T
                     total += gain.T
                 while due[report] == count:
-                    sample[:], seen[:] = next(points), tangent
+                    sample[:] = next(points)
+                    seen[:] = tangent
                     read()
-                    outputs[report], report = reading, report + 1
+                    outputs[report] = reading
+                    report = report + 1
         return _finite(outputs.transpose(0, 2, 1)), _finite(total.T), course
 
     def backward(self, steps: Steps, start: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As `forward`, for outputs at the end alone, at a cost that does not grow with the directions."""
         (data, adjoint), (before, gained), retreat = _bound(self._backward.function)
-        total, course = np.zeros_like(gained), np.empty((len(steps.lengths) + 1, self.states))
+        total = np.zeros_like(gained)
+        course = np.empty((len(steps.lengths) + 1, self.states))
         with _sweeping(self._backward):
             by_x, by_p = call(self._seed, steps.samples(np.array([row])))
             adjoint[self.integrals :] = by_x.reshape(self.outputs, self.states)

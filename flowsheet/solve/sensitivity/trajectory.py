@@ -11,7 +11,8 @@ from flowsheet.solve.integrate.driver import Trajectory
 from flowsheet.solve.sensitivity.point import Directions
 from flowsheet.solve.sensitivity.steps import STAGE, Kick, Steps, Variations
 
-_FEWEST, _MOST = 150, 100_000
+_FEWEST = 150
+_MOST = 100_000
 _MOST_VALUES = 8_000_000
 """The most steps, multiplied by states. The run is kept at five times in each step: 320 MB."""
 _GRADING = 0.6 ** np.arange(-1.0, 14)
@@ -33,7 +34,8 @@ class Mesh:
     @staticmethod
     def first(reports: np.ndarray, breakpoints: np.ndarray, jumps: np.ndarray) -> "Mesh":
         """A mesh that is fine enough for most runs."""
-        start, span = reports[0], reports[-1] - reports[0]
+        start = reports[0]
+        span = reports[-1] - reports[0]
         length = span / np.clip(4 * len(breakpoints), _FEWEST, 20_000)
         graded = length * 0.6 ** np.arange(-1.0, 12)  # Derivatives begin with a fast transient, and adjoints end so.
         nodes = np.unique(np.concatenate([reports, breakpoints, jumps, start + graded, reports[-1] - graded]))
@@ -94,7 +96,9 @@ class Mesh:
     @cached_property
     def stages(self) -> np.ndarray:
         """For each step, the times of the stages of its first half, of its second half, and of the whole."""
-        begin, end, length = self.nodes[:-1], self.nodes[1:].copy(), np.diff(self.nodes)
+        begin = self.nodes[:-1]
+        end = self.nodes[1:].copy()
+        length = np.diff(self.nodes)
         ahead = self.nearest(self.jumps) - 1
         end[ahead[ahead >= 0]] -= _ASIDE * length[ahead[ahead >= 0]]  # A step ends on the near side of a jump.
         inner = [begin + share * length for share in (STAGE / 2, 0.5, 0.5 + STAGE / 2, STAGE)]
@@ -144,8 +148,10 @@ def trajectory_sensitivity(
         times = run.times[rows]
         return np.column_stack([times, run.x[rows], run.z[rows], course.at(times), directions.weights(times)])
 
-    rows, lengths = np.searchsorted(run.times, mesh.stages), np.diff(mesh.nodes)
-    reported, mix = np.searchsorted(run.times, mesh.reports), sizes * np.random.default_rng(0).uniform(1, 2, len(sizes))
+    rows = np.searchsorted(run.times, mesh.stages)
+    lengths = np.diff(mesh.nodes)
+    reported = np.searchsorted(run.times, mesh.reports)
+    mix = sizes * np.random.default_rng(0).uniform(1, 2, len(sizes))
     found = []
     for parts, stages in ((1, rows[:, 4:]), (2, rows[:, :4].reshape(-1, 2))):
         steps = Steps(np.repeat(lengths / parts, parts), stages, samples)

@@ -1,9 +1,9 @@
 """Polynomial arithmetic that stops when its time is up."""
 
 import time
-from typing import Any
 
 from sympy.polys.orderings import MonomialOrder
+from sympy.polys.rings import PolyElement
 
 from flowsheet.studies.identifiability.question import NoProof
 
@@ -18,13 +18,15 @@ class Clock(MonomialOrder):
     basis. Raising from here stops it on any platform and in any thread, with no signal and no second process.
     """
 
-    alias, is_global = "grevlex", True
+    alias = "grevlex"
+    is_global = True
 
     def __init__(self, seconds: float) -> None:
         self.restart(seconds)
 
     def restart(self, seconds: float) -> None:
-        self.seconds, self.end = seconds, time.perf_counter() + seconds
+        self.seconds = seconds
+        self.end = time.perf_counter() + seconds
 
     def check(self) -> None:
         if time.perf_counter() >= self.end:
@@ -34,7 +36,7 @@ class Clock(MonomialOrder):
         self.check()
         return sum(monomial), [-power for power in reversed(monomial)]
 
-    def product(self, left: Any, right: Any) -> Any:
+    def product(self, left: PolyElement, right: PolyElement) -> PolyElement:
         """Of two polynomials."""
         self.check()
         if len(left) * len(right) > MOST_PRODUCTS:

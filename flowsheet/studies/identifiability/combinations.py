@@ -4,7 +4,10 @@ import contextlib
 import itertools
 import operator
 from collections.abc import Iterator
-from typing import Any
+
+from sympy import Expr
+from sympy.polys.fields import FracElement
+from sympy.polys.rings import PolyElement
 
 from flowsheet.studies.identifiability.linear import Linear, guarded
 from flowsheet.studies.identifiability.modular import Span, value_and_gradient
@@ -12,9 +15,10 @@ from flowsheet.studies.identifiability.question import NoProof
 from flowsheet.studies.identifiability.transfer import transfer_of
 
 
-def combinations(linear: Linear, seen: Span, point: list[int]) -> list[Any]:
+def combinations(linear: Linear, seen: Span, point: list[int]) -> list[Expr]:
     """Independent sympy expressions whose gradients lie in `seen`: as many as its rank, unless the algebra gives up."""
-    chosen, found = Span(), []
+    chosen = Span()
+    found = []
     with contextlib.suppress(NoProof):
         for candidate in _candidates(linear):
             linear.clock.check()
@@ -26,7 +30,7 @@ def combinations(linear: Linear, seen: Span, point: list[int]) -> list[Any]:
     return found
 
 
-def _candidates(linear: Linear) -> Iterator[Any]:
+def _candidates(linear: Linear) -> Iterator[FracElement]:
     unknowns = linear.field.gens[:-1]
     yield from unknowns
     for operation in (operator.add, operator.truediv, operator.mul, operator.sub):
@@ -39,11 +43,11 @@ def _candidates(linear: Linear) -> Iterator[Any]:
     yield from sorted(coefficients + ratios, key=_length)
 
 
-def _length(function: Any) -> int:
+def _length(function: FracElement) -> int:
     return sum(1 + sum(powers) for part in (function.numer, function.denom) for powers in part)
 
 
-def _bare(polynomial: Any) -> Any:
+def _bare(polynomial: PolyElement) -> Expr:
     """Without the constant factor, which the known values bring in."""
     primitive = polynomial.primitive()[1]
     return (primitive if primitive.LC > 0 else -primitive).as_expr()

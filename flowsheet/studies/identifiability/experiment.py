@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +12,24 @@ from flowsheet.declare.signals import steps
 from flowsheet.errors import FlowsheetError, FlowsheetWarning, SimulationError
 from flowsheet.studies.identifiability.question import Question
 from flowsheet.studies.sensitivity.local import sensitivity
+from flowsheet.studies.uncertainty import covariance
+from flowsheet.typing import StartLike, TimesLike
 
 RESOLUTION = 1e-6
 """An effect counts as a mixture of the others if they reproduce it to this share."""
 _NO_EFFECT = 1e-9
 _LEVELS = np.array([1, -0.6, 0.5, -1, 0.8, -0.3, 1, -0.8])
-_LONGEST, _MOST_DENSE = 365.0, 1000
+_LONGEST = 365.0
+_MOST_DENSE = 1000
 
 
-def effects(question: Question, values: np.ndarray, times: Any, start: Any) -> np.ndarray:
+def effects(question: Question, values: np.ndarray, times: TimesLike | None, start: StartLike) -> np.ndarray:
     """Outputs by times by unknowns: the change as a share of the output's peak, for a relative change."""
     knots, times = _schedule(question) if times is None else _within(question.model._times(times))
-    parameters: dict[str, Any] = dict(question.parameters)
+    parameters: dict[str, object] = dict(question.parameters)
     for number, source in enumerate(question.inputs):
-        level, pattern = question.value(source), np.roll(_LEVELS, 3 * number)
+        level = question.value(source)
+        pattern = np.roll(_LEVELS, 3 * number)
         course = level * (1 + 0.25 * pattern) if level else min(1.0, source.upper) * (1 + pattern) / 2
         parameters[source.name] = steps(pd.Series(np.clip(course, source.lower, source.upper), knots))
     starts = {}
@@ -37,7 +40,8 @@ def effects(question: Question, values: np.ndarray, times: Any, start: Any) -> n
             starts[unknown.name] = value
     if starts and (start is None or isinstance(start, Mapping)):
         start = starts | dict(start or {})
-    model, outputs = question.model, list(dict.fromkeys(question.outputs))
+    model = question.model
+    outputs = list(dict.fromkeys(question.outputs))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FlowsheetWarning)  # They would speak of a run that the user never sees.
@@ -58,7 +62,8 @@ def effects(question: Question, values: np.ndarray, times: Any, start: Any) -> n
 
 def _schedule(question: Question) -> tuple[np.ndarray, np.ndarray]:
     """When the input steps, and when the outputs are read: from the model's quickest response to its slowest."""
-    count, rates = len(question.x), np.empty(0)
+    count = len(question.x)
+    rates = np.empty(0)
     if count:
         system = question.system
         slopes = system.cached("ode by x", lambda: Linearisation(system, system.symbols.ode, system.symbols.x))
@@ -98,7 +103,4 @@ def echelon(slopes: np.ndarray) -> dict[int, np.ndarray]:
 
 def worst_error(slopes: np.ndarray) -> float:
     """The largest relative standard error of any unknown, if each reading errs by 1% of its output's peak."""
-    _, singular, directions = np.linalg.svd(slopes.reshape(-1, slopes.shape[-1]), full_matrices=False)
-    if len(singular) < slopes.shape[-1] or not singular[-1]:
-        return np.inf
-    return 0.01 * float(np.linalg.norm(directions / singular[:, None], axis=0).max())
+    return 0.01 * float(np.sqrt(np.diag(covariance(slopes.reshape(-1, slopes.shape[-1]))).max()))

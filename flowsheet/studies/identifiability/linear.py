@@ -2,14 +2,14 @@
 
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import casadi as ca
 import networkx as nx
 from sympy import ZZ, Dummy, Symbol
-from sympy.polys.fields import FracField
+from sympy.polys.fields import FracElement, FracField
 
 from flowsheet.assemble.flatten import _NO_FLOW
 from flowsheet.studies.identifiability.clock import Clock
@@ -22,7 +22,7 @@ _MOST_DENSE_TERMS = 5000
 
 ONE = ("1", 0)
 Key = tuple[str, int]
-Affine = dict[Key, Any]
+Affine = dict[Key, FracElement]
 """A sum of coefficients times states ("x", i), inputs ("u", j) and `ONE`. No coefficient is zero."""
 
 
@@ -34,12 +34,12 @@ class Linear:
     input, the last: a unit step at time 0.
     """
 
-    field: Any
+    field: FracField
     """Rational functions in the unknowns and, last, the Laplace variable."""
     clock: Clock
     states: int
     inputs: int
-    rows: list[dict[int, Any]]
+    rows: list[dict[int, FracElement]]
 
 
 def exact(number: float) -> Fraction:
@@ -48,7 +48,7 @@ def exact(number: float) -> Fraction:
     return simple if abs(simple - number) <= 4e-16 * abs(number) else Fraction(f"{number:.15g}")
 
 
-def at(function: Any, point: list[Fraction]) -> Fraction:
+def at(function: FracElement, point: list[Fraction]) -> Fraction:
     """The value of a rational function."""
     top, bottom = (
         sum(int(factor) * math.prod(map(pow, point, powers), start=Fraction(1)) for powers, factor in part.items())
@@ -57,12 +57,14 @@ def at(function: Any, point: list[Fraction]) -> Fraction:
     return Fraction(top) / bottom
 
 
-def constant(field: Any, number: Fraction) -> Any:
+def constant(field: FracField, number: Fraction) -> FracElement:
     """A number as a rational function."""
     return field(number.numerator) / number.denominator
 
 
-def guarded(operation: Any, left: Any, right: Any) -> Any:
+def guarded(
+    operation: Callable[[FracElement, FracElement], FracElement], left: FracElement, right: FracElement
+) -> FracElement:
     """Arithmetic on rational functions, refused where its search for common factors could take long."""
     parts = [left.numer, left.denom, right.numer, right.denom]
     if len(left.denom) > 1 or len(right.denom) > 1 or (operation is operator.truediv and len(right.numer) > 1):
@@ -84,7 +86,8 @@ def read_linear(question: Question, clock: Clock, free_response: bool = True) ->
     """The exact form of all that the outputs depend on, or `NoProof` if that is not linear."""
     if len(question.unknown) > MOST_UNKNOWNS:
         raise NoProof(f"there are more than {MOST_UNKNOWNS} unknowns")
-    reader, system = _Reader(question, clock), question.system
+    reader = _Reader(question, clock)
+    system = question.system
     outputs = [reader.read(system.expression(name)) for name in question.outputs]
     rates: dict[Key, Affine] = {}
     waiting = [key for row in outputs for key in row]
@@ -101,7 +104,8 @@ def read_linear(question: Question, clock: Clock, free_response: bool = True) ->
         rest = {key: factor for key, factor in row.items() if key != ONE}
         return rest | reader.at_start(row, inputs=False) if free_response else rest
 
-    rates, outputs = {key: shifted(row) for key, row in rates.items()}, [shifted(row) for row in outputs]
+    rates = {key: shifted(row) for key, row in rates.items()}
+    outputs = [shifted(row) for row in outputs]
     graph = nx.DiGraph([(source, key) for key, row in rates.items() for source in row] + [(ONE, key) for key in inputs])
     moved = sorted(rates.keys() & nx.descendants(graph, ONE)) if inputs else []
     columns = {key: column for column, key in enumerate(moved + inputs)}
@@ -114,9 +118,12 @@ class _Reader:
     """Evaluates CasADi's expressions exactly. A nonlinear part gives the reason as text, which zero cancels."""
 
     def __init__(self, question: Question, clock: Clock) -> None:
-        self.question, self.clock, system = question, clock, question.system
+        self.question = question
+        self.clock = clock
+        system = question.system
         self.field = FracField([*map(Symbol, question.names), Dummy("s")], ZZ, clock)
-        symbols, one = system.symbols, self.field.one
+        symbols = system.symbols
+        one = self.field.one
         self.symbols: dict[int, tuple[str, int]] = {
             node.element_hash(): (vector, index)
             for vector in "txzp"
@@ -130,13 +137,13 @@ class _Reader:
             else:
                 self.special["p", unknown.slot] = {ONE: generator}
         # Each entry keeps its node alive, since CasADi's hash is an address.
-        self.known: dict[int, tuple[Any, Affine | str]] = {}
+        self.known: dict[int, tuple[ca.SX, Affine | str]] = {}
         places = [e.indices.ravel() for e in system.catalog.entries.values() if e.kind == "concentration"]
         places += [e.indices.ravel() for e in system.catalog.entries.values() if e.domain.bounds[0] >= 0]
         places += [b.values for b in system.bounds if b.sign > 0 and not b.warn and system.at(b.limits).is_zero()]
         self.not_negative = {node.element_hash() for group in places for node in system.at(group).nonzeros()}
 
-    def read(self, root: Any) -> Affine:
+    def read(self, root: ca.SX) -> Affine:
         if root.is_zero():
             return {}
         stack = [root]
@@ -176,7 +183,7 @@ class _Reader:
     def _number(self, number: float) -> Affine:
         return {ONE: constant(self.field, exact(number))} if number else {}
 
-    def _leaf(self, node: Any) -> Affine | str:
+    def _leaf(self, node: ca.SX) -> Affine | str:
         if node.is_constant():
             number = float(node)
             # The trickle that defines a mixture at no flow would break exact symmetries.
@@ -187,12 +194,14 @@ class _Reader:
         reasons = {"t": "the equations read the time", "z": "the outputs depend on an implicit equation"}
         return reasons.get(key[0]) or {key: self.field.one}
 
-    def _apply(self, node: Any, operands: list[Any]) -> Affine | str:
-        operation, one = node.op(), self.field.one
-        values: list[Any] = [self.known[operand.element_hash()][1] for operand in operands]
-        left, right = values[0], values[-1]
+    def _apply(self, node: ca.SX, operands: list[ca.SX]) -> Affine | str:
+        operation = node.op()
+        one = self.field.one
+        read = [self.known[operand.element_hash()][1] for operand in operands]
+        left = read[0]
+        right = read[-1]
         signed = [operand.element_hash() in self.not_negative for operand in operands]
-        if operation in (ca.OP_MUL, ca.OP_IF_ELSE_ZERO) and {} in values:
+        if operation in (ca.OP_MUL, ca.OP_IF_ELSE_ZERO) and {} in read:
             return {}
         if operation == ca.OP_DIV and left == {} and right != {}:
             return {}
@@ -202,8 +211,14 @@ class _Reader:
             return right
         if signed[0] and (operation == ca.OP_FABS or (operation == ca.OP_FMAX and right == {})):
             return left
-        if reasons := [value for value in values if isinstance(value, str)]:
+        if reasons := [value for value in read if isinstance(value, str)]:
             return reasons[0]
+        return self._combine(operation, [value for value in read if not isinstance(value, str)])
+
+    def _combine(self, operation: int, values: list[Affine]) -> Affine | str:
+        one = self.field.one
+        left = values[0]
+        right = values[-1]
         if operation in (ca.OP_ADD, ca.OP_TWICE):
             return _sum(left, right)
         if operation in (ca.OP_SUB, ca.OP_NEG):
@@ -235,5 +250,5 @@ def _sum(left: Affine, right: Affine) -> Affine:
     return {key: factor for key, factor in both.items() if factor}
 
 
-def _scaled(value: Affine, factor: Any) -> Affine:
+def _scaled(value: Affine, factor: FracElement) -> Affine:
     return {key: guarded(operator.mul, own, factor) for key, own in value.items()} if factor else {}

@@ -2,21 +2,27 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from flowsheet.declare.values import Domain, is_sequence
 from flowsheet.errors import FlowsheetError
 from flowsheet.model import Model
 from flowsheet.studies.identifiability.question import NoProof, Question
 from flowsheet.studies.identifiability.verdict import show, solution_table
-from flowsheet.studies.unknowns import listed
+from flowsheet.studies.unknowns import Names, listed
+from flowsheet.typing import Name, Overrides
 
 if TYPE_CHECKING:
+    from sympy import Expr
+    from sympy.polys.fields import FracElement
+
     from flowsheet.studies.identifiability.transfer import Transfer
 
 
@@ -41,16 +47,48 @@ class Match:
 
 def transfer_function(
     model: Model,
-    input: Any,
-    output: Any,
+    input: Name,
+    output: Name,
     *,
-    symbols: Any = None,
-    parameters: Mapping[Any, Any] | None = None,
+    symbols: Names | None = None,
+    parameters: Overrides | None = None,
     time_limit: float = 20.0,
-) -> Any:
-    """The exact transfer function of a linear model, as a sympy expression in `s`, in 1/d.
+) -> "Expr":
+    """Return the exact transfer function of a linear model. For a nonlinear one, use `Model.linearize`.
 
-    The parameters named in `symbols` stay symbols, under those names. For a nonlinear model, use `model.linearize`.
+    Parameters
+    ----------
+    model
+        The compiled plant.
+    input, output
+        The names of one input and of one result.
+    symbols
+        The names of parameters that stay symbols, under those names.
+    parameters
+        Values by name that replace the declared ones.
+    time_limit
+        The seconds that the algebra may take.
+
+    Returns
+    -------
+    sympy.Expr
+        A rational function of `s`, which is in 1/d.
+
+    Raises
+    ------
+    FlowsheetError
+        If the model is not linear, or too large for the algebra.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(Tracer())
+    >>> plant.connect(
+    ...     plant.add("feed", Influent(1000, {"C": 10})), plant.add("tank", Tank(volume=500)), plant.add("out", Sink())
+    ... )
+    >>> fs.transfer_function(plant.compile(), "feed.C", "tank.C")
+    2/(s + 2)
     """
     import sympy
 
@@ -65,27 +103,64 @@ def transfer_function(
 
 def match_transfer_function(
     model: Model,
-    unknown: Any,
-    input: Any,
-    output: Any,
-    numerator: Any,
-    denominator: Any,
+    unknown: Names,
+    input: Name,
+    output: Name,
+    numerator: ArrayLike,
+    denominator: ArrayLike,
     *,
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Overrides | None = None,
     rtol: float = 1e-6,
     time_limit: float = 20.0,
 ) -> Match:
-    """All values of the `unknown` parameters at which a linear model has a given transfer function.
+    """Find all values of some parameters at which a linear model has a given transfer function.
 
-    `numerator` and `denominator` list coefficients by falling power of s, in 1/d. Where they are more than the
-    unknowns can set, the rest must agree within `rtol`.
+    Parameters
+    ----------
+    model
+        The compiled plant.
+    unknown
+        The names of the parameters that are sought.
+    input, output
+        The names of one input and of one result.
+    numerator, denominator
+        The coefficients by falling power of s, which is in 1/d.
+    parameters
+        Values by name that replace the declared ones.
+    rtol
+        Where the coefficients are more than the unknowns can set, the rest must agree within this share.
+    time_limit
+        The seconds that the algebra may take.
+
+    Returns
+    -------
+    Match
+        Its `verdict` and `reason`, all `solutions`, and those that are `feasible`.
+
+    Raises
+    ------
+    FlowsheetError
+        If the model is not linear or too large for the algebra, or the numerator has the higher degree.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(Tracer())
+    >>> plant.connect(
+    ...     plant.add("feed", Influent(1000, {"C": 10})), plant.add("tank", Tank(volume=500)), plant.add("out", Sink())
+    ... )
+    >>> found = fs.match_transfer_function(plant.compile(), "tank.volume", "feed.C", "tank.C", [4], [1, 4])
+    >>> found.feasible["tank.volume"].tolist()
+    [250.0]
     """
     from flowsheet.studies.identifiability.linear import exact
     from flowsheet.studies.identifiability.transfer import lowest_terms
 
     question = Question(model, listed(unknown, "unknown"), input, output, parameters)
     rtol = Domain("-", min=0, max=1).number(rtol, "rtol")
-    top, bottom = _coefficients(numerator, "numerator"), _coefficients(denominator, "denominator")
+    top = _coefficients(numerator, "numerator")
+    bottom = _coefficients(denominator, "denominator")
     if len(top) > len(bottom):
         raise FlowsheetError("The numerator's degree exceeds the denominator's, as in no plant. Are they swapped?")
     given = [
@@ -106,7 +181,8 @@ def match_transfer_function(
 
     faults = ["complex" if row.imag.any() else question.fault(row.real) for row in rows]
     order = sorted(range(len(rows)), key=lambda k: (bool(faults[k]), faults[k] == "complex", *rows[k].real))
-    solutions, good = solution_table(rows[order], question), faults.count("")
+    solutions = solution_table(rows[order], question)
+    good = faults.count("")
     feasible = solution_table(rows[order[:good]], question)
     among = "The one solution is" if len(rows) == 1 else f"Of {len(rows)} solutions, "
     if good:
@@ -132,23 +208,25 @@ def _transfer(question: Question, time_limit: float) -> Iterator["Transfer"]:
         ) from None
 
 
-def _coefficients(given: Any, name: str) -> np.ndarray:
+def _coefficients(given: ArrayLike, name: str) -> np.ndarray:
     numbers = np.trim_zeros(Domain("-").numbers(given if is_sequence(given) else [given], name), "f")
     if numbers.ndim != 1 or not len(numbers):
         raise FlowsheetError(f"{name} must list coefficients by falling power of s, not all zero, such as [1, 0.5].")
     return numbers
 
 
-def _solve(transfer: "Transfer", target: list[list[Any]], rtol: float) -> np.ndarray | None:
+def _solve(transfer: "Transfer", target: list[list[Fraction]], rtol: float) -> np.ndarray | None:
     """Rounded coefficients contradict each other, so only independent ones are equated, and the rest checked."""
     from flowsheet.studies.identifiability import linear, modular, roots
 
-    field, clock = transfer.linear.field, transfer.linear.clock
+    field = transfer.linear.field
+    clock = transfer.linear.clock
     if len(target[0]) > len(transfer.polynomials[0]):
         return np.empty((0, field.ngens - 1))
     if len(target[0]) < len(transfer.polynomials[0]):
         return roots.all_solutions(transfer.equations(target), transfer.divisors, field, clock)
-    point, span = modular.generic_point(field.ngens - 1), modular.Span()
+    point = modular.generic_point(field.ngens - 1)
+    span = modular.Span()
     pairs = list(zip(transfer.coefficients, target[0] + target[1], strict=True))
     equations = [
         function.numer * number.denominator - function.denom * number.numerator
@@ -177,7 +255,7 @@ def _solve(transfer: "Transfer", target: list[list[Any]], rtol: float) -> np.nda
     return np.unique(np.array(kept, dtype=complex).reshape(-1, len(point)), axis=0)
 
 
-def _value(function: Any, row: np.ndarray) -> complex:
+def _value(function: "FracElement", row: np.ndarray) -> complex:
     top, bottom = (
         sum(int(factor) * math.prod(map(pow, row.tolist(), powers)) for powers, factor in part.items())
         for part in (function.numer, function.denom)

@@ -7,9 +7,10 @@ degree of the equations in two billion.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from sympy.polys.fields import FracElement
+from sympy.polys.rings import PolyElement
 
 from flowsheet.studies.identifiability.linear import Linear
 
@@ -51,9 +52,10 @@ def residues(point: Sequence[Fraction]) -> list[int]:
     return [value.numerator * pow(value.denominator, -1, PRIME) % PRIME for value in point]
 
 
-def value_and_gradient(function: Any, point: list[int]) -> tuple[int, np.ndarray]:
+def value_and_gradient(function: FracElement, point: list[int]) -> tuple[int, np.ndarray]:
     """Of a rational function. It raises ZeroDivisionError at a pole."""
-    (top, rise), (bottom, fall) = _polynomial(function.numer, point), _polynomial(function.denom, point)
+    (top, rise) = _polynomial(function.numer, point)
+    (bottom, fall) = _polynomial(function.denom, point)
     if not bottom:
         raise ZeroDivisionError
     inverse = pow(bottom, -1, PRIME)
@@ -61,8 +63,9 @@ def value_and_gradient(function: Any, point: list[int]) -> tuple[int, np.ndarray
     return value, (rise - value * fall) % PRIME * inverse % PRIME
 
 
-def _polynomial(polynomial: Any, point: list[int]) -> tuple[int, np.ndarray]:
-    value, gradient = 0, np.zeros(len(point), dtype=np.int64)
+def _polynomial(polynomial: PolyElement, point: list[int]) -> tuple[int, np.ndarray]:
+    value = 0
+    gradient = np.zeros(len(point), dtype=np.int64)
     for powers, factor in polynomial.items():
         parts = {index: pow(point[index], power, PRIME) for index, power in enumerate(powers) if power}
         value += int(factor) * math.prod(parts.values())
@@ -74,7 +77,8 @@ def _polynomial(polynomial: Any, point: list[int]) -> tuple[int, np.ndarray]:
 
 def markov_span(linear: Linear, point: list[int]) -> Span:
     """The gradients of D, CB, CAB and so on. The first 2n + 1 of these fix the response of n states to any input."""
-    span, count = Span(), linear.states
+    span = Span()
+    count = linear.states
     entries = [(row, column, factor) for row, parts in enumerate(linear.rows) for column, factor in parts.items()]
     if not entries:
         return span
@@ -90,7 +94,8 @@ def markov_span(linear: Linear, point: list[int]) -> Span:
             terms[:, 1:] += gradients * vector[columns, :1] % PRIME
             product = np.zeros((len(linear.rows), 1 + len(point)), dtype=np.int64)
             np.add.at(product, rows, terms)
-            vector[:count], vector[count:] = product[:count] % PRIME, 0
+            vector[:count] = product[:count] % PRIME
+            vector[count:] = 0
             for gradient in product[count:, 1:] % PRIME:
                 span.add(gradient)
             if len(span) == len(point):

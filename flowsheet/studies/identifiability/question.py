@@ -1,16 +1,16 @@
 """What is asked of a model: which values are unknown, what is varied, and what is measured."""
 
-from typing import Any
-
 import numpy as np
 
 from flowsheet.errors import FlowsheetError
+from flowsheet.model import Model
 from flowsheet.results.table import scalar_names
 from flowsheet.scenario.inputs import Inputs
 from flowsheet.solve.initialize.start import initial
 from flowsheet.solve.limits import Limits
 from flowsheet.studies.config import StudyConfig
-from flowsheet.studies.unknowns import Unknown, listed, named, refuse_repeats
+from flowsheet.studies.unknowns import Names, Unknown, listed, named, refuse_repeats
+from flowsheet.typing import Overrides
 
 
 class NoProof(Exception):
@@ -20,9 +20,13 @@ class NoProof(Exception):
 class Question:
     """Checked names, and the model's values with every input held as for a steady state."""
 
-    def __init__(self, model: Any, unknown: Any, inputs: Any, outputs: Any, parameters: Any) -> None:
+    def __init__(
+        self, model: Model, unknown: Names | None, inputs: Names | None, outputs: Names, parameters: Overrides | None
+    ) -> None:
         setting = StudyConfig(model, None, None, parameters, 1e-6)
-        self.model, self.system, held = model, setting.system, setting.inputs.resting(0.0)
+        self.model = model
+        self.system = setting.system
+        held = setting.inputs.resting(0.0)
         self.unknown = [] if unknown is None else named(self.system, listed(unknown, "unknown"), held, "shift")
         self.inputs = [] if inputs is None else named(self.system, listed(inputs, "input"), held, "shift")
         self.outputs = [
@@ -53,7 +57,8 @@ class Question:
 
     def fault(self, values: np.ndarray) -> str:
         """Why real values of the unknowns are not physical: a declared range or limit. Empty if they are."""
-        x, p = self.x.copy(), self.p.copy()
+        x = self.x.copy()
+        p = self.p.copy()
         for unknown, value in zip(self.unknown, values, strict=True):
             try:
                 unknown.domain.check(value, unknown.name)
@@ -66,7 +71,8 @@ class Question:
 
     def neighbour(self, reach: float) -> np.ndarray | None:
         """Feasible values near the model's own with nothing special about them, if any are found."""
-        generator, sizes = np.random.default_rng(0), np.where(self.values, self.values, 1.0)
+        generator = np.random.default_rng(0)
+        sizes = np.where(self.values, self.values, 1.0)
         lower, upper = np.array([(each.lower, each.upper) for each in self.unknown]).T
         for spread in reach * np.geomspace(1, 0.05, 300):
             steps = spread * sizes * generator.uniform(-1, 1, len(sizes))

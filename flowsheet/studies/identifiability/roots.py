@@ -2,13 +2,13 @@
 
 import random
 from functools import reduce
-from typing import Any
 
 import numpy as np
-from mpmath import MPContext
+from mpmath import MPContext, mpc, mpf
 from sympy import QQ, Dummy
+from sympy.polys.fields import FracField
 from sympy.polys.groebnertools import groebner
-from sympy.polys.rings import PolyRing
+from sympy.polys.rings import PolyElement, PolyRing
 
 from flowsheet.studies.identifiability.clock import Clock
 from flowsheet.studies.identifiability.question import NoProof
@@ -23,7 +23,9 @@ def refuse_many(count: int) -> None:
         raise NoProof(f"there are {count} unknowns, and the algebra takes at most {MOST_UNKNOWNS}")
 
 
-def all_solutions(equations: list[Any], divisors: list[Any], field: Any, clock: Clock) -> np.ndarray | None:
+def all_solutions(
+    equations: list[PolyElement], divisors: list[PolyElement], field: FracField, clock: Clock
+) -> np.ndarray | None:
     """A row of the unknowns for each solution at which no divisor is zero, or None if there are infinitely many."""
     refuse_many(count := field.ngens - 1)
     # One more unknown w, with w f = 1, rules out f = 0. Without it, a volume of zero would solve any equation.
@@ -31,7 +33,8 @@ def all_solutions(equations: list[Any], divisors: list[Any], field: Any, clock: 
     ring = PolyRing([Dummy("w"), *field.symbols[:count]], QQ, clock)
     basis = [equation.set_ring(ring).monic() for equation in equations]
     basis.append(reduce(clock.product, (factor.set_ring(ring) for factor in factors), ring.gens[0]) - 1)
-    unknowns, weights = ring.gens[1:], random.Random(0)
+    unknowns = ring.gens[1:]
+    weights = random.Random(0)
     basis = groebner(basis, ring)
     while True:
         size = _dimension(basis, ring, clock)
@@ -48,7 +51,7 @@ def all_solutions(equations: list[Any], divisors: list[Any], field: Any, clock: 
             basis = groebner([*basis, once], ring)
 
 
-def _factors(divisor: Any) -> list[Any]:
+def _factors(divisor: PolyElement) -> list[PolyElement]:
     """Each unknown that divides a polynomial, and what is left of it."""
     common = tuple(map(min, zip(*divisor, strict=True)))
     rest = divisor.quo_term((common, 1)).primitive()[1]
@@ -57,12 +60,13 @@ def _factors(divisor: Any) -> list[Any]:
     )
 
 
-def _dimension(basis: list[Any], ring: Any, clock: Clock) -> int | None:
+def _dimension(basis: list[PolyElement], ring: PolyRing, clock: Clock) -> int | None:
     """The number of solutions with their multiplicities: that of the monomials which no leading term divides."""
     leading = [polynomial.LM for polynomial in basis]
     if not all(any(powers[index] == sum(powers) for powers in leading) for index in range(ring.ngens)):
         return None
-    found, waiting = set(), [ring.zero_monom]
+    found = set()
+    waiting = [ring.zero_monom]
     for monomial in waiting:
         clock.check()
         if monomial not in found and all(ring.monomial_div(monomial, powers) is None for powers in leading):
@@ -76,9 +80,10 @@ def _dimension(basis: list[Any], ring: Any, clock: Clock) -> int | None:
 class _Powers:
     """The powers of a polynomial modulo a basis, up to the first that depends on those before it."""
 
-    def __init__(self, label: Any, basis: list[Any], clock: Clock) -> None:
-        self.basis, self.line = basis, PolyRing([Dummy("t")], QQ, clock)
-        self.echelon: dict[tuple[int, ...], tuple[Any, Any]] = {}
+    def __init__(self, label: PolyElement, basis: list[PolyElement], clock: Clock) -> None:
+        self.basis = basis
+        self.line = PolyRing([Dummy("t")], QQ, clock)
+        self.echelon: dict[tuple[int, ...], tuple[PolyElement, PolyElement]] = {}
         self.forms = [label.ring.one]
         while True:
             rest, explained = self._reduce(self.forms[-1])
@@ -88,24 +93,26 @@ class _Powers:
             self.echelon[rest.LM] = rest.monic(), self.minimal.quo_ground(rest.LC)
             self.forms.append(clock.product(self.forms[-1], label).rem(basis))
 
-    def _reduce(self, form: Any) -> tuple[Any, Any]:
+    def _reduce(self, form: PolyElement) -> tuple[PolyElement, PolyElement]:
         explained = self.line.zero
         while form and form.LM in self.echelon:
-            (row, powers), factor = self.echelon[form.LM], form.LC
-            form, explained = form - row * factor, explained + powers * factor
+            (row, powers) = self.echelon[form.LM]
+            factor = form.LC
+            form = form - row * factor
+            explained = explained + powers * factor
         return form, explained
 
-    def express(self, unknown: Any) -> Any:
+    def express(self, unknown: PolyElement) -> PolyElement:
         """An unknown as a polynomial in the label."""
         return self._reduce(unknown.rem(self.basis))[1]
 
 
-def _numbers(minimal: Any, unknowns: list[Any], clock: Clock) -> np.ndarray:
+def _numbers(minimal: PolyElement, unknowns: list[PolyElement], clock: Clock) -> np.ndarray:
     """The unknowns at each root, with ever more digits until those that a float holds stay as they are."""
     context = MPContext()  # The global one would share its precision with other threads.
     context.dps = 40
 
-    def dense(polynomial: Any) -> list[Any]:
+    def dense(polynomial: PolyElement) -> list[mpf]:
         return [context.mpf(int(number.numerator)) / int(number.denominator) for number in polynomial.to_dense()]
 
     coefficients = dense(minimal.monic())
@@ -122,10 +129,11 @@ def _numbers(minimal: Any, unknowns: list[Any], clock: Clock) -> np.ndarray:
         if before is not None and (np.abs(table - before) <= 1e-15 * np.abs(table) + floor).all():
             real, imaginary = (np.where(np.abs(part) > floor, part, 0.0) for part in (table.real, table.imag))
             return real + 1j * imaginary
-        before, context.dps = table, 2 * context.dps
+        before = table
+        context.dps = 2 * context.dps
 
 
-def _polish(roots: list[Any], coefficients: list[Any], context: Any, clock: Clock) -> None:
+def _polish(roots: list[mpc], coefficients: list[mpf], context: MPContext, clock: Clock) -> None:
     """Weierstrass's iteration for all roots at once. mpmath has it too, but cannot be stopped."""
     for _ in range(40 + 10 * len(roots)):
         moved = False
@@ -133,6 +141,7 @@ def _polish(roots: list[Any], coefficients: list[Any], context: Any, clock: Cloc
             clock.check()
             others = reduce(lambda product, other: product * (root - other), roots[:index] + roots[index + 1 :], 1)
             step = context.polyval(coefficients, root) / others
-            roots[index], moved = root - step, moved or abs(step) > abs(root) * context.eps**0.4 + context.eps
+            roots[index] = root - step
+            moved = moved or abs(step) > abs(root) * context.eps**0.4 + context.eps
         if not moved:
             return

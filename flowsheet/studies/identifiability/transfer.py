@@ -4,10 +4,10 @@ import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 from sympy import QQ, Dummy
-from sympy.polys.rings import PolyRing
+from sympy.polys.fields import FracElement
+from sympy.polys.rings import PolyElement, PolyRing
 
 from flowsheet.studies.identifiability.clock import Clock
 from flowsheet.studies.identifiability.linear import Linear, at, constant, guarded
@@ -21,14 +21,14 @@ class Transfer:
     """A monic denominator, then a numerator for each output and input, all of one length and by falling power of s."""
 
     linear: Linear
-    polynomials: list[list[Any]]
+    polynomials: list[list[FracElement]]
 
     @property
-    def coefficients(self) -> list[Any]:
+    def coefficients(self) -> list[FracElement]:
         return [coefficient for polynomial in self.polynomials for coefficient in polynomial]
 
     @property
-    def divisors(self) -> list[Any]:
+    def divisors(self) -> list[PolyElement]:
         """The polynomials in the unknowns that the model divides by."""
         return list({factor.denom: None for row in self.linear.rows for factor in row.values()})
 
@@ -36,12 +36,13 @@ class Transfer:
         """The polynomials at some values, without the poles that cancel from all of them."""
         return lowest_terms([[at(part, point) for part in parts] for parts in self.polynomials], self.linear.clock)
 
-    def equations(self, target: list[list[Fraction]]) -> list[Any]:
+    def equations(self, target: list[list[Fraction]]) -> list[PolyElement]:
         """Polynomials in the unknowns that vanish where the transfer functions are `target`, in lowest terms.
 
         The denominator is then the target's times some polynomial, and so is each numerator.
         """
-        field, quotient = self.linear.field, []
+        field = self.linear.field
+        quotient = []
         rests = [list(polynomial) for polynomial in self.polynomials]
         for shift in range(len(rests[0]) - len(target[0]) + 1):
             quotient.append(rests[0][shift])
@@ -64,10 +65,13 @@ def lowest_terms(polynomials: list[list[Fraction]], clock: Clock) -> list[list[F
 
 def transfer_of(linear: Linear) -> Transfer:
     """By Cramer's rule, on rows that are cleared of their denominators."""
-    count, field, clock = linear.states, linear.field, linear.clock
+    count = linear.states
+    field = linear.field
+    clock = linear.clock
     if count > MOST_STATES:
         raise NoProof(f"the outputs depend on {count} states, and the algebra takes at most {MOST_STATES}")
-    scales, rows = [], []
+    scales = []
+    rows = []
     for number, row in enumerate(linear.rows):
         scale = field.one
         for factor in row.values():
@@ -79,7 +83,7 @@ def transfer_of(linear: Linear) -> Transfer:
         rows.append(cleared)
     lead = reduce(clock.product, scales[:count], field.ring.one)
 
-    def by_power(polynomial: Any, divisor: Any) -> list[Any]:
+    def by_power(polynomial: PolyElement, divisor: PolyElement) -> list[FracElement]:
         parts = [polynomial.coeff_wrt(field.ngens - 1, power) for power in range(count, -1, -1)]
         return [guarded(operator.truediv, field(part), field(divisor)) for part in parts]
 
@@ -91,12 +95,12 @@ def transfer_of(linear: Linear) -> Transfer:
     return Transfer(linear, polynomials)
 
 
-def _determinant(linear: Linear, rows: list[dict[int, Any]], columns: list[int]) -> Any:
+def _determinant(linear: Linear, rows: list[dict[int, PolyElement]], columns: list[int]) -> PolyElement:
     """By minors, each kept under the bit mask of its columns. It needs no division, and suits sparse rows."""
     ring = linear.field.ring
     minors = {0: ring.one}
     for row in rows:
-        larger: dict[int, Any] = {}
+        larger: dict[int, PolyElement] = {}
         for used, minor in minors.items():
             for place, column in enumerate(columns):
                 if column in row and not used >> place & 1:

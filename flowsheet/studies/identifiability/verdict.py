@@ -1,9 +1,9 @@
 """Whether measurements fix a model's parameters, and which sensor does it best."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
@@ -14,7 +14,11 @@ from flowsheet.errors import listing
 from flowsheet.model import Model
 from flowsheet.studies.identifiability.experiment import RESOLUTION, echelon, effects, worst_error
 from flowsheet.studies.identifiability.question import NoProof, Question
-from flowsheet.studies.unknowns import listed
+from flowsheet.studies.unknowns import Names, listed
+from flowsheet.typing import Name, Overrides, StartLike, TimesLike
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 VERDICTS = ("global", "local", "unidentifiable")
 READING_TIME = 10.0
@@ -25,24 +29,35 @@ READING_TIME = 10.0
 class Identifiability:
     """What perfect measurements can tell about some unknowns.
 
-    `verdict` is "global" if one set of values alone gives the outputs, which is then proved; "local" if no set nearby
-    does; and otherwise "unidentifiable". `reason` says how that was found, and why no more is known.
+    Attributes
+    ----------
+    verdict
+        "global" if one set of values alone gives the outputs, which is then proved; "local" if no set nearby does;
+        and otherwise "unidentifiable".
+    reason
+        How that was found, and why no more is known.
+    rank
+        How many independent combinations of the unknowns are fixed.
+    inseparable
+        Groups of unknowns that can make up for each other. One that stands alone has no effect at all.
+    combinations
+        For an unidentifiable linear model, sympy expressions in the unknowns that are fixed, at least locally.
+    count
+        The number of solutions, complex ones too: a whole number, infinity, or None if it is not known.
+    solutions
+        Each set of values that gives the same outputs, the model's own first.
+    feasible
+        The solutions that are real and keep the model's ranges and limits.
     """
 
     verdict: str
     reason: str
     rank: int
-    """How many independent combinations of the unknowns are fixed."""
     inseparable: list[tuple[str, ...]]
-    """Groups of unknowns that can make up for each other. One that stands alone has no effect at all."""
-    combinations: list[Any] = field(default_factory=list)
-    """For an unidentifiable linear model, sympy expressions in the unknowns that are fixed, at least locally."""
+    combinations: list["Expr"] = field(default_factory=list)
     count: float | None = None
-    """The number of solutions, complex ones too: a whole number, infinity, or None if it is not known."""
     solutions: pd.DataFrame | None = None
-    """Each set of values that gives the same outputs, the model's own first."""
     feasible: pd.DataFrame | None = None
-    """The solutions that are real and keep the model's ranges and limits."""
 
     def __repr__(self) -> str:
         lines = [f"{self.verdict}: {self.reason}"]
@@ -54,7 +69,7 @@ class Identifiability:
         return "\n".join(lines)
 
 
-def show(number: Any) -> str:
+def show(number: complex) -> str:
     """A solution's value, which may be complex."""
     return f"{number:.5g}" if number.imag else f"{number.real:.5g}"
 
@@ -66,24 +81,61 @@ def solution_table(rows: np.ndarray, question: Question) -> pd.DataFrame:
 
 def identifiability(
     model: Model,
-    unknown: Any,
-    input: Any,
-    outputs: Any,
+    unknown: Names,
+    input: Names | None,
+    outputs: Names,
     *,
-    parameters: Mapping[Any, Any] | None = None,
-    times: Any = None,
-    start: Any = None,
+    parameters: Overrides | None = None,
+    times: TimesLike | None = None,
+    start: StartLike = None,
     time_limit: float = 20.0,
 ) -> Identifiability:
-    """Whether varying `input` and measuring `outputs` without error fixes the `unknown` parameters or start values.
+    """Decide whether varying an input and measuring some outputs without error fixes some unknowns.
 
-    The experiment begins at the declared start, with other inputs held as for a steady state. `input` may be several
-    names, or None for a batch test. The verdict is that of the structure: if the model's own values are a special
-    case, such as two equal volumes, it is given for values nearby.
+    The experiment begins at the declared start, with other inputs held as for a steady state. The verdict is that of
+    the structure: if the model's own values are a special case, such as two equal volumes, it is given for values
+    nearby. Where the outputs are linear in the states and the input, the test is exact. Any other model is tested
+    locally, by its sensitivities in a run with steps in the input.
 
-    Where the outputs are linear in the states and the input, the test is exact, and all solutions are sought for at
-    most `time_limit` seconds. Any other model, and any with a `start`, is tested locally, by its sensitivities in a
-    run with steps in the input; `times` replaces that run's own.
+    Parameters
+    ----------
+    model
+        The compiled plant.
+    unknown
+        The names of the parameters, or of the states whose start values, are unknown.
+    input
+        The name of the input that is varied, several names, or None for a batch test.
+    outputs
+        The names of what is measured.
+    parameters
+        Values by name that replace the declared ones.
+    times
+        The days of the trial run of a model that is tested locally, in place of those chosen from its time constants.
+    start
+        Where that run begins, as for `Model.simulate`, or "steady". With it, any model is tested locally.
+    time_limit
+        The seconds for which all solutions are sought.
+
+    Returns
+    -------
+    Identifiability
+        The verdict with its reason, what cannot be separated, and the solutions where they are known.
+
+    Raises
+    ------
+    FlowsheetError
+        If a name is unknown, the model's own values are not feasible, or the trial run fails.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(Tracer())
+    >>> plant.connect(
+    ...     plant.add("feed", Influent(1000, {"C": 10})), plant.add("tank", Tank(volume=500)), plant.add("out", Sink())
+    ... )
+    >>> fs.identifiability(plant.compile(), ["tank.volume", "feed.flow"], "feed.C", "tank.C").inseparable
+    [('tank.volume', 'feed.flow')]
     """
     question = Question(model, listed(unknown, "unknown"), input, outputs, parameters)
     seconds = Domain("s", min=0).number(time_limit, "time_limit")
@@ -123,8 +175,10 @@ def _locally(question: Question, rows: Mapping[int, np.ndarray]) -> Identifiabil
 def _exactly(question: Question, seconds: float) -> Identifiability:
     from flowsheet.studies.identifiability import clock, combinations, linear, modular, roots, transfer
 
-    timer, size = clock.Clock(READING_TIME), len(question.unknown)
-    equations, generic = linear.read_linear(question, timer), modular.generic_point(size)
+    timer = clock.Clock(READING_TIME)
+    size = len(question.unknown)
+    equations = linear.read_linear(question, timer)
+    generic = modular.generic_point(size)
     span = modular.markov_span(equations, generic)
     found = _locally(question, span.rows)
     if found.verdict == "unidentifiable":
@@ -169,24 +223,63 @@ def _exactly(question: Question, seconds: float) -> Identifiability:
 
 def rank_sensors(
     model: Model,
-    unknown: Any,
-    input: Any,
-    sensors: Any,
+    unknown: Names,
+    input: Names | None,
+    sensors: Iterable[Names] | Name,
     *,
-    parameters: Mapping[Any, Any] | None = None,
-    times: Any = None,
-    start: Any = None,
+    parameters: Overrides | None = None,
+    times: TimesLike | None = None,
+    start: StartLike = None,
     time_limit: float = 20.0,
 ) -> pd.DataFrame:
-    """Compare `sensors`, each an output or a list of outputs that are measured together, the best first.
+    """Compare sensors by how well each would fix some unknowns.
 
-    They are sorted by verdict, rank, feasible solutions and then `error`: the largest relative standard error of any
-    unknown in one trial run, if each reading errs by 1% of its peak. The arguments are those of `fs.identifiability`.
+    Parameters
+    ----------
+    model
+        The compiled plant.
+    unknown
+        The names of the parameters, or of the states whose start values, are unknown.
+    input
+        The name of the input that is varied, several names, or None for a batch test.
+    sensors
+        The choices, each an output or a list of outputs that are measured together.
+    parameters
+        Values by name that replace the declared ones.
+    times
+        The days of the trial run of a model that is tested locally, in place of those chosen from its time constants.
+    start
+        Where that run begins, as for `Model.simulate`, or "steady". With it, any model is tested locally.
+    time_limit
+        The seconds for which all solutions are sought.
+
+    Returns
+    -------
+    DataFrame
+        A row for each choice, the best first. They are sorted by verdict, rank, feasible solutions and then `error`:
+        the largest relative standard error of any unknown in one trial run, if each reading errs by 1% of its peak.
+
+    Raises
+    ------
+    FlowsheetError
+        As `fs.identifiability` does.
+
+    Examples
+    --------
+    >>> import flowsheet as fs
+    >>> from components import Influent, Sink, Tank, Tracer
+    >>> plant = fs.Flowsheet(Tracer())
+    >>> plant.connect(
+    ...     plant.add("feed", Influent(1000, {"C": 10})), plant.add("tank", Tank(volume=500)), plant.add("out", Sink())
+    ... )
+    >>> fs.rank_sensors(plant.compile(), "tank.volume", "feed.C", ["feed.outlet.C", "tank.C"]).index[0]
+    'tank.C'
     """
     choices = [Question(model, None, input, each, parameters).outputs for each in listed(sensors, "sensors")]
     outputs = [name for choice in choices for name in choice]
     question = Question(model, listed(unknown, "unknown"), input, outputs, parameters)
-    slopes, rows = effects(question, question.values, times, start), {}
+    slopes = effects(question, question.values, times, start)
+    rows = {}
     for choice in choices:
         found = identifiability(
             model, unknown, input, choice, parameters=parameters, times=times, start=start, time_limit=time_limit
