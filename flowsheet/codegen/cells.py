@@ -85,11 +85,10 @@ def _roll_function(content: Content, labels: bytes) -> _Rolled | None:
     if sum(len(recipe[0]) for _, recipe in fragments.classes) > _MOST_CODE * len(nodes):
         return None
     # A fragment reads only fragments that serve more cells.
-    ordered = sorted(fragments.classes.items(), key=lambda item: -item[0][0])
-    stages = [
-        Stage(_build(recipe), *(np.array(indices, dtype=int) for indices in zip(*copies, strict=True)))
-        for (_, recipe), copies in ordered
-    ]
+    stages = []
+    for (_, recipe), copies in sorted(fragments.classes.items(), key=lambda item: -item[0][0]):
+        taken, given = (np.array(indices, dtype=int) for indices in zip(*copies, strict=True))
+        stages.append(Stage(_build(recipe), taken, given))
     return _Rolled(stages, fragments.temporaries)
 
 

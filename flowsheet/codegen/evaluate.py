@@ -1,9 +1,10 @@
 """Symbolic expressions as numbers."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from flowsheet.assemble.program import Program, Stage, take
@@ -25,15 +26,15 @@ class Source(Protocol):
 class BufferedFunction:
     """A function with arrays for its nonzeros, which it reads and writes in place. It is for one thread."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: ca.Function) -> None:
         self._buffer, self._trigger = function.buffer()
         self.inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
         self.outputs = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         for arrays, bind in ((self.inputs, self._buffer.set_arg), (self.outputs, self._buffer.set_res)):
             for index, array in enumerate(arrays):
-                bind(index, array.data)
+                bind(index, array.data)  # type: ignore[call-arg]
 
-    def __call__(self, *arguments: Any) -> list[np.ndarray]:
+    def __call__(self, *arguments: ArrayLike) -> list[np.ndarray]:
         """Set the first inputs and evaluate. The outputs are NaN if that fails."""
         for array, argument in zip(self.inputs, arguments, strict=False):
             array[:] = argument
@@ -44,15 +45,15 @@ class BufferedFunction:
         return self.outputs
 
 
-def call(function: Any, *arguments: Any) -> list[np.ndarray]:
+def call(function: ca.Function, *arguments: ArrayLike) -> list[np.ndarray]:
     """The nonzeros of a function's outputs. This skips CasADi's own matrices, which are slow to fill and read."""
     buffer, trigger = function.buffer()
     arrays = [np.ascontiguousarray(argument, dtype=float).ravel() for argument in arguments]
     outputs = [np.empty(function.nnz_out(index)) for index in range(function.n_out())]
     for index, array in enumerate(arrays):
-        buffer.set_arg(index, array.data)
+        buffer.set_arg(index, array.data)  # type: ignore[call-arg]
     for index, array in enumerate(outputs):
-        buffer.set_res(index, array.data)
+        buffer.set_res(index, array.data)  # type: ignore[call-arg]
     trigger()
     return outputs
 
@@ -60,7 +61,7 @@ def call(function: Any, *arguments: Any) -> list[np.ndarray]:
 class Linearisation:
     """Some expressions and their sparse Jacobian, as functions of t, x, z and p."""
 
-    def __init__(self, system: System, expressions: Any, symbols: Any) -> None:
+    def __init__(self, system: System, expressions: ca.SX, symbols: ca.SX) -> None:
         jacobian = ca.jacobian(expressions, symbols)
         self._values = ca.Function("values", system.symbols.inputs, [ca.densify(expressions)])
         self._jacobian = ca.Function("jacobian", system.symbols.inputs, [jacobian])
@@ -68,10 +69,10 @@ class Linearisation:
         layout = jacobian.sparsity()
         self._layout = np.array(layout.row(), dtype=np.int32), np.array(layout.colind(), dtype=np.int32)
 
-    def values(self, *point: Any) -> np.ndarray:
+    def values(self, *point: ArrayLike) -> np.ndarray:
         return call(self._values, *point)[0]
 
-    def jacobian(self, *point: Any) -> sparse.csc_array:
+    def jacobian(self, *point: ArrayLike) -> sparse.csc_array:
         rows, starts = self._layout
         return sparse.csc_array((call(self._jacobian, *point)[0], rows.copy(), starts.copy()), shape=self._shape)
 

@@ -64,7 +64,8 @@ class Plan:
             changes = self._dependent[stage.outputs]
             if changing := restrict(stage, changes):
                 content = Content(changing.function)
-                self._varied[content] = self._dependent[changing.inputs].any(axis=0) | self._varied.get(content, False)
+                varied = self._dependent[changing.inputs].any(axis=0)
+                self._varied[content] = np.logical_or(varied, self._varied.get(content, False))
             placing.append((restrict(stage, ~changes & (stage.outputs != NOWHERE)), changing, lanes))
         for fixed, changing, lanes in placing:
             if fixed:
@@ -134,7 +135,7 @@ class Plan:
     def _place_routine(self, routine: Routine, inputs: IndexArray, blocks: int) -> _PlacedStage:
         bytecode = routine.bytecode
         sources = _by_block(inputs[:, bytecode.reads], routine.lanes).ravel() if len(bytecode.reads) else None
-        fields = {
+        fields: dict[str, object] = {
             "kind": enumeration("fs_stage_kind")["FS_SCALAR" if routine.lanes == 1 else "FS_VECTOR"],
             "blocks": blocks,
             "inputs": len(bytecode.reads),

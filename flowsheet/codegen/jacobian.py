@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import cast
 
 import casadi as ca
 import numpy as np
@@ -48,9 +49,9 @@ def _differentiate_function(content: Content, varied: bytes) -> tuple[ca.Functio
     jacobian = ca.sparsify(ca.jacobian(values, take(argument, inputs)))
     rows, columns = (np.array(indices, dtype=int) for indices in jacobian.sparsity().get_triplet())
     distinct: dict[int, int] = {}
-    slopes = []
+    slopes: list[ca.SX] = []
     positions = []
-    for slope in jacobian.nonzeros():
+    for slope in cast(list[ca.SX], jacobian.nonzeros()):
         position = -1 if slope.is_one() else distinct.setdefault(slope.element_hash(), len(slopes))
         if position == len(slopes):
             slopes.append(slope)

@@ -6,12 +6,12 @@ Equal pipes, and equal cells within them, are then differentiated and compiled o
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from flowsheet.assemble.structure import rows_of
+from flowsheet.declare.equations import elements
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,9 @@ class Kernel:
         return ca.densify(ca.vec((self.function.map(copies) if copies > 1 else self.function)(arguments)))
 
 
-def split_kernels(expressions: ca.SX, symbols: Any, groups: Iterable[np.ndarray]) -> Iterable[Kernel]:
+def split_kernels(expressions: ca.SX, symbols: ca.SX, groups: Iterable[np.ndarray]) -> Iterable[Kernel]:
     """A kernel for each group of rows, reading its symbols in the order in which it meets them."""
-    place = {symbol.element_hash(): index for index, symbol in enumerate(symbols.elements())}
+    place = {symbol.element_hash(): index for index, symbol in enumerate(elements(symbols))}
     for rows in groups:
         part = ca.densify(rows_of(expressions, rows))
         read = ca.symvar(part)

@@ -66,7 +66,7 @@ class Library:
             # CasADi's code includes the C library's headers. Its helpers are inlined only if they are not exported.
             command = [word for word in toolchain.command(level, vectors=level > 2) if word != "-nostdlib"]
             self._cache = LibraryCache(folder, toolchain, [*command, "-DGCC_HASCLASSVISIBILITY"])
-            self._key = self._cache.key((ca.__version__ + function.serialize()).encode())
+            self._key = self._cache.key((ca.CasadiMeta.version() + function.serialize()).encode())
 
     def load(self) -> ca.Function | None:
         """Return the compiled function, or None if it is not in the cache by now."""

@@ -10,7 +10,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -138,12 +138,12 @@ def _layout(name: str) -> tuple[type[ctypes.Structure], dict[str, tuple[type | N
     """Return a struct as its source declares it; and for each pointer, its element's type and whether it is const."""
     [body] = re.findall(rf"struct {name} \{{(.*?)\}}", _without_comments(), re.DOTALL)
     fields = []
-    pointers = {}
+    pointers: dict[str, tuple[type | None, bool]] = {}
     for const, kind, star, field in re.findall(r"(const )?(\w[\w ]*?) (\*?)(\w+);", body):
         fields.append((field, ctypes.c_void_p if star else _NUMBERS.get(kind, ctypes.c_void_p)))
         if fields[-1][1] is ctypes.c_void_p:
             pointers[field] = (_NUMBERS.get(kind), bool(const))
-    return type(name, (ctypes.Structure,), {"_fields_": fields}), pointers
+    return cast(type[ctypes.Structure], type(name, (ctypes.Structure,), {"_fields_": fields})), pointers
 
 
 class Struct:
@@ -167,7 +167,7 @@ class Struct:
         if field in self._pointers:
             element, const = self._pointers[field]
             if element is not None and value is not None:
-                converted = np.ascontiguousarray(value, dtype=element)
+                converted: np.ndarray = np.ascontiguousarray(value, dtype=element)
                 assert const or converted is value, f"{field} needs a contiguous array of {element.__name__}"
                 value = converted
             self._held[field] = value

@@ -36,7 +36,7 @@ def dependencies(function: ca.Function) -> sparse.csr_array:
     """Return the matrix of outputs by inputs that has a 1 wherever the one reads the other, comparisons included."""
     shape = (function.nnz_out(0), function.nnz_in(0))
     if 0 in shape:
-        return sparse.csr_array(shape, dtype=np.float32)
+        return sparse.csr_array(np.zeros(shape, dtype=np.float32))
     rows, columns = function.jac_sparsity(0, 0).get_triplet()
     return sparse.csr_array((np.ones(len(rows), dtype=np.float32), (rows, columns)), shape=shape)
 

@@ -58,6 +58,7 @@ class Chooser:
         self._measured: dict[Method, tuple[float, float]] = {}
         """For each method that has run: its work for a day, and the run's work at which that is forgotten."""
         self._stays_implicit = False
+        self._mark: _Mark = self._count()
         if run.start.coarse.any():
             self._use(NETWORK, "some are coarse")
         elif run.problem.algebraics > _FEW_ALGEBRAICS * run.problem.states:

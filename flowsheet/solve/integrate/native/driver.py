@@ -170,7 +170,7 @@ class _Chain:
     def conclude(self, failure: SimulationError | None) -> Trajectory:
         """Return what the parts have found until the end, or until a failure."""
         request = self._request
-        end = np.inf if failure is None else failure.time
+        end = np.inf if failure is None or failure.time is None else failure.time
         counts: Counter[str] = Counter()
         integrals = np.zeros(sum(len(each.part.integrands) for each in self._runs))
         for number, each in enumerate(self._runs):

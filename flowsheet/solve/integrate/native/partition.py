@@ -1,6 +1,7 @@
 """Where to cut a plant into parts that do not feed back on each other, so that each can take its own steps."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -69,7 +70,7 @@ class _Graph:
         self.unknowns = 1 + np.arange(count)
         self.units = _number_units(system)
         self._system = system
-        self._edges: list[IndexArray] = []
+        self._edges: list[NDArray[np.int32]] = []
         work = [np.zeros(program.size)]
         size = program.size
         self._link(self.unknowns, program.results[:count])

@@ -8,6 +8,7 @@ import numpy as np
 
 from flowsheet.assemble.program import Program, Stage, take
 from flowsheet.codegen.slicing import NOWHERE, Content, find_dependent, prune
+from flowsheet.declare.equations import elements
 from flowsheet.solve.integrate.switches import COMPARISONS, KINKS, ROUNDINGS, side_and_gap
 from flowsheet.typing import BoolArray, IndexArray
 
@@ -77,13 +78,12 @@ def _find_in_function(content: Content) -> tuple[ca.Function, IndexArray]:
     function = content.function
     codes = np.array([function.instruction_id(index) for index in range(function.n_instructions())])
     rows = np.flatnonzero(np.isin(codes, [*COMPARISONS, *ROUNDINGS, *KINKS]))
-    nodes = take(function.instructions_sx(), rows).elements() if len(rows) else []
+    nodes = elements(take(function.instructions_sx(), rows)) if len(rows) else []
     pairs = [side_and_gap(node) for node in nodes]
     gaps = [gap + 0.5 if node.is_op(ca.OP_REMAINDER) else gap for node, (_, gap) in zip(nodes, pairs, strict=True)]
     columns = ca.densify(ca.vertcat(ca.SX(0, 1), *(side for side, _ in pairs), *gaps))
-    return ca.Function("switches", function.sx_in(), [columns]), np.array(
-        [_classify(node) for node in nodes], dtype=int
-    )
+    kinds = np.array([_classify(node) for node in nodes], dtype=np.intp)
+    return ca.Function("switches", function.sx_in(), [columns]), kinds
 
 
 def _classify(node: ca.SX) -> int:

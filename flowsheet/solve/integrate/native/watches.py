@@ -13,7 +13,7 @@ from flowsheet.solve.integrate.native.problem import EventPrograms, LimitProgram
 from flowsheet.solve.integrate.native.switches import ProgramSwitches, find_program_switches
 from flowsheet.solve.integrate.switches import MOST_WATCHED_KINKS
 from flowsheet.solve.limits import SLACK
-from flowsheet.typing import FloatArray, IndexArray
+from flowsheet.typing import BoolArray, FloatArray, IndexArray
 
 Load = Callable[[Plan], Executable]
 """Gives a plan a work vector for the run."""
@@ -115,9 +115,10 @@ class LimitWatch:
 def watch_limits(problem: Problem, limits: LimitPrograms, load: Load, rtol: float, stride: int) -> LimitWatch:
     """Return the watch on some limits, for a run whose y has `stride` numbers."""
 
-    def find_moving() -> FloatArray:
+    def find_moving() -> BoolArray:
         sources = problem.mark(time=True, unknowns=True)
-        return find_dependent(limits.program, sources)[limits.program.results].reshape(2, -1).any(axis=0)
+        of_values, of_limits = find_dependent(limits.program, sources)[limits.program.results].reshape(2, -1)
+        return of_values | of_limits
 
     watch = _watch(problem, problem.plan("limits", lambda: limits.program), load, 0, _ALLOWANCE)
     watch.signs = limits.signs
