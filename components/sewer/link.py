@@ -15,6 +15,8 @@ from components.sewer.ports import Flag, FromNeighbour, HydraulicInlet, Hydrauli
 from components.sewer.reaeration import transfer_coefficient, water_temperature
 from components.sewer.sections import Section, Wetted
 
+_TYPICAL_STATE = 4.0
+"""The speed over the filling, in m/s, of a sewer in dry weather."""
 _STOPPING = 1.0
 """The seconds in which the water comes to rest against a shut gate."""
 _FASTEST_START = 10.0
@@ -111,7 +113,11 @@ class SewerLink(Connection):
     downstream_start = FromNeighbour("m", "Depth at which the node downstream starts")
 
     scaled_speed = fs.State(
-        lambda link: link._start_state(), "m/d", "Speed over the filling, roughly", nominal=DAY, coarse=True
+        lambda link: link._start_state(),
+        "m/d",
+        "Speed over the filling, roughly",
+        nominal=_TYPICAL_STATE * DAY,
+        coarse=True,
     )
     velocity = fs.Variable("m/d", "Mean velocity")
     depth = fs.Variable("m", "Mean of the depths at the two ends, up to the crown")

@@ -15,6 +15,10 @@ from components.sewer.sections import Section
 
 _CUTOFF = 0.96
 """The share of the height above which SWMM lets the surface of a closed conduit shrink no further."""
+_CROWN_AREA = 0.03
+_CROWN_RISE = 0.15
+"""SWMM lets that surface fade above the crown. It adds the first times the square of the height to the area of the
+water, and half of that within a rise of the second times the height."""
 _SLOT = 0.01
 """The width of SWMM's Preissmann slot well above the crown, as a share of the height."""
 _FILLING = 0.1
@@ -32,7 +36,8 @@ class SwmmLink(SewerLink):
 
     Notes
     -----
-    With the default arguments it differs in two ways. A force main follows Manning's formula unless both ends are full.
+    With the default arguments it differs in three ways. Its surface closes gradually above the crown.
+    A force main follows Manning's formula unless both ends are full.
     And a surcharged conduit that ends on the floor of a shallow node contracts to the depth there: its speed is that
     at the mean depth, once the Froude number exceeds 0.5 to 1. If it is `undamped`, it also loses the velocity head of
     that contraction.
@@ -52,8 +57,12 @@ class SwmmLink(SewerLink):
     undamped = Flag(False, "Whether a contraction costs its velocity head")
 
     def _stored_area(self, end: str, depth: fs.Expr) -> fs.Expr:
-        height = self._barrel().shape.height
+        shape = self._barrel().shape
+        height = shape.height
         slot = getattr(self, f"{end}_slot") * height * ca.fmax(depth - height, 0)
+        if shape.closed:
+            above = ca.fmax(depth - _CUTOFF * height, 0)
+            slot += _CROWN_AREA * height**2 * above / (above + _CROWN_RISE * height)
         return self.lengthening * (super()._stored_area(end, depth) + slot)
 
     def _ends_on_floor(self) -> fs.Expr:
