@@ -90,7 +90,7 @@ def test_a_drop_shields_a_conduit_from_the_water_below_it(settled):
 def test_a_river_fills_a_dead_end_with_its_own_water_unless_a_flap_stops_it(chain, flap, level):
     river = Outfall(level=2, concentrations={"C": 7})
     model = chain(node=Junction(0.5), link=SewerLink(20, flap=flap, exit_loss=1), out=river)
-    result = model.simulate([0, 0.05], balance=True, **EXACT)
+    result = model.simulate([0, 0.15], balance=True, **EXACT)
     assert result["node.level"].iloc[-1] == pytest.approx(level, abs=1e-3)
     assert result["node.C"].iloc[-1] == pytest.approx(0 if flap else 7, abs=0.02)
     water = result.mass_balance().loc["plant"].loc["water"]

@@ -207,7 +207,7 @@ def test_seepage_into_dry_ground_follows_green_and_ampt(chain):
 def test_water_ponds_above_a_junction_and_drains_back(chain):
     storm = Influent(fs.steps({0: 1500, 0.1: 0}))
     model = chain(storm=storm, node=Junction(height=2, area=1, ponded_area=200), pump=Pump([(0, 500)], by="depth"))
-    result = model.simulate([0, 0.1, 0.5], balance=True)
+    result = model.simulate([0, 0.1, 0.5], rtol=1e-5, balance=True)
     assert result["node.ponded"].to_numpy() == pytest.approx([0, 98, 0], abs=0.02)
     assert result.integral("node.flooding") == 0
     assert result.integral("pump.flow") == pytest.approx(150, rel=1e-4)
