@@ -51,8 +51,8 @@ class Image:
                 if routine := self._routines.get(struct):
                     name = self.kernels.setdefault(routine, f"fmu_kernel{len(self.kernels)}")
                     self._functions.append((extent, offset, name))
-            elif callable(target):
-                self._functions.append((extent, offset, target.__name__))
+            elif function := getattr(target, "__name__", None):
+                self._functions.append((extent, offset, function))
             elif target is not None:
                 self._links.append((extent, offset, self._add(target)))
         return extent

@@ -59,7 +59,7 @@ def global_sensitivity(
 ) -> MorrisEffects: ...
 
 
-def global_sensitivity(  # type: ignore[misc]
+def global_sensitivity(
     model: Model,
     of: Outputs,
     over: Overrides,
@@ -184,7 +184,7 @@ def _find_failed(table: pd.DataFrame, cases: pd.DataFrame, rows: pd.Index, value
     errors = table["error"].to_numpy(dtype=object)[:: len(table) // len(cases)].copy()
     finite = np.isfinite(values)
     for case in np.flatnonzero(~finite.all(axis=1) & (errors == "")):
-        errors[case] = f"{rows.get_level_values('of')[np.argmin(finite[case])]} is not finite."
+        errors[case] = f"{rows.get_level_values('of')[int(np.argmin(finite[case]))]} is not finite."
     return cases.assign(error=errors)[errors != ""]
 
 

@@ -92,7 +92,7 @@ class GlobalSensitivity:
             else:
                 self._draw_bars(chart, name, leading[::-1])
             chart.set_title(name, loc="left", fontsize="medium", fontweight="bold", parse_math=False)
-            chart.legend(fontsize="small", frameon=False)
+            chart.legend(fontsize="small", frameon=False, loc="best" if over_time else "lower right")
         figure.suptitle(self._summarise(), fontsize="medium")
         return figure
 
