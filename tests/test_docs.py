@@ -13,6 +13,8 @@ from flowsheet.command.main import _joined, _parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if "--short" not in path.read_text(encoding="utf-8")]
+"""Those with a short form are run by test_worked_studies.py."""
 
 
 def code(page):
@@ -38,7 +40,7 @@ def test_the_code_of_a_page_runs(page, run, tmp_path):
     run(tmp_path / "page.py")
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda example: example.name)
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_an_example_runs(example, run):
     run(example)
 
