@@ -24,7 +24,14 @@ import flowsheet as fs
 from flowsheet.command.plants import choose
 from flowsheet.command.solving import find_start, usual_start
 
-PLANTS = ["bsm1=tank5.kla", "sbr=feed.flow", "a2o=wastage.side_flow", "bsm2=tank3.kla", "sewer-to-settler=tank5.kla"]
+PLANTS = [
+    "bsm1=tank5.kla",
+    "sbr=feed.flow",
+    "a2o=wastage.side_flow",
+    "bsm2=tank3.kla",
+    "sewer-to-settler=tank5.kla",
+    "rain-to-river=aerated1.kla",
+]
 TRACE = 1e-3
 """An output whose peak is below this, in its own unit, is judged against this instead."""
 
