@@ -132,7 +132,7 @@ def days(times: object, name: str = "times", *, rising: bool = True) -> np.ndarr
         times = times.magnitude * magnitude(1 * times.units, "d", name)
     if isinstance(times, np.ndarray):
         times = times.ravel()
-    index = pd.Index(times if isinstance(times, Iterable) and not isinstance(times, str) else [times])  # type: ignore[arg-type]
+    index = pd.Index(times if isinstance(times, Iterable) and not isinstance(times, str) else [times])
     if index.dtype.kind == "O" and any(isinstance(time, list | tuple) for time in index):
         raise FlowsheetError(f"{name} must be one time or a list of them, in days.")
     if isinstance(index, pd.DatetimeIndex):

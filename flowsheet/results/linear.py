@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import casadi as ca
 import numpy as np
@@ -63,7 +64,7 @@ def linearized(system: System, point: Point, inputs: Name | Sequence[Name], outp
     if count > MOST_STATES:
         raise FlowsheetError(f"A has {count:,} rows, and at most {MOST_STATES:,} fit in memory. Use fewer cells.")
     moved, read = (
-        [system.catalog.select(name) for name in (names if is_sequence(names) else [names])]
+        [system.catalog.select(name) for name in (cast("Sequence[Name]", names) if is_sequence(names) else [names])]
         for names in (inputs, outputs)
     )
     slots = np.concatenate([np.empty(0, dtype=int), *(system.vector_indices("p", each.indices) for each in moved)])

@@ -16,7 +16,7 @@ from flowsheet.results.measure import TableReader
 from flowsheet.results.reader import Reader, trace_function
 from flowsheet.solve.integrate.native.problem import mark_moving
 from flowsheet.solve.sensitivity.discrete import Readings
-from flowsheet.typing import Expr, FloatArray, IndexArray, Name
+from flowsheet.typing import FloatArray, IndexArray, Name
 
 Objective: TypeAlias = Name | Callable[[Reader], object]
 """The name of a result, or a function of the results such as `lambda r: r.mean("tank.S_NH")`."""
@@ -31,9 +31,9 @@ def label_of(what: object, nameless: str) -> str:
 class StudyReader(TableReader):
     """A reader whose symbols stand for values of the table, so that a large plant is never written out."""
 
-    def change(self, value: object) -> Expr:
+    def change(self, value: object) -> ca.SX:
         """Return zero at a steady state. A study over a run cannot count what builds up."""
-        return Reader.change(self, value)
+        return ca.SX(Reader.change(self, value))
 
     def table_values(self, indices: IndexArray) -> ca.SX:
         """Return the symbols of some values of the table."""

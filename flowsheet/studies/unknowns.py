@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, KeysView, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias, TypeVar, cast
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from flowsheet.scenario.patterns import is_pattern, match_settable
 from flowsheet.studies.ranges import Ranges, Schedule, Shared, limits
 from flowsheet.typing import FloatArray, Name, Overrides
 
-T = TypeVar("T")
 Names: TypeAlias = Name | Iterable[Name]
 """One name or pattern, or several."""
 
@@ -54,13 +53,21 @@ class Unknown:
         return max(abs(value), 1e-3 * width) if math.isfinite(width) else abs(value) or 1.0
 
 
-def listed(names: T | Iterable[T], argument: str) -> list[T]:
+def listed(names: Names | None, argument: str) -> list[Name]:
     """Return one name or several as a list."""
-    is_several = is_sequence(names) or isinstance(names, Mapping | set | KeysView)
-    found = list(cast("Iterable[T]", names)) if is_several else [cast("T", names)]
-    if not found or found[0] is None:
+    return [cast("Name", key) for key, _ in labelled(names, argument)]
+
+
+def labelled(given: object, argument: str) -> list[tuple[object, object]]:
+    """Return one item, several, or a dict of them, as pairs of label and item. An item without one is its own label."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        is_several = is_sequence(given) or isinstance(given, set | KeysView)
+        pairs = [(item, item) for item in (cast("Iterable[object]", given) if is_several else [given])]
+    if not pairs or pairs[0][0] is None:
         raise FlowsheetError(f"{argument} needs at least one name, such as ['tank.kla'].")
-    return found
+    return pairs
 
 
 def named(system: System, names: list[Name], inputs: Inputs, series: Literal["shift", "scale"]) -> list[Unknown]:
@@ -100,7 +107,7 @@ def bounded(
 ) -> list[Unknown]:
     """Return the unknowns of `{name: (lower, upper)}`, or of bare names, which keep their declared ranges."""
     unknowns = []
-    for name in listed(cast("Names", ranges), argument):
+    for name in listed(ranges, argument):
         given = ranges[name] if isinstance(ranges, Mapping) else None
         pair = (given.lower, given.upper) if isinstance(given, Schedule | Shared) else given
         own = [_within(each, (None, None) if pair is None else pair) for each in named(system, [name], inputs, "shift")]

@@ -47,7 +47,7 @@ def has_dry_mix(system: System, slots: IndexArray, sizes: FloatArray, rows: Samp
         mixed = system.at(np.concatenate([np.empty(0, dtype=int), *(array.indices.ravel() for array in arrays)]))
         slopes = by_directions(system, mixed, slots)
         places, columns = slopes.sparsity().get_triplet()
-        pairs = ca.vertcat(*slopes.nonzeros(), rows_of(mixed, np.array(places, dtype=int)))
+        pairs = ca.vertcat(slopes.nz[:], rows_of(mixed, np.array(places, dtype=int)))
         return Evaluator(system, pairs), np.array(columns, dtype=int)
 
     evaluator, columns = system.cached(("dry mix", slots.tobytes()), build)

@@ -92,7 +92,7 @@ class History:
         self._room = np.empty((max(MOST_VALUES // width, _FEWEST_STEPS), width))
         self._checkpoints: list[Samples] = []
         self.steps = 0
-        parts = []
+        parts: list[Trajectory] = []
         following: Samples | None = Samples(request.times[:1], request.x[None], request.z[None])
         while following is not None:
             self._checkpoints.append(following)

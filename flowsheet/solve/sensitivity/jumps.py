@@ -71,8 +71,8 @@ class Switches:
         points = partial(_points, run, course)
         usual = np.abs(_each(self._rates, points(rows[:: len(rows) // _SAMPLE + 1]))).max(axis=0)
         for first in range(0, len(step), _SAMPLE):
-            batch = slice(first, first + _SAMPLE)
-            if self._jumps(points(rows[step[batch]]), points(rows[step[batch] + 1]), switch[batch], usual):
+            group = slice(first, first + _SAMPLE)
+            if self._jumps(points(rows[step[group]]), points(rows[step[group] + 1]), switch[group], usual):
                 return True
         return False
 

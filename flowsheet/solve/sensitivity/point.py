@@ -152,7 +152,7 @@ def initial_sensitivity(
     else:
         symbols = system.symbols
         jacobian, forcing = partials(system, "start", lambda: ca.vertcat(symbols.start, symbols.alg), point, slots)
-    follows = np.concatenate([declared, np.ones(len(system.algebraics))])
+    follows = np.append(declared, np.ones(len(system.algebraics))).astype(float)
     own = sparse.diags_array(1.0 * (np.arange(len(follows)) < states))
     forcing = forcing * weights * follows[:, None]
     forcing[:states] += seeds

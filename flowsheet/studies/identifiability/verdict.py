@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import networkx as nx
 import numpy as np
@@ -14,7 +14,7 @@ from flowsheet.errors import listing
 from flowsheet.model import Model
 from flowsheet.studies.identifiability.experiment import RESOLUTION, echelon, effects, worst_error
 from flowsheet.studies.identifiability.question import NoProof, Question
-from flowsheet.studies.unknowns import Names, listed
+from flowsheet.studies.unknowns import Names, labelled, listed
 from flowsheet.typing import Name, Overrides, StartLike, TimesLike
 
 if TYPE_CHECKING:
@@ -275,7 +275,10 @@ def rank_sensors(
     >>> fs.rank_sensors(plant.compile(), "tank.volume", "feed.C", ["feed.outlet.C", "tank.C"]).index[0]
     'tank.C'
     """
-    choices = [Question(model, None, input, each, parameters).outputs for each in listed(sensors, "sensors")]
+    choices = [
+        Question(model, None, input, cast("Names", each), parameters).outputs
+        for each, _ in labelled(sensors, "sensors")
+    ]
     outputs = [name for choice in choices for name in choice]
     question = Question(model, listed(unknown, "unknown"), input, outputs, parameters)
     slopes = effects(question, question.values, times, start)

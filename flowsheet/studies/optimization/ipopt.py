@@ -1,7 +1,7 @@
 """IPOPT on a function that is dear, and may fail."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -15,7 +15,7 @@ Problem = Callable[[FloatArray], tuple[FloatArray, Callable[[], FloatArray]]]
 """From a point to the objective followed by the constraints, and a way to get their Jacobian there."""
 Range = tuple[FloatArray, FloatArray]
 
-_OPTIONS = {
+_OPTIONS: dict[str, float | str] = {
     "print_level": 0,
     "sb": "yes",
     "hessian_approximation": "limited-memory",
@@ -110,10 +110,15 @@ class Program:
         tolerance = self.tolerance
         options = _OPTIONS | {"tol": tolerance, "acceptable_tol": 100 * tolerance}
         options |= {"constr_viol_tol": tolerance, "acceptable_constr_viol_tol": tolerance}
+        program: dict[str, ca.MX] = {
+            "x": x,
+            "f": symbols[0],
+            "g": symbols[1:, 0] if len(self.limits[0]) else ca.MX(0, 1),
+        }
         solver = ca.nlpsol(
             "optimum",
             "ipopt",
-            {"x": x, "f": symbols[0], "g": symbols[1:, 0] if len(self.limits[0]) else ca.MX(0, 1)},
+            program,
             {"ipopt": options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
         )
         with suppress_solver_output():
@@ -172,7 +177,7 @@ class _Callback(ca.Callback):
     def get_sparsity_out(self, index: int) -> ca.Sparsity:
         return ca.Sparsity.dense(self._program.shape[0], self._program.shape[1] if self._slopes else 1)
 
-    def eval(self, arguments: list[ca.DM]) -> list[FloatArray]:
+    def eval(self, arguments: Sequence[ca.DM]) -> list[FloatArray]:
         return [self._program.evaluate(np.array(arguments[0]).ravel(), self._slopes)]
 
     def has_jacobian(self) -> bool:

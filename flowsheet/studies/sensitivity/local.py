@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from flowsheet.scenario.patterns import match_readable
 from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.quantities import Objective, Quantities, label_of
 from flowsheet.studies.response import Response
-from flowsheet.studies.unknowns import Names, listed, named
+from flowsheet.studies.unknowns import Names, labelled, listed, named
 from flowsheet.typing import Overrides, StartLike, TimesLike
 
 if TYPE_CHECKING:
@@ -85,9 +85,9 @@ def sensitivity(
     system = setting.system
     unknowns = named(system, listed(to, "to"), setting.inputs, "scale" if relative else "shift")
     wanted: list[tuple[str, Objective]] = []
-    for each in listed(of, "of"):
+    for each, given in labelled(of, "of"):
         if isinstance(of, Mapping) or callable(each):
-            wanted.append((label_of(each, "objective"), of[each] if isinstance(of, Mapping) else each))
+            wanted.append((label_of(each, "objective"), cast("Objective", given)))
         else:
             wanted += [(name, name) for name in match_readable(system, each)]
     objectives = isinstance(of, Mapping) or any(callable(what) for _, what in wanted)

@@ -16,7 +16,7 @@ from flowsheet.solve.initialize.start import nominal
 from flowsheet.solve.sensitivity.point import NoDerivativeError, steady_state_sensitivity
 from flowsheet.studies.config import StudyConfig
 from flowsheet.studies.quantities import label_of
-from flowsheet.studies.unknowns import listed
+from flowsheet.studies.unknowns import labelled
 from flowsheet.typing import FloatArray, Name
 
 Output: TypeAlias = Name | Callable[..., float]
@@ -49,8 +49,7 @@ class Job:
         self.setting = setting
         self.method = method
         self.outputs: list[tuple[list[str], str | Callable[..., float]]] = []
-        for number, each in enumerate(listed(outputs, "outputs"), 1):
-            what = outputs[each] if isinstance(outputs, Mapping) else each
+        for number, (each, what) in enumerate(labelled(outputs, "outputs"), 1):
             label = label_of(each, f"output {number}")
             if callable(what):
                 self.outputs.append(([label], what))
