@@ -51,9 +51,12 @@ def compare(model, goal, names, run, step, rtol):
     print(f"One run {one:.3f} s. The gradient by {len(slopes)} parameters {whole:.3f} s, or {whole / one:.1f} runs.")
     print(f"Its first call took {first:.1f} s. Peak memory {megabytes:.0f} MB.", flush=True)
     for name in slopes.abs().nlargest(options.checks).index:
-        up, down = (simulate({name: model.parameters[name] * step**sign}, rtol=rtol).measure(goal) for sign in (1, -1))
-        central = np.log(up / down) / (2 * np.log(step))
-        print(f"{name}: {slopes[name]:.5f}, which is {slopes[name] / central - 1:+.2%} from central differences.")
+        values = [model.parameters[name] * step**power for power in (-1, 0, 1)]
+        levels = [simulate({name: value}, rtol=rtol).measure(goal) for value in values]
+        # Where a kink lies within the step, the two sides differ, and their mean is no derivative.
+        below, above = np.diff(np.log(levels)) / np.log(step)
+        apart = 2 * slopes[name] / (below + above) - 1
+        print(f"{name}: {slopes[name]:.5f}, {apart:+.2%} from central differences ({below:.5f} and {above:.5f}).")
 
 
 def on_network():

@@ -40,6 +40,8 @@ class Fit:
         Where each start ended, the best first, with its sum of squares relative to the best.
     converged
         Whether the search reached a minimum.
+    _freedom, _units
+        For `intervals` and `summary`: the degrees of freedom of the noise, and the unit of each estimate.
     """
 
     values: pd.Series
