@@ -18,6 +18,8 @@ from flowsheet.typing import FloatArray, Overrides, StartLike, TimesLike
 
 COARSE_STUDY_RTOL = 3e-3
 """The default tolerance of coarse states in a study. Derivatives need a tighter one than values do."""
+_EVENT_STUDY_RTOL = 1e-5
+"""The same with events. Errors in their times add up, and derivatives depend on where in its cycle a pump is."""
 _COARSE_MARGIN = 300
 _FINE_MARGIN = 10
 """The totals of a network are about this many times more accurate than its coarse, and its other, states."""
@@ -68,8 +70,7 @@ class StudyConfig:
     def _default_rtol(self) -> float:
         if not self.is_coarse:
             return DEFAULT_RTOL
-        # Errors in the times of events add up along a run, and derivatives depend on where in its cycle a pump is.
-        return FINE_RTOL if self.system.events else COARSE_STUDY_RTOL
+        return _EVENT_STUDY_RTOL if self.system.events else COARSE_STUDY_RTOL
 
     @property
     def run_times(self) -> FloatArray:

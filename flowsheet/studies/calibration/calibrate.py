@@ -63,7 +63,7 @@ def calibrate(
     seed
         The seed of those points.
     rtol
-        The solver's relative tolerance: by default 1e-6. For a network it is 3e-3, or 1e-4 if that has events.
+        The solver's relative tolerance: by default 1e-6. For a network it is 3e-3, or 1e-5 if that has events.
 
     Returns
     -------

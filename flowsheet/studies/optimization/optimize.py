@@ -58,7 +58,7 @@ def optimize(
     guess
         Values by name at which the search begins, in place of the model's own.
     rtol
-        The solver's relative tolerance: by default 1e-6. For a network it is 3e-3, or 1e-4 if that has events.
+        The solver's relative tolerance: by default 1e-6. For a network it is 3e-3, or 1e-5 if that has events.
 
     Returns
     -------

@@ -56,7 +56,7 @@ def sensitivity(
     relative
         Whether an entry is the percentage by which the result changes for 1% of the parameter.
     rtol
-        The solver's relative tolerance: by default 1e-6. For a network it is 3e-3, or 1e-4 if that has events.
+        The solver's relative tolerance: by default 1e-6. For a network it is 3e-3, or 1e-5 if that has events.
 
     Returns
     -------
