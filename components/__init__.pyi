@@ -1123,7 +1123,7 @@ class SewerLink(_SewerLink):
         slot: QuantityLike = ...,
         outlet_share: QuantityLike | None = ...,
         *,
-        speed: StartValue = ...,
+        scaled_speed: StartValue = ...,
     ) -> None: ...
 
 class SewerPipe(_SewerPipe):

@@ -148,7 +148,8 @@ class Model:
         with _progress(times[0], times[-1], progress) as report:
             carried = integrals(system) if balance else None
             trajectory = continue_from(system, times, first, inputs, rtol, step, carried, report, method, kept)
-        failure, trajectory.failure = trajectory.failure, None
+        failure = trajectory.failure
+        trajectory.failure = None
         result = Result(system, trajectory) if kept is None else KeptResult(system, trajectory, kept)
         if failure is not None:
             failure.result, result._failure = result, str(failure)
@@ -313,7 +314,8 @@ class Model:
         """
         start = read_state(start) if isinstance(start, str | os.PathLike) else start
         own = getattr(start._snapshot() if isinstance(start, Solution) else start, "time", 0.0)
-        moment, inputs = Domain("d").number(own if time is None else time, "time"), resolve(self._system, parameters)
+        moment = Domain("d").number(own if time is None else time, "time")
+        inputs = resolve(self._system, parameters)
         if method is None:
             method = "native" if self._system.coarse.any() else "idas"
         rtol = None if rtol is None else check_rtol(rtol)
@@ -461,7 +463,8 @@ class Model:
         at = self.steady_state(parameters) if at is None else at
         if not isinstance(at, Solution):
             raise FlowsheetError(f"at must be a steady state or a result, not a {type(at).__name__}.")
-        time, run = at._snapshot().time, at._trajectory
+        time = at._snapshot().time
+        run = at._trajectory
         same = at._system is self._system
         given = resolve(self._system, parameters, run.inputs if same else resolve(self._system, run.inputs.changed))
         given = given.resting(time) if isinstance(at, SteadyState) else given

@@ -152,8 +152,11 @@ class Conduit(fs.Component):
 
     def _hydraulics(self) -> tuple[Flow, list[fs.Eq | fs.Limit]]:
         """The flow, in metres and seconds, with the equations and limits of the water."""
-        reach, ends, statements = self._reach(), self._ends(), list[fs.Eq | fs.Limit]()
-        shape, inflow = reach.shape, self.inlet.flow / DAY
+        reach = self._reach()
+        ends = self._ends()
+        statements = list[fs.Eq | fs.Limit]()
+        shape = reach.shape
+        inflow = self.inlet.flow / DAY
         lateral = self.lateral.flow / self.cells if self.lateral.connected else 0
         if self.hydraulics == "kinematic":
             flow = kinematic_wave(reach, self.filling, inflow)

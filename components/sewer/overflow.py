@@ -31,7 +31,9 @@ class StormOverflow(fs.Component):
     """
 
     capacity = fs.Input(None, "m3/d", "The most that is passed on", min=0)
-    inlet, outlet, spill = fs.Inlet(), fs.Outlet("What is passed on"), fs.Outlet("What spills")
+    inlet = fs.Inlet()
+    outlet = fs.Outlet("What is passed on")
+    spill = fs.Outlet("What spills")
 
     def equations(self) -> Iterator[fs.Eq]:
         yield fs.Eq(self.outlet.flow, ca.fmin(self.inlet.flow, self.capacity))

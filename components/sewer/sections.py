@@ -64,7 +64,8 @@ def _angle(filling: fs.Expr) -> fs.Expr:
     side = 1 - 2 * (filling > 0.5)
     segment = 2 * math.pi * ca.fmin(filling, 1 - filling)
     root = (6 * segment) ** (1 / 3)
-    square, series = root**2, _SERIES[0]
+    square = root**2
+    series = _SERIES[0]
     for coefficient in _SERIES[1:]:
         series = series * square + coefficient
     angle = root * series
@@ -109,7 +110,9 @@ def _arc(radius: float, rise: fs.Expr) -> tuple[fs.Expr, fs.Expr, fs.Expr]:
 
 def _egg(depth: fs.Expr) -> tuple[fs.Expr, fs.Expr, fs.Expr]:
     """Area, width and perimeter of the egg whose crown has a radius of 1: an invert, two flanks and the crown."""
-    low, middle, high = ca.fmin(depth, 0.2), ca.fmin(ca.fmax(depth, 0.2), 2), ca.fmax(depth, 2)
+    low = ca.fmin(depth, 0.2)
+    middle = ca.fmin(ca.fmax(depth, 0.2), 2)
+    high = ca.fmax(depth, 2)
     parts = [_arc(0.5, low - 0.5), _arc(3, middle - 2), _arc(1, high - 2)]
     area, width, perimeter = (sum(terms) for terms in zip(*parts, strict=True))
     below, _, around = _arc(3, -1.8)
@@ -141,7 +144,8 @@ class Egg(Section):
 
     def at_filling(self, filling: fs.Expr) -> Wetted:
         share = Circle(1.0).at_filling(filling).depth
-        depth, area = self.height * share * (1 + (1 - share) * (0.16 + 0.04 * share)), filling * self.full_area
+        depth = self.height * share * (1 + (1 - share) * (0.16 + 0.04 * share))
+        area = filling * self.full_area
         for _ in range(2):
             wetted = self.at_depth(depth)
             depth -= (wetted.area - area) / wetted.width
@@ -203,7 +207,8 @@ class Trapezoidal(Section):
         return self.at_depth(self.height).area
 
     def at_depth(self, depth: fs.Expr) -> Wetted:
-        run, bank = self.side_slope * depth, ca.sqrt(1 + self.side_slope**2) * depth
+        run = self.side_slope * depth
+        bank = ca.sqrt(1 + self.side_slope**2) * depth
         return Wetted(depth, (self.width + run) * depth, self.width + 2 * run, self.width + 2 * bank)
 
     def at_filling(self, filling: fs.Expr) -> Wetted:

@@ -80,7 +80,10 @@ class Sampled(Signal):
     """A table of samples, which may repeat."""
 
     def __init__(self, times: np.ndarray, values: np.ndarray, held: bool = False, period: float | None = None) -> None:
-        self.times, self.values, self.held, self.period = times, values, held, period
+        self.times = times
+        self.values = values
+        self.held = held
+        self.period = period
         if period is None and not held and len(times) > 1:
             # A file of 15-minute samples that ends at 23:45 is meant to cover the day.
             self.span = (times[0] - 1.01 * (times[1] - times[0]), times[-1] + 1.01 * (times[-1] - times[-2]))
@@ -88,11 +91,13 @@ class Sampled(Signal):
             self.span = (times[0] - 1e-9, math.inf)
 
     def samples(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        times, values = self.times, self.values
+        times = self.times
+        values = self.values
         if self.period is not None:
             first, last = (math.floor((t - times[0]) / self.period) for t in (start, end))
             cycles = np.arange(first - 1, last + 2)
-            times, values = (times + self.period * cycles[:, None]).ravel(), np.tile(values, len(cycles))
+            times = (times + self.period * cycles[:, None]).ravel()
+            values = np.tile(values, len(cycles))
         low, high = np.searchsorted(times, [start, end], side="right")
         window = slice(max(low - 1, 0), high + 1)
         return times[window], values[window]
@@ -172,12 +177,14 @@ def sampled(series: pd.Series, unit: str | None, name: str) -> Sampled:
             values = convert(values, given, unit)
         except FlowsheetError as error:
             raise FlowsheetError(f"{name}: {error}") from None
-    held, period = series.attrs.get("held", False), series.attrs.get("period")
+    held = series.attrs.get("held", False)
+    period = series.attrs.get("period")
     if period is not None and times[-1] - times[0] >= period * (1 - 1e-12):
         closes = math.isclose(times[-1] - times[0], period) and math.isclose(values[-1], values[0], abs_tol=1e-12)
         if not closes:
             raise FlowsheetError(f"{name} runs past its period of {period:g} d. Drop the samples from there on.")
-        times, values = times[:-1], values[:-1]
+        times = times[:-1]
+        values = values[:-1]
     mean_over = series.attrs.get("means", {}).get(series.name)
     signal = Sampled(times, values, held or mean_over is not None, period)
     if mean_over is not None and period is None:

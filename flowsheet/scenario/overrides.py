@@ -61,13 +61,15 @@ def _by_name(system: System, parameters: dict[Any, Any]) -> dict[str, object]:
 
 
 def _overlaid(base: Inputs, values: dict[int, float | Signal], named: dict[str, object]) -> Inputs:
-    constants, signals = base.constants.copy(), dict(base.signals)
+    constants = base.constants.copy()
+    signals = dict(base.signals)
     for slot, value in values.items():
         signals.pop(slot, None)
         if isinstance(value, Sampled) and np.ptp(value.values) == 0:
             value = float(value.values[0])
         if isinstance(value, Signal):
-            constants[slot], signals[slot] = np.nan, value
+            constants[slot] = np.nan
+            signals[slot] = value
         else:
             constants[slot] = value
     return Inputs(constants, dict(sorted(signals.items())), base.changed | named)

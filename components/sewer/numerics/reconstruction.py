@@ -21,7 +21,8 @@ def means(values: ca.SX) -> ca.SX:
 def van_albada(steps: ca.SX, noise: fs.Expr) -> ca.SX:
     """The limited change across each cell that lies between two steps. Steps below `noise` are not limited."""
     squares = steps**2 + noise**2
-    before, after = squares[:-1, :], squares[1:, :]
+    before = squares[:-1, :]
+    after = squares[1:, :]
     return (after * steps[:-1, :] + before * steps[1:, :]) / (before + after)
 
 
@@ -52,7 +53,9 @@ def weno(c: ca.SX, steps: ca.SX, noise: ca.SX, forward: ca.SX | None = None) -> 
     """
     faces = c.size1() - 1
     bends = differences(steps)
-    rough, twists, doubled = 13 / 3 * bends**2, differences(bends), 2 * steps
+    rough = 13 / 3 * bends**2
+    twists = differences(bends)
+    doubled = 2 * steps
 
     def upwind(values: ca.SX, first: int, mirrored: int, sign: int = 1) -> ca.SX:
         along = values[first : first + faces, :]
@@ -60,12 +63,15 @@ def weno(c: ca.SX, steps: ca.SX, noise: ca.SX, forward: ca.SX | None = None) -> 
             return along
         return ca.if_else(ca.repmat(forward, 1, c.size2()), along, sign * values[mirrored : mirrored + faces, :])
 
-    behind, ahead, floor = upwind(steps, 1, 3, -1), upwind(steps, 2, 2, -1), upwind(noise, 0, 1)
+    behind = upwind(steps, 1, 3, -1)
+    ahead = upwind(steps, 2, 2, -1)
+    floor = upwind(noise, 0, 1)
     far = upwind(rough, 0, 3) + (upwind(bends, 0, 3) + upwind(doubled, 1, 3, -1)) ** 2
     central = upwind(rough, 1, 2) + (behind + ahead) ** 2
     near = upwind(rough, 2, 1) + (upwind(bends, 2, 1) - upwind(doubled, 2, 2, -1)) ** 2
     # The weights of the two outer stencils, against 6 for the central one.
     central += floor
-    first, last = (central / (far + floor)) ** 2, 3 * (central / (near + floor)) ** 2
+    first = (central / (far + floor)) ** 2
+    last = 3 * (central / (near + floor)) ** 2
     correction = (2 * first * upwind(twists, 0, 2, -1) + last * upwind(twists, 1, 1, -1)) / (first + last + 6)
     return upwind(c, 0, 1) + (behind + upwind(doubled, 2, 2, -1) - correction) / 6
