@@ -15,7 +15,7 @@ import components
 import flowsheet as fs
 
 ROOT = Path(__file__).parents[1]
-MOST_ANY = 0.05
+MOST_ANY = 0.02
 """Lower this as the share falls. It must never rise."""
 MODULES = ["flowsheet", "components", "components.performance"] + [
     f"components.{path.parent.name}" for path in sorted(ROOT.glob("components/*/__init__.py"))

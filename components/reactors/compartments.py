@@ -61,7 +61,7 @@ class Compartments(fs.Component):
 
     _network: Network
 
-    def __init__(self, volumes: Any = (1000.0,), flows: Any = None, **values: Any) -> None:
+    def __init__(self, volumes: Any = (1000.0,), flows: Any = None, **values: object) -> None:
         volumes = _volumes(volumes)
         count = len(volumes)
         arcs = read_arcs(_chain(count) if flows is None else flows, count)
@@ -113,11 +113,11 @@ class Compartments(fs.Component):
                 raise fs.FlowsheetError(f"kla needs one value, or {count}: one for each compartment.")
         return {f"{name}{n}": item for name, items in lists.items() for n, item in enumerate(items, 1)} | values
 
-    def replace(self, **values: Any) -> Self:
+    def replace(self, **values: object) -> Self:
         return super().replace(**self._by_compartment(values))
 
     @staticmethod
-    def catenary(volumes: Any, k: Any = 1.0, **values: Any) -> "Compartments":
+    def catenary(volumes: fs.ArrayValue, k: fs.ArrayValue = 1.0, **values: object) -> "Compartments":
         """Return volumes in series with backflow.
 
         Parameters
@@ -134,7 +134,9 @@ class Compartments(fs.Component):
         return Compartments(volumes, _chain(count) | _back(forward) | _spread(k, forward), **values)
 
     @staticmethod
-    def circular(volumes: Any, k: Any, *, outlet: int | None = None, **values: Any) -> "Compartments":
+    def circular(
+        volumes: fs.ArrayValue, k: fs.ArrayValue, *, outlet: int | None = None, **values: object
+    ) -> "Compartments":
         """Return a ring, as in an oxidation ditch, that is fed into its first volume.
 
         Parameters
@@ -154,7 +156,7 @@ class Compartments(fs.Component):
         return Compartments(volumes, ring | {(last, 0): None} | _spread(k, [(1, 2)]), **values)
 
     @staticmethod
-    def mammillary(volumes: Any, k: Any, **values: Any) -> "Compartments":
+    def mammillary(volumes: fs.ArrayValue, k: fs.ArrayValue, **values: object) -> "Compartments":
         """Return a first volume that the water passes, with dead zones around it.
 
         Parameters
@@ -170,7 +172,9 @@ class Compartments(fs.Component):
         return Compartments(volumes, _chain(1) | _back(outward) | _spread(k, outward), **values)
 
     @staticmethod
-    def parallel(volumes: Any, split: Any, k: Any = None, **values: Any) -> "Compartments":
+    def parallel(
+        volumes: fs.ArrayValue, split: fs.ArrayValue, k: fs.ArrayValue | None = None, **values: object
+    ) -> "Compartments":
         """Return volumes side by side.
 
         Parameters
@@ -192,7 +196,7 @@ class Compartments(fs.Component):
         return Compartments(volumes, flows, **values)
 
     @staticmethod
-    def bypass(volumes: Any, k: Any, **values: Any) -> "Compartments":
+    def bypass(volumes: fs.ArrayValue, k: fs.ArrayValue, **values: object) -> "Compartments":
         """Return one volume, or several in series, with a short circuit.
 
         Parameters
@@ -207,7 +211,9 @@ class Compartments(fs.Component):
         return Compartments(volumes, _chain(len(_volumes(volumes))) | _spread(k, [(0, 0)]), **values)
 
     @staticmethod
-    def series(volume: Any, cells: int, *, backflow: Any = 0.0, **values: Any) -> "Compartments":
+    def series(
+        volume: fs.QuantityLike, cells: int, *, backflow: fs.QuantityLike = 0.0, **values: object
+    ) -> "Compartments":
         """Return equal cells in series.
 
         Parameters
@@ -224,7 +230,9 @@ class Compartments(fs.Component):
         return EqualCells(volume, cells, backflow=backflow, **values)
 
     @staticmethod
-    def convection_diffusion(volume: Any, cells: int, *, length: Any, dispersion: Any, **values: Any) -> "Compartments":
+    def convection_diffusion(
+        volume: fs.QuantityLike, cells: int, *, length: fs.QuantityLike, dispersion: fs.QuantityLike, **values: object
+    ) -> "Compartments":
         """Return a channel with closed ends, in equal upwind cells.
 
         Parameters
@@ -337,7 +345,7 @@ class EqualCells(Compartments):
     volume = fs.Parameter(1000.0, "m3", "Volume of all cells", above=0)
     backflow = fs.Parameter(0.0, "-", "Flow from each cell to the one before, as a share of the inflow", min=0)
 
-    def __init__(self, volume: Any, cells: int, **values: Any) -> None:
+    def __init__(self, volume: Any, cells: int, **values: object) -> None:
         count = cast(int, fs.Option(1, min=1, max=MOST_COMPARTMENTS).accept(cells, "cells"))
         self._build(balance(_chain(count), count)[0], {"volume": volume} | values)
 

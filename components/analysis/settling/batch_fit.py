@@ -177,7 +177,8 @@ def fit_batch(
     # The search begins on a coarse grid, at the best of several compression concentrations.
     critical = np.array([key == ("compression", "critical") for key, _ in problem.unknowns], dtype=float)
     starts = [np.clip(critical * np.log(factor), *problem.bounds) for factor in (1.0, 0.6, 0.8, 1.2)]
-    coarse, fine = ExplicitColumnSolver(min(layers, _COARSE)), ExplicitColumnSolver(layers)
+    coarse = ExplicitColumnSolver(min(layers, _COARSE))
+    fine = ExplicitColumnSolver(layers)
     start = min(starts, key=lambda logs: np.sum(problem.residuals(logs, coarse) ** 2))
     return problem.report(fine, problem.refine(problem.solve(start, coarse), coarse, fine))
 
@@ -195,7 +196,8 @@ class _Test:
     """A checked test, with its blanket curve whatever was measured."""
 
     def __init__(self, test: BatchTest, laws: dict[str, Any]) -> None:
-        self.initial, self.height = positive(test.initial, "g/m3", "initial"), positive(test.height, "m", "height")
+        self.initial = positive(test.initial, "g/m3", "initial")
+        self.height = positive(test.height, "m", "height")
         if not isinstance(test.known, Mapping):
             raise fs.FlowsheetError(f"known must be a dict such as {{'solids_density': 1762}}, not {test.known!r}.")
         self.known = {_locate(name, laws): value for name, value in test.known.items()}
@@ -230,7 +232,8 @@ class _Test:
         self.measured = self.data.to_numpy()
 
     def simulate(self, grid: ExplicitColumnSolver, column: BatchColumn) -> np.ndarray:
-        run, rows = grid.run(column, self.times)[0], slice(-len(self.data), None)
+        run = grid.run(column, self.times)[0]
+        rows = slice(-len(self.data), None)
         if self.measured.ndim == 1:
             return front_of(run, self.initial / 2)[rows]
         return np.array([np.interp(self.data.columns, run.depths, row) for row in run.solids[rows]])
@@ -241,13 +244,15 @@ class _Test:
 
 
 def _guess(tests: list[_Test], laws: dict[str, Any], names: list[tuple[str, str]]) -> dict[str, Any]:
-    velocity, compression = laws["velocity"], laws["compression"]
+    velocity = laws["velocity"]
+    compression = laws["compression"]
     for kind, name in names:
         estimable(laws[kind], [name])
     hindrance = [name for kind, name in names if kind == "velocity"]
     usable = [test for test in tests if len(test.curve) >= 3]
     if hindrance and usable:
-        solids, speeds = [test.initial for test in usable], [initial_velocity(test.curve) for test in usable]
+        solids = [test.initial for test in usable]
+        speeds = [initial_velocity(test.curve) for test in usable]
         apart = 1 + int((np.diff(np.log(sorted(solids))) > 0.1).sum())
         velocity = nearest_velocity(np.array(solids), np.array(speeds), velocity, hindrance[:apart])
     if ("compression", "critical") in names:
@@ -262,7 +267,8 @@ class BatchFitProblem:
     def __init__(
         self, tests: list[_Test], laws: dict[str, Any], names: list[tuple[str, str]], own: list[tuple[str, str]]
     ) -> None:
-        self.tests, self.laws = tests, laws
+        self.tests = tests
+        self.laws = laws
         self.unknowns: list[tuple[tuple[str, str], int | None]] = []
         for key in names:
             open_in = [place for place, test in enumerate(tests) if key not in test.known]
@@ -281,7 +287,8 @@ class BatchFitProblem:
         }
 
     def column(self, place: int, logs: np.ndarray, grid: ExplicitColumnSolver) -> BatchColumn:
-        pairs, test = zip(self.unknowns, self.guesses * np.exp(logs), strict=True), self.tests[place]
+        pairs = zip(self.unknowns, self.guesses * np.exp(logs), strict=True)
+        test = self.tests[place]
         values = {key: value for (key, owner), value in pairs if owner in (None, place)} | test.known
         layers = len(grid.solids)
         return BatchColumn(test.height, layers, test.initial, flux="engquist-osher", **self._with(values))
@@ -328,7 +335,8 @@ class BatchFitProblem:
             gain = 1 - (fewer @ fewer) / max(misses @ misses, 1e-300)
             moved = np.abs(trial.values - found.values).max()
             if gain > 0:
-                found, misses = trial, fewer
+                found = trial
+                misses = fewer
             if gain < 0.5 / self.points or moved < 0.01:
                 break
         found = replace(found, residuals=misses)

@@ -72,7 +72,8 @@ def without_induction(curve: pd.Series) -> pd.Series:
     """
     curve = curve_of(curve)
     line, noise = _straight(curve)
-    start, top = curve.index[0], curve.iloc[0]
+    start = curve.index[0]
+    top = curve.iloc[0]
     excess = line.at(start) - top
     if line.first == 0 or excess < max(3 * noise * np.sqrt(1 + line.leverage(start)), 0.005 * top):
         return curve
@@ -82,14 +83,16 @@ def without_induction(curve: pd.Series) -> pd.Series:
 
 
 def _line(times: np.ndarray, heights: np.ndarray, first: int, last: int) -> _Line:
-    t, h = times[first : last + 1], heights[first : last + 1]
+    t = times[first : last + 1]
+    h = heights[first : last + 1]
     spread = float(np.sum((t - t.mean()) ** 2))
     return _Line(first, last, t.mean(), h.mean(), float(-np.dot(t - t.mean(), h - h.mean()) / spread), spread)
 
 
 def _straight(curve: pd.Series) -> tuple[_Line, float]:
     """The straight stretch, and the standard deviation of a reading."""
-    times, heights = curve.index.to_numpy(), curve.to_numpy()
+    times = curve.index.to_numpy()
+    heights = curve.to_numpy()
     if len(times) < 3:
         raise fs.FlowsheetError(f"A blanket curve needs three readings or more, but this has {len(times)}.")
     if heights[-1] >= heights[0]:
@@ -112,7 +115,8 @@ def _straight(curve: pd.Series) -> tuple[_Line, float]:
 
     last = min(line.last + (line.last - line.first + 1) // 2, len(times) - 1)
     while True:
-        before, after = miss(line.first - 1), miss(line.last + 1) if line.last < last else np.inf
+        before = miss(line.first - 1)
+        after = miss(line.last + 1) if line.last < last else np.inf
         if min(before, after) > 3:
             return line, noise
         line = _line(times, heights, line.first - (before <= after), line.last + (before > after))

@@ -97,7 +97,8 @@ class _Tables:
     """The two parts of the flux through a face, as an intercept and a slope in each cell, and the longest step."""
 
     def __init__(self, column: BatchColumn, highest: float) -> None:
-        self.thickness, law = column.height / column.layers, column.compression
+        self.thickness = column.height / column.layers
+        law = column.compression
         top = column.initial * column.layers
         if law is not None:
             self.stress = on_arrays(partial(effective, law), 2)
@@ -112,11 +113,13 @@ class _Tables:
         speeds = column.velocity(self.nodes * self.unit, column.initial)
         if not (np.isfinite(speeds) & (speeds >= 0)).all():
             raise fs.FlowsheetError("The velocity law is negative or not finite. Bound it with ca.fmax(0, ...).")
-        self.speeds, self.changes = (speeds[:-1] + speeds[1:]) / 2, np.diff(self.nodes * speeds)
+        self.speeds = (speeds[:-1] + speeds[1:]) / 2
+        self.changes = np.diff(self.nodes * speeds)
 
     def fill(self, arrays: np.ndarray, critical: float | None) -> float:
         """Write the tables for one compression concentration, and return the step: their Eq. 7."""
-        widths, spreading = np.diff(self.nodes), np.zeros(_CELLS)
+        widths = np.diff(self.nodes)
+        spreading = np.zeros(_CELLS)
         if critical is not None:
             rise = np.diff(self.stress(self.nodes * self.unit, critical))
             if not (np.isfinite(rise) & (rise >= 0)).all():
@@ -136,9 +139,12 @@ class ExplicitColumnSolver:
     def __init__(self, layers: int) -> None:
         if layers > 5000:
             raise fs.FlowsheetError(f"{layers:,} layers are too many for the explicit scheme. Use 5,000 at most.")
-        self.solids, self.next, self.ratio = np.empty(layers), np.empty(layers), np.empty(1)
+        self.solids = np.empty(layers)
+        self.next = np.empty(layers)
+        self.ratio = np.empty(1)
         self.tables = np.empty((4, _CELLS))
-        x, ratio = ca.MX.sym("solids", layers), ca.MX.sym("ratio")
+        x = ca.MX.sym("solids", layers)
+        ratio = ca.MX.sym("ratio")
         tables = [ca.MX.sym("table", _CELLS) for _ in range(4)]
         cell = ca.sqrt(x + 1e-3)
         down, up = (tables[row].nz[cell] + tables[row + 1].nz[cell] * x for row in (0, 2))
@@ -159,15 +165,20 @@ class ExplicitColumnSolver:
         """The profiles at `times`, and the number of steps."""
         if column.flux not in MONOTONE:
             raise fs.FlowsheetError(f"The explicit scheme has no {column.flux!r} flux. Use scheme='idas'.")
-        critical, start = _Critical(column, times.to_numpy()), _start(column)
+        critical = _Critical(column, times.to_numpy())
+        start = _start(column)
         tables = _Tables(column.replace(initial=max(column.initial, start.max())), critical.highest)
-        self.solids[:], rows, steps, step = start / tables.unit, [start], 0, 0.0
+        self.solids[:] = start / tables.unit
+        rows = [start]
+        steps = 0
+        step = 0.0
         held: float | None = math.nan
         for now, end in pairwise(times):
             while now < end:
                 until, value = critical.hold(now, end, self.solids * tables.unit)
                 if value != held:
-                    held, step = value, tables.fill(self.tables, value)
+                    held = value
+                    step = tables.fill(self.tables, value)
                     if (times[-1] - now) / step * column.layers > _MOST_WORK:
                         raise fs.FlowsheetError(
                             f"{times[-1] - now:g} d would take {(times[-1] - now) / step:.2g} explicit steps. "
@@ -176,7 +187,8 @@ class ExplicitColumnSolver:
                 whole, rest = divmod(until - now, step)
                 self._advance(int(whole), step / tables.thickness)
                 self._advance(1, rest / tables.thickness)
-                now, steps = until, steps + int(whole) + 1
+                now = until
+                steps = steps + int(whole) + 1
             rows.append(self.solids * tables.unit)
         if not np.isfinite(rows[-1]).all():
             raise fs.FlowsheetError("The solids left the range that the explicit scheme covers. Use scheme='idas'.")
@@ -204,11 +216,14 @@ class _Critical:
     """The compression concentration as a staircase, since the tables hold one value at a time."""
 
     def __init__(self, column: BatchColumn, times: np.ndarray) -> None:
-        self.law, self.lowest, self.highest = column.compression, column.initial, math.inf
+        self.law = column.compression
+        self.lowest = column.initial
+        self.highest = math.inf
         if self.law is None:
             return
         self.edges, self.values = _staircase(self.law.critical, times[0], times[-1])
-        self.highest, self.present = self.values.max(), min(self.lowest, self.values[0])
+        self.highest = self.values.max()
+        self.present = min(self.lowest, self.values[0])
         if self.law.follows_blanket:
             solids = ca.SX.sym("solids", column.layers)
             under = under_blanket(solids, column.height, column.initial / 2, self.law.reach)
@@ -219,10 +234,12 @@ class _Critical:
         if self.law is None:
             return end, None
         stair = int(np.searchsorted(self.edges, now, side="right")) - 1
-        until, value = min(end, self.edges[stair + 1]), float(self.values[stair])
+        until = min(end, self.edges[stair + 1])
+        value = float(self.values[stair])
         if not self.law.follows_blanket:
             return until, value
-        until, before = min(until, now + self.law.lag / 8), self.present
+        until = min(until, now + self.law.lag / 8)
+        before = self.present
         aim = min(max(float(self.under(solids)), self.lowest), value)
         self.present = aim + (before - aim) * math.exp((now - until) / self.law.lag)
         return until, round((before + self.present) / 2, 1)

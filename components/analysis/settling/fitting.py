@@ -55,7 +55,8 @@ def nearest_velocity(x: np.ndarray, v: np.ndarray, law: VelocityLaw, fit: Sequen
     """The fit of `fit_velocity`, however poor."""
     if not ((x >= 50) & (v > 0)).all():
         raise fs.FlowsheetError("Velocities must be above 0 m/d, and solids at least 50 g/m3: 3 g/L is 3000.")
-    names, feed = estimable(law, fit, len(np.unique(x))), float(x.mean())
+    names = estimable(law, fit, len(np.unique(x)))
+    feed = float(x.mean())
     # Logarithms find the way from any guess. The fluxes, as in De Clercq et al., have the last word.
     near = _fitted(law, names, lambda trial: np.log((trial(x, feed) + 1e-100) / v), _guesses(law, names))
     return _fitted(near, names, lambda trial: x * (trial(x, feed) - v), [near])
@@ -93,10 +94,12 @@ def fit_stress(
     5.0
     """
     law = of_kind(law, LogStress(), StressLaw)
-    x, sigma = numbers(solids, "g/m3", "solids"), numbers(stress, "Pa", "stress")
+    x = numbers(solids, "g/m3", "solids")
+    sigma = numbers(stress, "Pa", "stress")
     if critical is None:
         x, sigma = _pairs(x, sigma)
-        known, law = None, law.replace(critical=max(np.quantile(x[sigma >= 0.1 * sigma.max()], 0.02), 100))
+        known = None
+        law = law.replace(critical=max(np.quantile(x[sigma >= 0.1 * sigma.max()], 0.02), 100))
     else:
         given = amounts(critical, "g/m3", "critical")
         x, sigma, known = _pairs(x, sigma, numbers(given if given.ndim else np.full(len(x), given), "g/m3", "critical"))

@@ -201,15 +201,20 @@ def state_point(settler: Settler, flow: fs.QuantityLike, solids: fs.QuantityLike
         raise fs.FlowsheetError(f"state_point takes a Settler, such as plant.component('settler'), not {settler!r}.")
     if isinstance(settler.underflow_rate, fs.Signal):
         raise fs.FlowsheetError("The settler's underflow_rate varies. Give settler.replace(underflow_rate=...).")
-    flow, feed = positive(flow, "m3/d", "flow"), positive(solids, "g/m3", "solids")
+    flow = positive(flow, "m3/d", "flow")
+    feed = positive(solids, "g/m3", "solids")
     drawn = positive(settler.underflow_rate, "m3/d", "underflow_rate")
     if drawn >= flow:
         raise fs.FlowsheetError(
             f"underflow_rate ({drawn:g} m3/d) leaves no overflow from the feed ({flow:g} m3/d). "
             "flow is all that enters the settler: add the return sludge."
         )
-    law, up, down = settler.velocity, (flow - drawn) / settler.area, drawn / settler.area
-    applied, speed, limit = (up + down) * feed, float(law(feed, feed)), limiting_flux(law, down, feed=feed)
+    law = settler.velocity
+    up = (flow - drawn) / settler.area
+    down = drawn / settler.area
+    applied = (up + down) * feed
+    speed = float(law(feed, feed))
+    limit = limiting_flux(law, down, feed=feed)
     # The sludge thickens from the feed's solids on, so beyond the trough the feed itself passes least.
     trough = feed * (speed + down) if limit.solids < feed else limit.flux
     passed = min(applied, trough, feed * (speed + down))

@@ -79,7 +79,8 @@ def check_grid(
         if np.ndim(results[0][name]) > (times is not None):
             raise fs.FlowsheetError(f"{name} holds several values. Name single ones, such as a blanket_height.")
         coarse, fine = (np.atleast_1d(result[name]) for result in results)
-        worst, size = int(np.argmax(np.abs(fine - coarse))), np.abs([coarse, fine]).max()
+        worst = int(np.argmax(np.abs(fine - coarse)))
+        size = np.abs([coarse, fine]).max()
         change = fine[worst] - coarse[worst]
         rows[name] = {"coarse": coarse[worst], "fine": fine[worst], "change": change}
         rows[name] |= {"relative": abs(change) / size if size else 0.0, "unit": results[0].unit(name)}

@@ -46,9 +46,12 @@ def blanket_height(
 
 def blanket_of(data: Profiles, threshold: float) -> np.ndarray:
     """The blanket's height at each time. As in the units, clear water lies mirrored above the surface."""
-    solids, depths = np.pad(data.solids, ((0, 0), (1, 0))), np.append(-data.depths[0], data.depths)
-    rows, first = np.arange(len(solids)), np.argmax(solids >= threshold, axis=1)
-    over, under = solids[rows, first - 1], solids[rows, first]
+    solids = np.pad(data.solids, ((0, 0), (1, 0)))
+    depths = np.append(-data.depths[0], data.depths)
+    rows = np.arange(len(solids))
+    first = np.argmax(solids >= threshold, axis=1)
+    over = solids[rows, first - 1]
+    under = solids[rows, first]
     share = (threshold - over) / np.maximum(under - over, 1e-30)
     crossing = depths[first - 1] + share * (depths[first] - depths[first - 1])
     return np.where(first > 0, data.faces[-1] - np.maximum(crossing, 0), 0.0)
@@ -86,7 +89,8 @@ def isomass_lines(
     >>> isomass_lines(profiles, shares=[0.5]).round(2).to_numpy().tolist()
     [[0.25]]
     """
-    data, shares = profiles_of(profiles, height), numbers(shares, "-", "shares")
+    data = profiles_of(profiles, height)
+    shares = numbers(shares, "-", "shares")
     if not ((shares > 0) & (shares < 1)).all():
         raise fs.FlowsheetError("shares must lie between 0 and 1: 0.25 stands for a quarter of the solids.")
     return pd.DataFrame(data.faces[-1] - _isomass(data, shares), data.times, pd.Index(shares, name="share"))
@@ -174,7 +178,8 @@ def inverse_stress(
     if not isinstance(velocity, VelocityLaw):
         raise fs.FlowsheetError(f"velocity must be a law such as PowerLaw(433, 0.94), not {velocity!r}.")
     depths = _isomass(data, _PERCENTS)
-    sinking, depths = np.gradient(depths, data.times.to_numpy(), axis=0)[1:-1], depths[1:-1]
+    sinking = np.gradient(depths, data.times.to_numpy(), axis=0)[1:-1]
+    depths = depths[1:-1]
     solids = np.array([np.interp(at, data.depths, row) for at, row in zip(depths, data.solids[1:-1], strict=True)])
     free = velocity(solids, _mean(data))
     carried = 1 - np.divide(sinking, free, out=np.ones_like(free), where=free > 0)
@@ -213,8 +218,10 @@ def critical_concentration(
     >>> round(float(critical_concentration(profiles).iloc[-1]), -3)
     8000.0
     """
-    data, steep = profiles_of(profiles, height), positive(gradient, "g/m4", "gradient")
-    mean, spacing = _mean(data), np.diff(data.depths)
+    data = profiles_of(profiles, height)
+    steep = positive(gradient, "g/m4", "gradient")
+    mean = _mean(data)
+    spacing = np.diff(data.depths)
     if np.median(spacing) * steep > 2 * data.solids.max():
         raise fs.FlowsheetError(
             f"Depths {np.median(spacing):.3g} m apart cannot show a gradient of {steep / 1000:g} g/L/m. "
@@ -233,10 +240,8 @@ def _mean(data: Profiles) -> float:
 
 
 def _weight(solids_density: fs.QuantityLike, water_density: fs.QuantityLike) -> float:
-    solids, water = (
-        positive(solids_density, "kg/m3", "solids_density"),
-        positive(water_density, "kg/m3", "water_density"),
-    )
+    solids = positive(solids_density, "kg/m3", "solids_density")
+    water = positive(water_density, "kg/m3", "water_density")
     if solids > 25_000:
         raise fs.FlowsheetError(f"solids_density is {solids:g} kg/m3. Activated sludge has 1050 to 1950 kg/m3.")
     return float(buoyant_weight(solids, water))

@@ -53,7 +53,9 @@ def chosen(candidates: Any, fixed: Sequence[str] | Mapping[str, Any]) -> dict[st
         if fixed:
             raise fs.FlowsheetError("fixed applies to structures of your own. Give them as candidates={name: ...}.")
         return families if candidates is None else {name: families[name] for name in names}
-    families, names, used = {}, [fixed] if isinstance(fixed, str) else list(fixed), set()
+    families = {}
+    names = [fixed] if isinstance(fixed, str) else list(fixed)
+    used = set()
     for name, given in candidates.items():
         members = list(given) if isinstance(given, list | tuple) and given else [given]
         own = [key for key in names if all(key in checked(member)._numbers() for member in members)]

@@ -76,7 +76,8 @@ def fit_tracer(
     """
     fs.Option("bic", choices=["bic", "aicc"]).accept(criterion, "criterion")
     fs.Option("estimated", choices=["estimated", "constant"]).accept(noise, "noise")
-    starts, seed = fs.Option(1, min=1, max=1000).accept(starts, "starts"), fs.Option(0, min=0).accept(seed, "seed")
+    starts = fs.Option(1, min=1, max=1000).accept(starts, "starts")
+    seed = fs.Option(0, min=0).accept(seed, "seed")
     built = None if volume is None else positive(volume, "m3", "volume")
     conditions: dict[str, Any] = {
         "injection": injection,
@@ -108,7 +109,8 @@ def fit_tracer(
 
 def _suited(families: dict[str, Family], test: TracerTest, asked: bool) -> dict[str, Family]:
     """Those structures that have the sensors' compartments, and fewer parameters than the readings can bear."""
-    kept, steady = {}, np.allclose(np.diff(test.ages), np.diff(test.data.index), rtol=1e-3, atol=0)
+    kept = {}
+    steady = np.allclose(np.diff(test.ages), np.diff(test.data.index), rtol=1e-3, atol=0)
     for name, family in families.items():
         if not steady and any(isinstance(structure, DispersedCells) for structure, _ in family):
             raise fs.FlowsheetError(
@@ -152,24 +154,31 @@ def _best_sizes(family: Family, test: TracerTest, starts: int, seed: int) -> lis
 
 def _score(cost: float, count: int, test: TracerTest, criterion: str) -> float:
     # Below a millionth of the signal, a smaller miss only shows where the search stopped.
-    samples, floor = test.count, (1e-6 * np.ptp(test.values * test.weights)) ** 2
-    misfit, count = samples * math.log(cost / samples + floor), count + 1
+    samples = test.count
+    floor = (1e-6 * np.ptp(test.values * test.weights)) ** 2
+    misfit = samples * math.log(cost / samples + floor)
+    count = count + 1
     if criterion == "bic":
         return misfit + count * math.log(samples)
     return misfit + 2 * count * samples / (samples - count - 1)
 
 
 def _described(name: str, optimum: Optimum, test: TracerTest, score: float) -> StructureFit:
-    structure, free = optimum.space.structure, optimum.space.free
-    values, errors = {key: optimum.values[key] for key in free}, standard_errors(optimum, test)
+    structure = optimum.space.structure
+    free = optimum.space.free
+    values = {key: optimum.values[key] for key in free}
+    errors = standard_errors(optimum, test)
     component = structure.replace(**values)
     factor, background = test.levels(test.shape(optimum.system))
     curve = pd.DataFrame(test.curve(optimum.system), test.data.index, test.data.columns)
-    unknown, outputs = [f"mix.{key}" for key in free], [output_at(place) for place in test.places]
+    unknown = [f"mix.{key}" for key in free]
+    outputs = [output_at(place) for place in test.places]
     found = fs.identifiability(tracer_model(structure, 1.0), unknown, "feed.C", outputs, time_limit=_ALGEBRA_SECONDS)
-    verdict, reason = found.verdict, found.reason.replace("mix.", "")
+    verdict = found.verdict
+    reason = found.reason.replace("mix.", "")
     if _hides_bypass((structure, free), test):
-        verdict, reason = "unidentifiable", "No reading sees the bypass, so it looks like lost tracer. Give recovery=."
+        verdict = "unidentifiable"
+        reason = "No reading sees the bypass, so it looks like lost tracer. Give recovery=."
     return StructureFit(
         name,
         component,
@@ -190,7 +199,8 @@ def _described(name: str, optimum: Optimum, test: TracerTest, score: float) -> S
 
 def _ranked(fits: list[StructureFit], built: float) -> list[StructureFit]:
     """By score. Of structures that give the same curve, one that fits in the basin, and is identifiable, is first."""
-    waiting, ranking = list(fits), []
+    waiting = list(fits)
+    ranking = []
     while waiting:
         least = min(fit.score for fit in waiting)
         tied = [fit for fit in waiting if fit.score <= least + _TIE]

@@ -83,7 +83,8 @@ def from_transfer_function(
         top, bottom = _continuous(top, bottom)
         unit *= step
     top, bottom = (part * unit ** np.arange(len(part))[::-1] for part in (top / gain, bottom))
-    model, names = tracer_model(structure, flow), [f"mix.{name}" for name in free]
+    model = tracer_model(structure, flow)
+    names = [f"mix.{name}" for name in free]
     match = fs.match_transfer_function(model, names, "feed.C", output, top, bottom, rtol=rtol, time_limit=time_limit)
     units = [structure.replace(**dict(zip(free, row, strict=True))) for row in match.feasible.to_numpy()]
     reason = match.reason.replace("mix: ", "").replace("mix.", "")

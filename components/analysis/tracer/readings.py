@@ -49,7 +49,8 @@ class TracerTest:
         """With at most so many readings of each sensor, closer together early on."""
         if len(self.ages) <= most:
             return self
-        after, kept = np.searchsorted(self.ages, 0), []
+        after = np.searchsorted(self.ages, 0)
+        kept = []
         for column in self.weights.T:
             early, late = np.split(np.flatnonzero(column), [np.count_nonzero(column[:after])])
             picks = (np.linspace(0, 1, most) ** 1.5 * (len(late) - 1)).astype(int)
@@ -66,7 +67,8 @@ class TracerTest:
 
     def levels(self, shape: np.ndarray) -> tuple[float, np.ndarray]:
         """The factor and the backgrounds that lay a shape best over the readings. Both enter linearly."""
-        squares, background = self.weights**2, self.background
+        squares = self.weights**2
+        background = self.background
         if background is None:
             means = [(squares * part).sum(axis=0) / squares.sum(axis=0) for part in (shape, self.values)]
         else:
@@ -120,7 +122,8 @@ def read_test(
     if isinstance(flow, str) and flow in table:
         flow, table = table[flow], table.drop(columns=flow)
     placed = _placed(table, sensors)
-    begins, lasts = fs.magnitude(start, "d", "start"), fs.magnitude(duration, "d", "duration")
+    begins = fs.magnitude(start, "d", "start")
+    lasts = fs.magnitude(duration, "d", "duration")
     if not 0 <= lasts < math.inf or (lasts and injection == "step"):
         raise fs.FlowsheetError("duration is how long a pulse takes to pour in: zero or more, and zero for a step.")
     # A reading at the very instant of the injection may have been taken on either side of it.
@@ -147,7 +150,8 @@ def read_test(
             raise fs.FlowsheetError("background must be finite. Leave it out to have it fitted.")
     spans = (table.max() - table.min()).to_numpy()
     readings = table.fillna(0.0).to_numpy(), table.notna().to_numpy() * spans.min() / spans
-    pulse, places = injection == "pulse", list(placed.values())
+    pulse = injection == "pulse"
+    places = list(placed.values())
     return TracerTest(table, places, ages[:-2], mean, pulse, ages[-1], dose, recovery, background, *readings)
 
 

@@ -28,11 +28,13 @@ class ResidenceTime:
     """
 
     def __init__(self, mix: Compartments, flow: float | str, *, volume: float | str | None = None) -> None:
-        self._system, self.flow = state_space(mix, flow), positive(flow, "m3/d", "flow")
+        self._system = state_space(mix, flow)
+        self.flow = positive(flow, "m3/d", "flow")
         self.volume = sum(mix.volumes) if volume is None else positive(volume, "m3", "volume")
         # Compartments that no water reaches would make the balances singular.
         paths = nx.DiGraph([(0, 0), *(arc for arc, rate in mix.flows(self.flow).items() if rate > 0)])
-        (A, B, C, D), wet = self._system, np.array(sorted(nx.descendants(paths, 0)), dtype=int) - 1
+        (A, B, C, D) = self._system
+        wet = np.array(sorted(nx.descendants(paths, 0)), dtype=int) - 1
         self._active = StateSpace(A[np.ix_(wet, wet)], B[wet], C[:, wet], D)
 
     def density(self, times: ArrayLike) -> pd.Series:

@@ -27,7 +27,10 @@ class Space:
     """
 
     def __init__(self, structure: Compartments, free: list[str], test: TracerTest) -> None:
-        self.structure, self.free, self.flow, self.places = structure, free, test.flow, test.places
+        self.structure = structure
+        self.free = free
+        self.flow = test.flow
+        self.places = test.places
         self.sizes = [name for name in free if structure.fields[name].unit == "m3"]  # type: ignore[attr-defined]
         self.shares = [name for name in free if name not in self.sizes]
         # A volume's coordinate is 0 where the volumes together hold what passes during a third of the test.
@@ -54,7 +57,8 @@ class Space:
 
     def values(self, point: np.ndarray) -> dict[str, float]:
         """All parameters, by name."""
-        grown, chosen = np.exp(point).tolist(), [1.0]
+        grown = np.exp(point).tolist()
+        chosen = [1.0]
         for factor, (lower, upper) in zip(grown[len(self.sizes) :], self.limits, strict=True):
             least = (lower @ chosen).max()
             chosen.append(least + (((upper @ chosen).min() - least) / (1 + 1 / factor) if len(upper) else factor))
@@ -96,7 +100,8 @@ def search(space: Space, test: TracerTest, starts: int, seed: int, guesses: list
     def misses(point: np.ndarray) -> np.ndarray:
         return ((test.curve(space.system(space.values(point))) - test.values) * test.weights).ravel() / spread
 
-    generator, points = np.random.default_rng(seed), list(guesses)
+    generator = np.random.default_rng(seed)
+    points = list(guesses)
     for _ in range(starts):
         trials = generator.uniform(-2.5, 2.0, (_TRIALS_A_START, len(space.free)))
         trials[:, : len(space.sizes)] += generator.uniform(-1.5, 0, (_TRIALS_A_START, 1))
@@ -112,9 +117,12 @@ def search(space: Space, test: TracerTest, starts: int, seed: int, guesses: list
 
 def standard_errors(optimum: Optimum, test: TracerTest) -> dict[str, float]:
     """Of the free parameters and of their "total" volume, from the slopes at the optimum. Infinite where it is flat."""
-    space, values = optimum.space, optimum.values
+    space = optimum.space
+    values = optimum.values
     shape = test.shape(optimum.system)
-    factor, columns, totals = test.levels(shape)[0], [], []
+    factor = test.levels(shape)[0]
+    columns = []
+    totals = []
     for name in space.free:
         step = 1e-4 * values[name] if name in space.sizes else 1e-4 * max(values[name], 1e-2)
         ahead, behind = (values | {name: values[name] + sign * step} for sign in (1, -1))

@@ -22,7 +22,8 @@ class StateSpace:
 
     def __init__(self, A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike = 0.0) -> None:
         try:
-            self.A, self.C = np.array(A, dtype=float, ndmin=2), np.array(C, dtype=float, ndmin=2)
+            self.A = np.array(A, dtype=float, ndmin=2)
+            self.C = np.array(C, dtype=float, ndmin=2)
             self.B = np.array(B, dtype=float) if np.ndim(B) == 2 else np.array(B, dtype=float).reshape(-1, 1)
             self.D = np.zeros((len(self.C), self.B.shape[1])) + np.array(D, dtype=float)
             fits = self.A.shape == (len(self.B), self.C.shape[1]) == self.A.shape[::-1]
@@ -78,7 +79,8 @@ class StateSpace:
             DomainMatrix([[QQ(*x.as_integer_ratio()) for x in row] for row in matrix.tolist()], matrix.shape, QQ)
             for matrix in self
         )
-        bottom, closed = A.charpoly(), (A - B * C).charpoly()
+        bottom = A.charpoly()
+        closed = (A - B * C).charpoly()
         top = [float(one + (D[0, 0].element - 1) * other) for one, other in zip(closed, bottom, strict=True)]
         return np.array(np.trim_zeros(top, "f") or [0.0]), np.array([float(number) for number in bottom])
 
@@ -89,7 +91,8 @@ class StateSpace:
     def step(self, times: ArrayLike) -> np.ndarray:
         """Times by outputs, after a unit step at time 0."""
         extended = np.zeros((self.order + 1, self.order + 1))
-        extended[:-1, :-1], extended[:-1, -1] = self.A, self._single_input()
+        extended[:-1, :-1] = self.A
+        extended[:-1, -1] = self._single_input()
         return _free_motion(
             extended, np.eye(self.order + 1)[-1], np.hstack([self.C, self.D]), fs.days(times, rising=False)
         )
@@ -119,7 +122,8 @@ def _reached(A: np.ndarray, B: np.ndarray) -> np.ndarray:
 
 def _free_motion(A: np.ndarray, start: np.ndarray, C: np.ndarray, times: np.ndarray) -> np.ndarray:
     """`C exp(A t) start` at any times, and zero before time 0."""
-    after, elapsed = (times >= 0)[:, None], np.maximum(times, 0)
+    after = (times >= 0)[:, None]
+    elapsed = np.maximum(times, 0)
     if not len(A) or not elapsed.any():
         return after * (C @ start)
     poles, modes = np.linalg.eig(A)
@@ -132,7 +136,8 @@ def _free_motion(A: np.ndarray, start: np.ndarray, C: np.ndarray, times: np.ndar
     # Equal tanks in series have one pole many times over, and no modes. So each time is built from its binary digits.
     bits = max(math.ceil(math.log2(1e5 * np.abs(A).sum(axis=1).max() * elapsed.max() + 1)), 1)
     tick = elapsed.max() / 2**bits
-    ticks, small = np.floor(elapsed / tick), A * tick
+    ticks = np.floor(elapsed / tick)
+    small = A * tick
     states = start + (elapsed / tick - ticks)[:, None] * (small @ start)
     change = small + small @ small / 2 + small @ small @ small / 6  # exp(A tick) - I, which keeps its digits.
     for digit in (np.floor(ticks / 2.0 ** np.arange(bits + 1)[:, None]) % 2)[:, :, None]:

@@ -98,7 +98,8 @@ class TracerFit:
         """The readings with the `top` fits, and what these miss, as a matplotlib figure."""
         import matplotlib.pyplot as plt
 
-        count, span = self.data.shape[1], np.ptp(self.data.index)
+        count = self.data.shape[1]
+        span = np.ptp(self.data.index)
         unit, factor = ("d", 1) if span > 3 else ("h", 24) if span > 0.1 else ("min", 1440)
         figure, charts = plt.subplots(
             2,
@@ -109,7 +110,8 @@ class TracerFit:
             squeeze=False,
             layout="constrained",
         )
-        times, shown = self.data.index * factor, list(self.fits.values())[: fs.Option(3, min=1).accept(top, "top")]
+        times = self.data.index * factor
+        shown = list(self.fits.values())[: fs.Option(3, min=1).accept(top, "top")]
         for (name, readings), (upper, lower) in zip(self.data.items(), charts.T, strict=True):
             upper.plot(times, readings, ".", color="0.55", markersize=4, label="measured")
             for place, fit in enumerate(shown):

@@ -106,7 +106,7 @@ class Shapes:
             return Shape(kind, height)
         section = _section(file, line, kind, height, resolved)
         sediment = line.value(3, 0.0) * file.length if kind == "FILLED_CIRCULAR" else 0.0
-        return Shape(kind, section.height, section, sediment=sediment)
+        return Shape(kind, float(section.height), section, sediment=sediment)
 
 
 def _section(file: InputFile, line: Line, kind: str, height: float, resolved: bool) -> Section:
