@@ -24,10 +24,6 @@ class PID(Block):
     The derivative leaves the setpoint out, and is filtered with the time constant derivative_time / derivative_filter.
     Where `applied` is connected, it stands for the output in the last equation. The integral starts at zero.
 
-    References
-    ----------
-    Åström and Hägglund (2006), "Advanced PID Control", ISA, chapter 3.
-
     Examples
     --------
     The controller finds the air that holds 2 g/m3 of oxygen in clean water: kla (8 - 2) = 2 Q / V.

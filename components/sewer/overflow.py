@@ -54,10 +54,6 @@ class Weir(Manhole):
     The level is the same along the crest, and the spill has the concentrations of the chamber. It falls freely: for a
     weir that the receiving water can drown, use a `WeirLink`.
 
-    References
-    ----------
-    Butler, Digman, Makropoulos and Davies (2018), "Urban Drainage", fourth edition, CRC Press.
-
     Examples
     --------
     >>> from components import Influent, Sink, Tracer
