@@ -30,7 +30,7 @@ from components.plants import bsm1
 
 PEERS = {
     "bsm2-python": ["bsm2-python==0.0.16", "numba==0.61.2"],
-    "QSDsan": ["qsdsan==1.4.3", "exposan==1.4.3"],
+    "QSDsan": ["qsdsan==1.4.3", "exposan==1.4.3", "setuptools<80"],
     "aquakin": ["aquakin==0.1.0"],
 }
 OURS = {
