@@ -7,7 +7,8 @@ a unit is in its way, and each of its legs has a lane of its own on its track.
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import networkx as nx
 
@@ -77,6 +78,8 @@ def lay_out(graph: "nx.MultiDiGraph[str]") -> Diagram:
         )
         for link in links
     ]
+    # A count of signals says little, and the hint still names them.
+    arrows = [replace(a, label="") if a.label.endswith(" signals") and _is_crossed(a, arrows) else a for a in arrows]
     for arrow in arrows:
         width = max(width, arrow.anchor[0] + (0 if arrow.leftward else text_width(arrow.label, NOTE_SIZE)))
     return folded(Diagram(width, height, list(boxes.values()), arrows))
@@ -85,6 +88,15 @@ def lay_out(graph: "nx.MultiDiGraph[str]") -> Diagram:
 def count_boxes(graph: "nx.MultiDiGraph[str]") -> int:
     """Return the number of boxes that `lay_out` would draw."""
     return len(graph) if len(graph) <= _MOST_UNITS else len({unit.partition(".")[0] for unit in graph})
+
+
+def _is_crossed(arrow: Arrow, arrows: list[Arrow]) -> bool:
+    """Return whether an upright line of some arrow runs through the label of one."""
+    x, y = arrow.anchor
+    length = text_width(arrow.label, NOTE_SIZE)
+    left = x - length if arrow.leftward else x
+    legs = [leg for other in arrows for leg in pairwise(other.points)]
+    return any(x0 == x1 and left < x0 < left + length and min(y0, y1) < y < max(y0, y1) for (x0, y0), (x1, y1) in legs)
 
 
 def _short(text: str) -> str:
