@@ -63,6 +63,7 @@ def test_the_commands_of_a_page_are_understood(page):
 
 
 def test_the_site_shows_what_a_page_prints_and_draws(tmp_path):
+    plt.close("all")  # Earlier tests may have left charts open.
     with_outputs = runpy.run_path(ROOT / "docs/outputs.py")["with_outputs"]
     blocks = ["import matplotlib.pyplot as plt\nx = 6\nprint(x * 7)", "plt.plot([0, x])\nx + 100"]
     shown = with_outputs("\nThen:\n".join(f"```python\n{block}\n```" for block in blocks), tmp_path / "page.md")
